@@ -1,0 +1,1 @@
+"""A passage gets a class, and a class gives the strain where no gauge remains."""

@@ -1,0 +1,1 @@
+"""Bytes become frames, and frames become train passages."""

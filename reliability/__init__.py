@@ -1,0 +1,1 @@
+"""Stress becomes cycles, and cycles become a reliability index."""

@@ -1,0 +1,53 @@
+"""What a detail can carry, in the units of S·N^(1/m) with S in MPa."""
+
+import math
+from dataclasses import dataclass
+
+MPA_PER_KSI = 6.894757
+# A lognormal index grows without bound as the load vanishes; this floor keeps it finite.
+_LEAST_LOAD = 1e-6
+
+
+@dataclass(frozen=True)
+class NormalResistance:
+    mean: float
+    sd: float
+    m: float
+    valid_to_mpa: float | None = None
+    """The largest range that the tests behind it cover."""
+
+    def beta(self, load_mean: float, load_cov: float) -> float:
+        """Eq. 3 of Akintunde et al., for a load with this coefficient of variation."""
+        return (self.mean - load_mean) / math.hypot(self.sd, load_mean * load_cov)
+
+
+@dataclass(frozen=True)
+class LognormalResistance:
+    """From ln N = ln k − m ln S + σ·ε, with S a range in MPa."""
+
+    ln_k: float
+    m: float
+    sigma: float
+    valid_to_mpa: float | None = None
+    """The largest range that the tests behind it cover."""
+
+    def beta(self, load_mean: float, load_cov: float) -> float:
+        """The exact index for a lognormal load with this coefficient of variation."""
+        zeta2 = math.log1p(load_cov**2)
+        margin = self.ln_k / self.m - math.log(max(load_mean, _LEAST_LOAD)) + zeta2 / 2
+        return margin / math.sqrt((self.sigma / self.m) ** 2 + zeta2)
+
+
+Resistance = NormalResistance | LognormalResistance
+
+BUILT_IN: dict[str, Resistance] = {
+    # Akintunde et al. Their COV of 20.3% on A would give an sd of 143 ksi; their 208 is safer.
+    "riveted-d": NormalResistance(2140 * MPA_PER_KSI, 208 * MPA_PER_KSI, m=3, valid_to_mpa=68.9),
+    # Ribeiro et al.
+    "riveted-mle": LognormalResistance(ln_k=28.5813, m=3.0003, sigma=1.1343),
+}
+
+
+def failure_probability(beta: float) -> float:
+    """Φ(−β)."""
+    return 0.5 * math.erfc(beta / math.sqrt(2))

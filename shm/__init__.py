@@ -1,0 +1,1 @@
+"""Fatigue monitoring for steel railway bridges."""

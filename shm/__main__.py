@@ -1,0 +1,3 @@
+from shm.cli import main
+
+main()
