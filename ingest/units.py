@@ -31,18 +31,29 @@ class Unit(StrEnum):
 
 _SPELLINGS = {
     Unit.STRAIN: "strain strains m/m mm/mm in/in ε",
-    Unit.MICROSTRAIN: "microstrain microstrains ustrain ustr ue uε um/m uin/in",
+    Unit.MICROSTRAIN: "microstrain microstrains ustrain ustrains ustr ue uε ueps um/m uin/in",
     Unit.MPA: "mpa n/mm2 n/mm^2",
     Unit.KSI: "ksi",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_EPSILONS = str.maketrans("ɛ∊", "εε")
+_LETTER_UNITS = frozenset("smghdVNACFK")
+_OTHER_SPELLINGS = """
+    mm cm um nm km in inch inches ft mil mils meter meters metre metres mph kph
+    mg gal kg lb lbs lbf kip kips kn mn nm knm newton newtons ton tons tonne tonnes
+    mv uv kv volt volts ma amp amps ohm ohms ω hz khz rpm db counts digits bits
+    degc degf degk deg degree degrees celsius fahrenheit kelvin rad mrad urad
+    pa hpa kpa gpa psi bar mbar % %rh ‰ percent mε nε millistrain nanostrain
+    sec secs second seconds ms msec us usec ns min minutes hr hours day days
+    ts rn cycles
+"""
+_OTHER_UNITS = frozenset(_OTHER_SPELLINGS.split())
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])", re.DOTALL)
 
 
 def parse_unit(text: str) -> Unit | None:
     """The strain or stress unit that `text` spells, if it spells one."""
-    folded = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").replace("\\", "/")
-    return _UNITS.get(re.sub(r"[\s_()\[\]-]", "", folded))
+    return _UNITS.get(_fold(text))
 
 
 def split_label(label: str) -> tuple[str, str | None]:
@@ -56,3 +67,24 @@ def split_label(label: str) -> tuple[str, str | None]:
 def name_key(name: str) -> str:
     """What a channel's name is compared by: neither case nor spaces count."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def is_other_unit(text: str) -> bool:
+    """Whether `text` is the unit of something that is not read as strain, such as mm or °C."""
+    folded = _fold(text)
+    if len(folded) == 1 and folded.isascii() and folded.isalpha():
+        # "(N)" is newtons, but "(S)" and "(n)" are more likely part of a name.
+        return text.strip(" ()[]") in _LETTER_UNITS
+    if parse_unit(text) is not None:
+        return False
+    parts = re.split(r"[/*·.]", folded)
+    return folded.startswith("°") or all(
+        part.rstrip("^23") in _OTHER_UNITS or (len(parts) > 1 and part in tuple("smgvnh1"))
+        for part in parts
+    )
+
+
+def _fold(text: str) -> str:
+    folded = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
+    folded = folded.replace("μ", "u").replace("\\", "/").translate(_EPSILONS)
+    return re.sub(r"[\s_()\[\]-]", "", folded)

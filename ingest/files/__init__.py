@@ -1,0 +1,7 @@
+"""Data files become frames."""
+
+from ingest.files.finder import find_files
+from ingest.files.recording import ReadOptions, Recording
+from ingest.files.registry import open_recording
+
+__all__ = ["ReadOptions", "Recording", "find_files", "open_recording"]

@@ -1,0 +1,44 @@
+"""The files that the paths on a command line stand for."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ingest.errors import IngestError
+
+# Windows hides these by an attribute, which a copy loses.
+_HIDDEN_ON_WINDOWS = {"thumbs.db", "desktop.ini", "$recycle.bin", "system volume information"}
+
+
+def find_files(paths: Sequence[Path]) -> list[Path]:
+    """Files as given, and the visible files under each folder by name. None comes twice."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        try:
+            for file in _expanded(path):
+                found.setdefault(file.resolve(), file)
+        except OSError as error:
+            raise IngestError(
+                f"{error.filename or path}: cannot be read ({error.strerror}). "
+                "Check the path and its permissions."
+            ) from None
+    return list(found.values())
+
+
+def _expanded(path: Path) -> list[Path]:
+    if not path.exists():
+        raise IngestError(f"{path}: there is no such file or folder. Check the path.")
+    files = list(_walk(path, set())) if path.is_dir() else [path]
+    if not files:
+        raise IngestError(f"{path}: the folder holds no files. Name the one that has the data.")
+    return files
+
+
+def _walk(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    visited.add(folder.resolve())  # links can lead in a circle
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith((".", "~$")) or entry.name.casefold() in _HIDDEN_ON_WINDOWS:
+            continue
+        if not entry.is_dir():
+            yield entry
+        elif entry.resolve() not in visited:
+            yield from _walk(entry, visited)

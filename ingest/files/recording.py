@@ -1,0 +1,43 @@
+"""What every file format offers, and what it may need to be told."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Protocol
+
+from ingest.frame import Frame
+from ingest.units import Unit
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    unit: Unit | None = None
+    """For columns that name no unit. It never overrides one that the file names."""
+    rate_hz: float | None = None
+    """For a file with no time column."""
+    start_ns: int | None = None
+    """UTC time of the first row of a file with no clock."""
+    timezone: str = "UTC"
+    """IANA name, for stamps that name no zone."""
+    date_order: Literal["day-first", "month-first"] | None = None
+    modulus_gpa: float = 200.0
+    wanted: tuple[str, ...] | None = None
+    """The columns to read, by bare name or whole label. None reads every strain column."""
+
+
+class Recording(Protocol):
+    """A data file whose head has been understood. It holds no file open."""
+
+    path: Path
+    channels: tuple[str, ...]
+    """Bare names, or the names as given in `wanted`."""
+    ignored: tuple[str, ...]
+    """Labels of the columns that are neither sensors nor time."""
+    start_ns: int | None
+    """The first row's UTC time. None with no clock, and then frames count from 0."""
+    rate_hz: float
+    warnings: list[str]
+    """Each names the file. The list is complete once `frames` has been read to its end."""
+
+    def frames(self) -> Iterator[Frame]:
+        """The rows in file order, some megabytes at a time, with gaps and clock steps kept."""

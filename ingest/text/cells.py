@@ -1,0 +1,89 @@
+"""A line's cells, and what each holds."""
+
+import csv
+import re
+from enum import Enum, auto
+
+from ingest.text.stamp_pattern import match_stamp
+
+SPACES = " "
+"""The separator that stands for any run of blanks."""
+SPACES_AROUND_STAMP = "  "
+"""The same, where a date and the time after it are one cell."""
+NO_SEPARATOR = "\x1f"
+"""The separator of a table with one column."""
+
+MISSING_WORDS = ("", "NaN", "NAN", "nan", "#N/A", "N/A", "n/a", "NA", "#NV", "NULL", "null", "None")
+_MISSING = {word.casefold() for word in MISSING_WORDS} | {"-nan", "+nan", "-", "--", "---", "–"}
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%)[#%/]*[ ]*")
+_WORD = r'"[^"]*"|\S+(?:\s[AaPp][Mm]\b)?(?:\s(?:UTC|GMT)\b)?'
+_WORDS = {
+    SPACES: re.compile(_WORD),
+    SPACES_AROUND_STAMP: re.compile(rf"(?:\d+[-/.]\w+[-/.]\d+\s+(?=\d+:))?(?:{_WORD})"),
+}
+_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.I | re.A)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?|[1-9]\d?(?:,\d\d)+,\d{3}", re.A),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. ']\d{3})+(?:,\d*)?", re.A),
+}
+_TYPOGRAPHY = str.maketrans("−\u00a0\u202f\u2009’", "-   '")
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number such as 1,234, whose mark could be decimal or could group thousands."""
+
+
+class Kind(Enum):
+    MISSING = auto()
+    NUMBER = auto()
+    STAMP = auto()
+    TEXT = auto()
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    if separator in _WORDS:
+        return [word.strip('"').strip() for word in _WORDS[separator].findall(line)]
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            return [cell.strip() for cell in cells]
+        except csv.Error:
+            pass
+    return [cell.strip() for cell in line.split(separator)]
+
+
+def without_comment_mark(line: str) -> str | None:
+    """What a comment line says, or None for any other line."""
+    mark = _COMMENT.match(line)
+    return line[mark.end() :] if mark else None
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """The cells without the empty ones that trailing separators leave."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The cell's value, with thousands grouped or not. None if it is no number."""
+    if not cell.isascii():
+        cell = cell.translate(_TYPOGRAPHY)
+    other = "," if decimal == "." else "."
+    if other in cell or " " in cell or "'" in cell:
+        if not _GROUPED[decimal].fullmatch(cell):
+            return None
+        cell = re.sub(f"[{other} ']", "", cell)
+    cell = cell.replace(",", ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def kind_of(cell: str) -> Kind:
+    if is_missing(cell):
+        return Kind.MISSING
+    if parse_number(cell, ".") is not None or parse_number(cell, ",") is not None:
+        return Kind.NUMBER
+    return Kind.STAMP if match_stamp(cell) else Kind.TEXT

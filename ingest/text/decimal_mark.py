@@ -1,0 +1,42 @@
+"""Whether a table's numbers have a decimal point or a decimal comma."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ingest.text.cells import EITHER_WAY, parse_number
+
+_LONG_UNGROUPED = re.compile(r"[+-]?\d{5,}")
+
+
+@dataclass(frozen=True)
+class DecimalMark:
+    mark: str
+    seen: bool = True
+    """False when every number was whole, so that the mark is only the usual one."""
+    doubt: tuple[int, str] | None = None
+    """A line and a cell such as 34,200, when nothing shows that the mark is not for thousands."""
+
+
+def find_decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> DecimalMark:
+    votes: Counter[str] = Counter()
+    either_way: tuple[int, str] | None = None
+    ungrouped = False
+    for line, cells in rows:
+        for cell in cells:
+            if EITHER_WAY.fullmatch(cell):
+                either_way = either_way or (line, cell)
+            elif _LONG_UNGROUPED.fullmatch(cell):
+                ungrouped = True
+            else:
+                marks = [mark for mark in ".," if parse_number(cell, mark) is not None]
+                votes.update(marks if len(marks) == 1 else ())
+    if votes:
+        return DecimalMark(votes.most_common(1)[0][0])
+    if either_way is None:
+        return DecimalMark(".", seen=False)
+    mark = either_way[1][-4]
+    # Points group thousands only where the comma is decimal, and there files use semicolons.
+    settled = ungrouped or (mark == "." and separator != ";")
+    return DecimalMark(mark, doubt=None if settled else either_way)

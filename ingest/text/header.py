@@ -1,0 +1,161 @@
+"""Which of a file's first lines hold the names, the units and the first data."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from ingest.text.cells import (
+    SPACES,
+    SPACES_AROUND_STAMP,
+    Kind,
+    kind_of,
+    split_cells,
+    trimmed,
+    without_comment_mark,
+)
+from ingest.units import is_other_unit, parse_unit, split_label
+
+_BRACKETS_ONLY = re.compile(r"\(.*\)|\[.*\]")
+_TIME_FORMAT = re.compile(r"[\[(]?(?:yy|dd|hh|mm)[ymdhsf0:./ -]+[\])]?|utc", re.IGNORECASE)
+_VALUES = (Kind.NUMBER, Kind.STAMP)
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    text: str
+    cells: list[str]
+    kinds: list[Kind]
+    is_comment: bool
+
+    @classmethod
+    def of(cls, line: int, text: str, separator: str) -> "Row":
+        comment = without_comment_mark(text)
+        text = text if comment is None else comment
+        cells = trimmed(split_cells(text, separator))
+        return cls(line, text, cells, [kind_of(cell) for cell in cells], comment is not None)
+
+    @property
+    def has_values(self) -> bool:
+        return not self.is_comment and any(kind in _VALUES for kind in self.kinds)
+
+
+@dataclass(frozen=True)
+class Header:
+    labels: list[str]
+    units: list[str]
+    """The row of units, or nothing."""
+    line: int
+    data_line: int
+
+
+def body_rows(rows: list[Row]) -> list[Row]:
+    """The later rows with values, which lie clear of any preamble."""
+    valued = [row for row in rows if row.has_values]
+    return valued[len(valued) // 2 :]
+
+
+def column_kinds(rows: list[Row]) -> list[Kind]:
+    """What each column mostly holds, over the width of most rows."""
+    widths = sorted(len(row.cells) for row in rows)
+    columns = list(zip_longest(*(row.kinds for row in rows), fillvalue=Kind.MISSING))
+    kinds = []
+    for column in columns[: widths[len(widths) // 2]]:
+        counts = Counter(kind for kind in column if kind is not Kind.MISSING)
+        kinds.append(counts.most_common(1)[0][0] if counts else Kind.MISSING)
+    return kinds
+
+
+def find_header(rows: list[Row], kinds: list[Kind], separator: str) -> Header | None:
+    """The header over data whose columns hold `kinds`."""
+    candidates: list[tuple[int, list[str]]] = []
+    for index, row in enumerate(rows):
+        fitting, clashing = _agreement(row, kinds)
+        labels = _labels(row, len(kinds), separator)
+        if not row.is_comment and fitting > clashing and candidates:
+            break
+        # Gauges may be named by their serial numbers, as in "Time,4417,4418".
+        numbered = clashing > 0 and not candidates and _serial_numbers(row)
+        if (fitting == 0 and _covers(labels, kinds)) or (numbered and len(labels) == len(kinds)):
+            candidates.append((index, labels))
+    if not candidates:
+        return None
+    index, labels = max(candidates, key=lambda found: _merit(rows, *found))
+    units = _units_below(rows, index)
+    below = rows[index + (2 if units else 1) :]
+    first = next((row for row in below if _may_be_data(row, kinds)), None)
+    if first is None:
+        return None
+    if separator in (SPACES, SPACES_AROUND_STAMP) and 0 < len(units) != len(labels):
+        return None  # with blanks for cells, there is no telling which column has no unit
+    return Header(labels, units, rows[index].line, first.line)
+
+
+def _agreement(row: Row, kinds: list[Kind]) -> tuple[int, int]:
+    """How many of the columns of values hold their own kind in this row, and how many another."""
+    pairs = [pair for pair in zip(row.kinds, kinds, strict=False) if pair[1] in _VALUES]
+    fitting = sum(found is usual for found, usual in pairs)
+    return fitting, sum(found is not Kind.MISSING for found, _ in pairs) - fitting
+
+
+def _may_be_data(row: Row, kinds: list[Kind]) -> bool:
+    fitting, clashing = _agreement(row, kinds)
+    all_missing = set(row.kinds) == {Kind.MISSING}
+    return not row.is_comment and (fitting > 0 or (all_missing and not clashing))
+
+
+def _serial_numbers(row: Row) -> bool:
+    return row.kinds[0] is Kind.TEXT and all(
+        kind is Kind.TEXT or cell.isdigit() for cell, kind in zip(row.cells, row.kinds, strict=True)
+    )
+
+
+def _labels(row: Row, width: int, separator: str) -> list[str]:
+    if separator not in (SPACES, SPACES_AROUND_STAMP):
+        return row.cells
+    # Names hold blanks too: "S1 (ue)" is one, and so is "Gauge 1" between wider gaps.
+    glued = re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^)]*\)|\[[^\]]*\]))*', row.text)
+    for labels in (glued, re.split(r"\s{2,}|\t", row.text.strip())):
+        if len(labels) == width:
+            return [label.strip('"') for label in labels]
+    return []
+
+
+def _covers(labels: list[str], kinds: list[Kind]) -> bool:
+    named = sum(kind_of(label) is Kind.TEXT for label in labels[: len(kinds)])
+    return len(labels) >= len(kinds) and 2 * named >= len(kinds)
+
+
+def _merit(rows: list[Row], index: int, labels: list[str]) -> tuple[int, ...]:
+    names = [label for label in labels if label]
+    bracketed = [split_label(name)[1] for name in names]
+    return (
+        not _is_units_row(rows[index].cells),
+        bool(_units_below(rows, index)),
+        any(text and _is_unit(text) for text in bracketed),
+        not rows[index].is_comment,
+        len(set(names)) == len(names),
+        # Of several rows that stand over units, the first has the names.
+        -index if _units_below(rows, index) else index,
+    )
+
+
+def _units_below(rows: list[Row], index: int) -> list[str]:
+    below = rows[index + 1].cells if index + 1 < len(rows) else []
+    return below if _is_units_row(below) else []
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
+    if any(kind_of(cell) in _VALUES and cell != "1" for cell in filled):
+        return False
+    known = sum(_is_unit(cell) or bool(_BRACKETS_ONLY.fullmatch(cell)) for cell in filled)
+    # "strain" alone is as likely the name of a column.
+    return 2 * known > len(filled) or any(
+        parse_unit(cell) and "strain" not in cell.casefold() for cell in filled
+    )
+
+
+def _is_unit(text: str) -> bool:
+    return bool(parse_unit(text) or is_other_unit(text) or _TIME_FORMAT.fullmatch(text))
