@@ -1,0 +1,77 @@
+"""Rainflow counting to ASTM E1049, on exact values."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import rainflow
+from numpy.typing import ArrayLike
+
+from reliability.arrays import FloatArray
+
+Residue = Literal["repeat", "half"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """One entry for each cycle or half cycle, in the unit of the history."""
+
+    ranges: FloatArray
+    means: FloatArray
+    counts: FloatArray
+
+    @property
+    def total(self) -> float:
+        return float(self.counts.sum())
+
+    def damage(self, m: float = 3.0) -> float:
+        """Σ n·S^m."""
+        return float(self.counts @ self.ranges**m)
+
+    def equivalent_range(self, m: float = 3.0) -> float:
+        """Eq. 6 of Akintunde et al.; 0 when there are no cycles."""
+        return float((self.damage(m) / self.total) ** (1 / m)) if self.total else 0.0
+
+
+def count_cycles(stress: ArrayLike, gate: float = 0.0, residue: Residue = "repeat") -> Cycles:
+    """Count the cycles of a history, dropping those whose range is below `gate`.
+
+    `repeat` counts as though the history repeated, as trains do; `half` counts what stays
+    open in halves, as ASTM E1049 does.
+    """
+    history = np.asarray(stress, dtype=np.float64)
+    if history.ndim != 1:
+        raise ValueError(f"stress must be one history, not an array of shape {history.shape}")
+    if not np.isfinite(history).all():
+        first = int(np.argmin(np.isfinite(history)))
+        raise ValueError(f"stress[{first}] is {history[first]}: bridge or cut out gaps first")
+    if not gate >= 0:
+        raise ValueError(f"gate must be zero or more, not {gate}")
+    if residue not in ("repeat", "half"):
+        raise ValueError(f'residue must be "repeat" or "half", not {residue!r}')
+
+    points = _reversals(history).tolist()
+    if len(points) < 2:
+        return Cycles(np.empty(0), np.empty(0), np.empty(0))
+    if residue == "repeat":
+        top = points.index(max(points))
+        # Behind a bottomless first point every cycle closes whole, and only that rise stays open.
+        found = list(rainflow.extract_cycles([-math.inf, *points[top:], *points[: top + 1]]))[:-1]
+    else:
+        # Repeating the last point changes nothing, and lets older releases count two points.
+        found = list(rainflow.extract_cycles([*points, points[-1]]))
+    ranges, means, counts = np.array(found, dtype=np.float64).reshape(-1, 5).T[:3]
+    kept = (ranges >= gate) & (ranges > 0)
+    return Cycles(ranges[kept], means[kept], counts[kept])
+
+
+def _reversals(history: FloatArray) -> FloatArray:
+    """The peaks and valleys, and both ends. Finding them here spares a Python loop."""
+    if len(history) < 2:
+        return history
+    moving = history[np.r_[True, history[1:] != history[:-1]]]
+    if len(moving) < 3:
+        return moving
+    rising = moving[1:] > moving[:-1]
+    return moving[np.r_[True, rising[1:] != rising[:-1], True]]

@@ -1,0 +1,184 @@
+"""One sensor's life, passage by passage. Its work does not grow with the years on record."""
+
+from dataclasses import dataclass, replace
+
+from reliability.index import Demand, Outlook
+from reliability.resistance import Resistance
+from reliability.spectrum import Load
+from reliability.traffic import (
+    DAY_S,
+    YEAR_DAYS,
+    YEAR_S,
+    NoRate,
+    Traffic,
+    clearly_above,
+    traffic_years,
+)
+from reliability.window import Window, WindowRow
+
+FULL_WINDOW_PASSAGES = 100
+
+
+@dataclass(frozen=True)
+class Elapsed:
+    """The time since the last passage."""
+
+    observed_s: float = 0.0
+    outage_s: float = 0.0
+    breaks: int = 0
+    """How many unbroken stretches of data began."""
+
+
+@dataclass(frozen=True)
+class Account:
+    """A sensor's running totals. With its window, they are all that its history needs."""
+
+    observed_s: float = 0.0
+    breaks: int = 0
+    passages: int = 0
+    missed: int = 0
+    blind: bool = False
+    """It missed the last passage, so the time since then is not observed."""
+    cycles: float = 0.0
+    sum_s3: float = 0.0
+    max_range_mpa: float = 0.0
+    life_damage: float | None = None
+    """Σ n·S^m since the bridge opened; None until the first window is full."""
+    life_code_damage: float = 0.0
+    spare_trains: float = 0.0
+    """Trains seen ahead of `trains_per_day`, so that a quiet night is no shortfall."""
+    rate_per_year: float = 0.0
+    """The last known rate, at which unseen time is priced."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    demand: Demand
+    outlook: Outlook | None
+    """None without an age or a rate."""
+    window_passages: int
+    measured_per_year: float | NoRate
+    above_stated_rate: bool
+    trusted: bool
+    code_damage: float | None
+
+    @property
+    def provisional(self) -> bool:
+        return self.window_passages < FULL_WINDOW_PASSAGES
+
+
+class History:
+    def __init__(
+        self,
+        resistance: Resistance,
+        traffic: Traffic,
+        account: Account | None = None,
+        window_rows: list[WindowRow] | None = None,
+    ) -> None:
+        self.resistance = resistance
+        self.traffic = traffic
+        self.account = account or Account()
+        self.window = Window.of(window_rows or [], traffic)
+
+    def add(
+        self,
+        elapsed: Elapsed,
+        age_years: float | None,
+        load: Load,
+        load_error: float = 0.0,
+        trusted: bool = True,
+    ) -> None:
+        """Count a passage that the sensor saw, or that was estimated for it."""
+        was = self._after(elapsed)
+        row = (was.observed_s, was.breaks, load.cycles, load.damage, load.code_damage)
+        self.window = self.window.plus((*row, load_error, trusted))
+        rate_per_year = self._rate(self.window, was)
+        life_damage, life_code_damage, spare_trains = None, 0.0, 0.0
+        if was.life_damage is not None:
+            life_damage = was.life_damage + load.damage
+            life_code_damage = was.life_code_damage + load.code_damage
+            # A surplus older than the window must not hide a later shortfall.
+            most_spare = (self.traffic.trains_per_day or 0.0) * self.traffic.window_days
+            spare_trains = min(was.spare_trains + 1, most_spare)
+        elif (
+            age_years is not None
+            and rate_per_year is not None
+            and was.passages + 1 >= FULL_WINDOW_PASSAGES
+            and was.observed_s >= self.traffic.window_days * DAY_S
+        ):
+            trains = rate_per_year * traffic_years(age_years, age_years, self.traffic.growth)
+            life_damage = trains * self.window.mean_damage
+            life_code_damage = trains * self.window.mean_code_damage
+        self.account = replace(
+            was,
+            passages=was.passages + 1,
+            blind=False,
+            cycles=was.cycles + load.cycles,
+            sum_s3=was.sum_s3 + load.sum_s3,
+            max_range_mpa=max(was.max_range_mpa, load.max_range_mpa),
+            life_damage=life_damage,
+            life_code_damage=life_code_damage,
+            spare_trains=spare_trains,
+            rate_per_year=rate_per_year or 0.0,
+        )
+
+    def miss(self, elapsed: Elapsed) -> None:
+        """A passage that the sensor missed: the time that led up to it is an outage."""
+        was = self._after(_unobserved(elapsed))
+        self.account = replace(was, missed=was.missed + 1, blind=True)
+
+    def assess(self, elapsed: Elapsed, age_years: float | None) -> Assessment | None:
+        """Where the sensor stands `elapsed` after the last passage; None before its first."""
+        if not len(self.window):
+            return None
+        now = self._after(_unobserved(elapsed) if self.account.blind else elapsed)
+        current = self.window.at(now.observed_s)
+        # A line that has closed keeps the traffic it last had, rather than look unloaded.
+        window = current if len(current) else self.window
+        demand = window.demand(self.resistance)
+        rate_per_year, measured = self._rate(window, now), window.measured_rate()
+        outlook, code_damage = None, None
+        if age_years is not None and rate_per_year is not None:
+            growth = self.traffic.growth
+            outlook = Outlook(demand, age_years, rate_per_year, growth, now.life_damage)
+            code_damage = now.life_code_damage
+            if now.life_damage is None:
+                code_damage = outlook.passages() * window.mean_code_damage
+        stated = self.traffic.trains_per_day
+        above = (
+            stated is not None
+            and not isinstance(measured, NoRate)
+            and clearly_above(len(window), window.length_s, stated)
+        )
+        return Assessment(
+            demand, outlook, len(current), measured, above, window.trusted, code_damage
+        )
+
+    def _rate(self, window: Window, account: Account) -> float | None:
+        if self.traffic.trains_per_day is not None:
+            return self.traffic.trains_per_day * YEAR_DAYS
+        measured = window.measured_rate()
+        if not isinstance(measured, NoRate):
+            return measured
+        return None if account.life_damage is None else account.rate_per_year
+
+    def _after(self, elapsed: Elapsed) -> Account:
+        """The account once the trains that went unseen in `elapsed` are priced."""
+        was = self.account
+        now = replace(
+            was, observed_s=was.observed_s + elapsed.observed_s, breaks=was.breaks + elapsed.breaks
+        )
+        if was.life_damage is None:
+            return now
+        due = (self.traffic.trains_per_day or 0.0) * elapsed.observed_s / DAY_S
+        unseen = max(due - was.spare_trains, 0.0) + was.rate_per_year * elapsed.outage_s / YEAR_S
+        return replace(
+            now,
+            spare_trains=max(was.spare_trains - due, 0.0),
+            life_damage=was.life_damage + unseen * self.window.mean_damage,
+            life_code_damage=was.life_code_damage + unseen * self.window.mean_code_damage,
+        )
+
+
+def _unobserved(elapsed: Elapsed) -> Elapsed:
+    return Elapsed(outage_s=elapsed.observed_s + elapsed.outage_s, breaks=elapsed.breaks)

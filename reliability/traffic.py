@@ -1,0 +1,54 @@
+"""How many trains a bridge carries in a year, and has carried in its life."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+DAY_S = 86_400.0
+YEAR_DAYS = 365.25
+YEAR_S = YEAR_DAYS * DAY_S
+
+
+@dataclass(frozen=True)
+class Traffic:
+    trains_per_day: float | None = None
+    """None: measure it."""
+    growth: float = 0.0
+    window_days: float = 60.0
+    every_train_recorded: bool = False
+    """The user vouches that the records of a triggered logger leave no train out."""
+
+
+class NoRate(StrEnum):
+    TOO_SHORT = "too_short"
+    CHOSEN_RECORDS = "chosen_records"
+
+
+def traffic_years(age_years: float, age_now_years: float, growth: float) -> float:
+    """G of Eq. 9 in Akintunde et al.: the traffic up to an age, in years of today's traffic."""
+    if growth == 0:
+        return age_years
+    rate = math.log1p(growth)
+    return -math.exp(rate * (age_years - age_now_years)) * math.expm1(-rate * age_years) / growth
+
+
+def measured_rate(
+    passages: int, observed_s: float, stretches: int, lone_passages: int, traffic: Traffic
+) -> float | NoRate:
+    """Passages a year. `lone_passages` each had an unbroken stretch of data to themselves."""
+    look_chosen = (
+        lone_passages >= 0.8 * stretches
+        and lone_passages >= 0.5 * passages
+        and observed_s < stretches * DAY_S
+    )
+    if look_chosen and not traffic.every_train_recorded:
+        return NoRate.CHOSEN_RECORDS
+    if observed_s < min(1.0, traffic.window_days) * DAY_S:
+        return NoRate.TOO_SHORT
+    return passages / observed_s * YEAR_S
+
+
+def clearly_above(passages: int, observed_s: float, trains_per_day: float) -> bool:
+    """Whether a count exceeds a rate by a tenth, and by more than chance would explain."""
+    expected = trains_per_day * observed_s / DAY_S
+    return passages > max(1.1 * expected, expected + 3 * math.sqrt(expected))

@@ -1,0 +1,68 @@
+"""The passages of a sensor's last days of observed time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliability.arrays import FloatArray
+from reliability.index import Demand
+from reliability.resistance import Resistance
+from reliability.traffic import DAY_S, NoRate, Traffic, measured_rate
+
+_OBSERVED_S, _BREAKS, _CYCLES, _DAMAGE, _CODE_DAMAGE, _ERROR, _TRUSTED = range(7)
+WindowRow = tuple[float, int, float, float, float, float, bool]
+"""The observed seconds and the breaks in the data up to a passage; then its cycles, damage and
+code damage; then its error in load, and whether it is trusted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    rows: FloatArray
+    observed_s: float
+    """The sensor's observed time at the window's end."""
+    traffic: Traffic
+
+    @classmethod
+    def of(cls, rows: list[WindowRow], traffic: Traffic) -> "Window":
+        table = np.array(rows, dtype=np.float64).reshape(-1, 7)
+        return cls(table, 0.0, traffic).at(rows[-1][_OBSERVED_S] if rows else 0.0)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def at(self, observed_s: float) -> "Window":
+        """The window once the sensor has been observed for this long."""
+        since_s = observed_s - self.traffic.window_days * DAY_S
+        first = np.searchsorted(self.rows[:, _OBSERVED_S], since_s, side="right")
+        return Window(self.rows[first:], observed_s, self.traffic)
+
+    def plus(self, row: WindowRow) -> "Window":
+        return Window(np.vstack([self.rows, row]), 0.0, self.traffic).at(row[_OBSERVED_S])
+
+    @property
+    def length_s(self) -> float:
+        return min(self.observed_s, self.traffic.window_days * DAY_S)
+
+    @property
+    def mean_damage(self) -> float:
+        return float(self.rows[:, _DAMAGE].mean())
+
+    @property
+    def mean_code_damage(self) -> float:
+        return float(self.rows[:, _CODE_DAMAGE].mean())
+
+    @property
+    def trusted(self) -> bool:
+        """An odd untrusted estimate does not taint two months of good ones."""
+        return bool(self.rows[:, _TRUSTED].mean() >= 0.95)
+
+    def demand(self, resistance: Resistance) -> Demand:
+        error = float(self.rows[:, _ERROR].mean())
+        return Demand.of(self.rows[:, _CYCLES], self.rows[:, _DAMAGE], resistance, error)
+
+    def measured_rate(self) -> float | NoRate:
+        breaks = self.rows[:, _BREAKS]
+        broken = np.r_[True, breaks[1:] > breaks[:-1], True]
+        lone_passages = int((broken[:-1] & broken[1:]).sum())
+        stretches = int(breaks[-1] - breaks[0]) + 1
+        return measured_rate(len(self), self.length_s, stretches, lone_passages, self.traffic)
