@@ -15,6 +15,8 @@ class DecimalMark:
     mark: str
     seen: bool = True
     """False when every number was whole, so that the mark is only the usual one."""
+    grouped: bool = False
+    """Some number has its thousands grouped beyond doubt."""
     doubt: tuple[int, str] | None = None
     """A line and a cell such as 34,200, when nothing shows that the mark is not for thousands."""
 
@@ -22,7 +24,7 @@ class DecimalMark:
 def find_decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> DecimalMark:
     votes: Counter[str] = Counter()
     either_way: tuple[int, str] | None = None
-    ungrouped = False
+    ungrouped = grouped = False
     for line, cells in rows:
         for cell in cells:
             if EITHER_WAY.fullmatch(cell):
@@ -32,8 +34,9 @@ def find_decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> 
             else:
                 marks = [mark for mark in ".," if parse_number(cell, mark) is not None]
                 votes.update(marks if len(marks) == 1 else ())
+                grouped |= len(marks) == 1 and cell.count(".") + cell.count(",") > 1
     if votes:
-        return DecimalMark(votes.most_common(1)[0][0])
+        return DecimalMark(votes.most_common(1)[0][0], grouped=grouped)
     if either_way is None:
         return DecimalMark(".", seen=False)
     mark = either_way[1][-4]

@@ -46,6 +46,7 @@ class Layout:
     decimal: DecimalMark
     headings: tuple[Heading, ...]
     header_line: int
+    header_cells: tuple[str, ...]
     data_line: int
     sample: tuple[tuple[int, list[str]], ...]
     """The first rows of data, each with its line number."""
@@ -137,6 +138,8 @@ def _layout(path: Path, reading: _Reading, header: Header) -> Layout:
     data = [row for row in reading.rows if row.line >= header.data_line and not row.is_comment]
     sample = tuple((row.line, row.cells) for row in data)
     kinds = column_kinds(data)
+    if reading.rows[0].cells[0] == "TOA5" and '"' in data[0].text:
+        kinds = _quoted_as_text(kinds, data[0])
     lengths = sorted(len(split_cells(row.text, reading.separator)) for row in data)
     headings = []
     for index, (label, unit) in enumerate(zip_longest(header.labels, header.units, fillvalue="")):
@@ -152,10 +155,21 @@ def _layout(path: Path, reading: _Reading, header: Header) -> Layout:
         decimal=find_decimal_mark(sample, reading.separator),
         headings=tuple(headings[: len(header.labels)]),
         header_line=header.line,
+        header_cells=next(tuple(row.cells) for row in reading.rows if row.line == header.line),
         data_line=header.data_line,
         sample=sample,
         cells_per_line=lengths[len(lengths) // 2],
     )
+
+
+def _quoted_as_text(kinds: list[Kind], row: Row) -> list[Kind]:
+    """Campbell quotes strings and never numbers, so its "64291" is no reading."""
+    cells = re.findall(r'(?:^|,)("[^"]*"|[^,]*)', row.text)
+    quoted = {index for index, cell in enumerate(cells) if re.fullmatch(r'"[\d.]+"', cell)}
+    # Saved again with every cell in quotes, the file no longer tells.
+    if all(cell.startswith('"') for cell in cells):
+        return kinds
+    return [Kind.TEXT if index in quoted else kind for index, kind in enumerate(kinds)]
 
 
 def _first_lines(path: Path, count: int) -> list[tuple[int, str]]:

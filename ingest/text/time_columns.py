@@ -1,0 +1,176 @@
+"""Which columns hold the time, and in what form."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ingest.errors import IngestError
+from ingest.frame import NS_PER_S
+from ingest.text.cells import Kind, parse_number
+from ingest.text.layout import Heading, Layout
+from ingest.text.stamp_pattern import match_stamp
+from ingest.units import is_other_unit, parse_unit
+
+NS_PER_DAY = 86_400 * NS_PER_S
+_NS_PER = {
+    word: worth
+    for worth, words in {
+        1: "ns nanoseconds",
+        10**3: "us μs usec microsecond microseconds micros",
+        10**6: "ms msec millisecond milliseconds millis",
+        NS_PER_S: "s sec secs second seconds sek",
+        60 * NS_PER_S: "min minute minutes",
+        3600 * NS_PER_S: "h hr hour hours",
+        NS_PER_DAY: "d day days",
+    }.items()
+    for word in words.split()
+}
+_TIME_WORDS = re.compile(
+    r"(?:date|elapsed|rel|relative|unix|test|run|local)?time(?:stamp)?|date|datum|zeit(?:stempel)?"
+    r"|uhrzeit|temps|tiempo|tempo|tijd|tid|czas|elapsed|epoch|unix|utc"
+)
+_TIME_LETTERS = ("t", "ts")
+_CALENDAR_PARTS = {"year", "month", "day", "hour", "minute", "second", "millisecond", "ms"}
+# The years 2000 to 2065. A number outside them is a count from some start.
+_UNIX_S = (9.4e8, 3e9)
+_SERIAL_DAYS = (36_526, 60_000)
+_SERIAL_OF_1970 = 25_569
+_SLOW_STEPS_S = np.array([5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600])
+
+
+@dataclass(frozen=True)
+class StampColumns:
+    """Text: a whole stamp, a date and a time of day, or a time of day alone."""
+
+    headings: tuple[Heading, ...]
+    dated: bool
+
+
+@dataclass(frozen=True)
+class NumberColumns:
+    """Numbers whose sum, less `zero`, is a time in units of `unit_ns`."""
+
+    headings: tuple[Heading, ...]
+    dated: bool
+    unit_ns: int
+    zero: int = 0
+    precision_ns: int = 1
+    """What the time is rounded to, where a double cannot hold it to the nanosecond."""
+    in_utc: bool = True
+
+
+TimeColumns = StampColumns | NumberColumns
+
+
+def is_time(heading: Heading) -> bool:
+    if heading.kind is Kind.STAMP:
+        return True
+    if parse_unit(heading.unit or ""):
+        return False
+    words = _words(heading.name)
+    if _unit_ns(heading) and (heading.unit or len(words) == 1):
+        return True
+    if is_other_unit(heading.unit or "") and heading.unit != "TS":
+        return False
+    rest = [word for word in words if word not in _NS_PER]
+    return (
+        heading.name.casefold() in _CALENDAR_PARTS
+        or (len(rest) == 1 and rest[0] in _TIME_LETTERS)
+        or any(_TIME_WORDS.fullmatch(word) for word in words)
+    )
+
+
+def find_time_columns(layout: Layout) -> TimeColumns | None:
+    """The best clock that the table has: a date beats none, and text beats numbers."""
+    timed = [h for h in layout.headings if h.kind is not Kind.MISSING and is_time(h)]
+    stamps = [heading for heading in timed if heading.kind is Kind.STAMP]
+    by_parts = {_parts(layout, heading): heading for heading in reversed(stamps)}
+    if whole := by_parts.get((True, True)):
+        return StampColumns((whole,), dated=True)
+    date, time = by_parts.get((True, False)), by_parts.get((False, True))
+    if date and time:
+        return StampColumns((date, time), dated=True)
+    numeric = [
+        heading
+        for heading in timed
+        if heading.kind is Kind.NUMBER and heading.name.casefold() not in _CALENDAR_PARTS
+    ]
+    found = [_number_columns(layout, heading, numeric) for heading in numeric]
+    if dated := next((columns for columns in found if columns.dated), None):
+        return dated
+    if time and not found:
+        return StampColumns((time,), dated=False)
+    return found[0] if found else None
+
+
+def require_one_time_base(layout: Layout, columns: TimeColumns | None, sensors: list[int]) -> None:
+    """Refuse a table, such as catman's, that gives some sensors another time column."""
+    if not isinstance(columns, NumberColumns) or columns.dated:
+        return
+    used = columns.headings[0]
+    counters = [h for h in layout.headings if h.unit == used.unit and h.unit and is_time(h)]
+    for index in sensors:
+        nearest = next((h for h in reversed(counters) if h.index < index), used)
+        if layout.sample_of(nearest) != layout.sample_of(used):
+            raise IngestError(
+                f'{layout.path}, column "{layout.headings[index].label}": it follows the time in '
+                f'"{nearest.label}", which differs from "{used.label}". '
+                "Export it with one time column."
+            )
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold())
+
+
+def _unit_ns(heading: Heading) -> int | None:
+    # Case matters for one letter: "(S)" and "(H)" are more likely places than units.
+    if heading.unit:
+        short = len(heading.unit) == 1 and not _TIME_WORDS.fullmatch(heading.name.casefold())
+        return _NS_PER.get(heading.unit if short else heading.unit.casefold())
+    words = _words(heading.name)
+    named = words and (len(words) > 1 or len(words[0]) > 2)
+    return _NS_PER.get(words[-1]) if named else None
+
+
+def _parts(layout: Layout, heading: Heading) -> tuple[bool, bool]:
+    """Whether the column's stamps have a date, and whether a time of day."""
+    matches = [match for cell in layout.sample_of(heading) if (match := match_stamp(cell))]
+    dates, times = (sum(bool(match[name]) for match in matches) for name in ("first", "hour"))
+    return 2 * dates > len(matches), 2 * times >= len(matches)
+
+
+def _values(layout: Layout, heading: Heading) -> list[float]:
+    values = (parse_number(cell, layout.decimal.mark) for cell in layout.sample_of(heading))
+    return [value for value in values if value is not None and abs(value) < 1e19] or [0.0]
+
+
+def _number_columns(layout: Layout, heading: Heading, others: list[Heading]) -> NumberColumns:
+    values = _values(layout, heading)
+    typical, unit_ns = float(np.median(values)), _unit_ns(heading)
+    for guess_ns in [unit_ns] if unit_ns else [NS_PER_S, 10**6, 10**3, 1]:
+        if _UNIX_S[0] < typical * guess_ns / NS_PER_S < _UNIX_S[1]:
+            return NumberColumns((heading,), True, guess_ns, precision_ns=1000)
+    is_date = bool({"date", "datum"} & set(_words(heading.name)))
+    if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and (
+        unit_ns == NS_PER_DAY or (unit_ns is None and (is_date or _steps_as_days(values)))
+    ):
+        parts = [h for h in others if not _unit_ns(h) and 0 < max(_values(layout, h)) < 1]
+        headings = (heading, *parts[:1]) if typical.is_integer() else (heading,)
+        return NumberColumns(headings, True, NS_PER_DAY, _SERIAL_OF_1970, 10_000, in_utc=False)
+    if unit_ns is None and typical > 1e10:
+        raise IngestError(
+            f'{layout.path}, column "{heading.label}": {typical:.0f} is neither Unix time nor '
+            'seconds. Name its unit in the header, as in "Time (us)", or write ISO 8601 times.'
+        )
+    return NumberColumns((heading,), False, unit_ns or NS_PER_S)
+
+
+def _steps_as_days(values: list[float]) -> bool:
+    """Whether numbers near 45,000 are spreadsheet days, and not seconds since midnight."""
+    steps = np.diff(values)
+    if not (steps > 0).any():
+        return True
+    step_s = float(np.median(steps[steps > 0])) * 86_400
+    return step_s < 2.1 or bool(np.isclose(step_s, _SLOW_STEPS_S, rtol=2e-3).any())
