@@ -1,0 +1,94 @@
+"""Turning the blocks of a crossing into a passage, if healthy gauges bear it out."""
+
+import numpy as np
+
+from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray
+from ingest.health import Health, bridge_gaps, judge
+from ingest.passage import Passage
+from ingest.segment.blocks import Block, levels_of, spreads_of
+from ingest.segment.crossing import Crossing
+from ingest.segment.events import Dismissed, Reason
+
+# The floor beams pass a share of one track's load to the other, but less than this.
+_OVERLAP_RATIO = 0.6
+_OVERLAP_SHARE_OF_PEAK = 0.2
+
+
+def close(crossing: Crossing, blocks: list[Block], whole: bool) -> Passage | Dismissed:
+    """`whole` says that the blocks end with the bridge at rest."""
+    layout, rest = crossing.layout, crossing.rest
+    times_ns = np.concatenate([block.times_ns for block in blocks])
+    strain_ue = np.concatenate([block.rows_ue for block in blocks])
+    present = ~np.isnan(strain_ue)[:, layout.watched].all(axis=1)
+    if not present.any():
+        return Dismissed(blocks[0].start_ns, Reason.FAULTY_GAUGES)
+    if not present.all():
+        times_ns, strain_ue = times_ns[present], strain_ue[present]
+
+    health = tuple(judge(times_ns, column) for column in strain_ue.T)
+    for index, state in enumerate(health):
+        column = strain_ue[:, index]
+        column[:] = bridge_gaps(column) if state is Health.OK else np.nan
+    strain_ue -= np.where(np.isnan(rest.level_ue), strain_ue[0], rest.level_ue)
+
+    healthy = layout.watched & np.array([state is Health.OK for state in health])
+    moved = healthy & np.any([rest.triggered(block) for block in blocks], axis=0)
+    reason = _not_a_train(crossing, strain_ue, moved, healthy)
+    if reason is not None:
+        return Dismissed(blocks[0].start_ns, reason)
+    return Passage(
+        start_ns=blocks[0].start_ns,
+        end_ns=blocks[-1].end_ns,
+        rate_hz=layout.rate_hz,
+        channels=layout.channels,
+        strain_ue=strain_ue,
+        health=health,
+        incomplete=not whole
+        or crossing.lead_blocks == 0
+        or _has_gap(blocks, present, layout.rate_hz),
+        overlap=_overlaps(crossing, blocks, healthy),
+        thinned=crossing.thinned,
+    )
+
+
+def _not_a_train(
+    crossing: Crossing, strain_ue: FloatArray, moved: BoolArray, healthy: BoolArray
+) -> Reason | None:
+    if not crossing.layout.quorum(moved, healthy):
+        return Reason.FAULTY_GAUGES
+    swings_ue = np.ptp(strain_ue, axis=0)
+    if swings_ue[moved].max() < crossing.layout.settings.min_swing_ue:
+        return Reason.TOO_SMALL
+    for index in np.flatnonzero(moved):
+        column = strain_ue[:, index]
+        steps_ue = np.diff(column)
+        jump = int(np.abs(steps_ue).argmax()) + 1
+        left_ue = max(np.ptp(column[:jump]), np.ptp(column[jump:]))
+        if left_ue > min(0.5 * swings_ue[index], 4 * crossing.rest.level_on_ue[index]):
+            return None
+    # No load arrives between two samples and then never changes.
+    return Reason.ZERO_JUMP
+
+
+def _has_gap(blocks: list[Block], present: BoolArray, rate_hz: float) -> bool:
+    starts_ns = np.array([block.start_ns for block in blocks])
+    ends_ns = np.array([block.end_ns for block in blocks])
+    longest_step_ns = max(
+        int((starts_ns[1:] - ends_ns[:-1]).max(initial=0)),
+        max(block.longest_step_ns for block in blocks),
+    )
+    rows_apart = int(np.diff(np.flatnonzero(present)).max(initial=0))
+    return max(longest_step_ns * rate_hz / NS_PER_S, rows_apart) > GAP_SAMPLES
+
+
+def _overlaps(crossing: Crossing, blocks: list[Block], healthy: BoolArray) -> bool:
+    groups = [group for group in crossing.layout.groups & healthy if group.any()]
+    if len(groups) < 2:
+        return False
+    power = np.nan_to_num((levels_of(blocks) - crossing.rest.level_ue) ** 2)
+    power += np.nan_to_num(spreads_of(blocks) ** 2)
+    rms_ue = np.sqrt([power[:, group].mean(axis=1) for group in groups])
+    loaded = (rms_ue >= _OVERLAP_RATIO * rms_ue.max(axis=0)) & (
+        rms_ue >= _OVERLAP_SHARE_OF_PEAK * rms_ue.max()
+    )
+    return bool((loaded.sum(axis=1) >= crossing.layout.blocks(1.5)).sum() > 1)

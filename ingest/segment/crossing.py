@@ -1,0 +1,129 @@
+"""A passage that is still open: its blocks, and the signs that it has ended."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ingest.frame import BoolArray, FloatArray
+from ingest.segment.blocks import Block
+from ingest.segment.layout import Layout
+from ingest.segment.rest import Rest
+
+HELD_BYTES = 16 * 2**20
+_LONGEST_S = 3600.0
+_ONE_GAUGE_S = 20.0
+# Friction in the bearings leaves this much behind after a train; the lightest cars are far more.
+_RESIDUAL_SHARE = 0.04
+_MOST_PLATEAUS = 16
+
+
+@dataclass(eq=False)
+class Plateau:
+    """A level at which the strain has stood still: a stopped train, or a new zero."""
+
+    level_ue: FloatArray
+    first_block: int
+    still_blocks: int = 0
+    visits: int = 0
+
+
+class Crossing:
+    def __init__(self, layout: Layout, rest: Rest, lead: list[Block], usable: BoolArray) -> None:
+        self.layout = layout
+        self.rest = rest
+        self.blocks = list(lead)
+        self.lead_blocks = len(lead)
+        self.usable_at_start = usable
+        self.usable = usable
+        self.thinned = False
+        self.thin_at_bytes = HELD_BYTES
+        self._held_bytes = sum(block.rows_ue.nbytes for block in lead)
+        self._peak_ue = 0.0
+        self._anchor_ue = rest.level_ue
+        self._quiet = self._without_quorum = self._still = 0
+        self._near_rest = False
+        self._plateaus: list[Plateau] = []
+        self._plateau: Plateau | None = None
+
+    def add(self, block: Block) -> None:
+        self.blocks.append(block)
+        self._held_bytes += block.rows_ue.nbytes
+        if np.isnan(block.level_ue[self.layout.watched]).all():
+            return
+        rest = self.rest
+        self.usable = self.usable & ~rest.wild(block)
+        deviation_ue = np.where(self.usable, np.nan_to_num(rest.deviation_ue(block)), 0.0)
+        self._peak_ue = max(self._peak_ue, float(deviation_ue.max()))
+        disturbed, vibrating = rest.disturbed(block) & self.usable, rest.vibrating(block)
+        self._quiet = 0 if disturbed.any() else self._quiet + 1
+        self._without_quorum = 0 if self._quorum(disturbed) else self._without_quorum + 1
+        residual_ue = np.maximum(rest.level_off_ue, _RESIDUAL_SHARE * self._peak_ue)
+        self._near_rest = not self._quorum(vibrating | (deviation_ue > residual_ue))
+        if self._quorum(vibrating | (np.abs(block.level_ue - self._anchor_ue) > rest.level_off_ue)):
+            self._anchor_ue, self._still = block.level_ue, 0
+        else:
+            self._still += 1
+        self._follow_plateaus(block)
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the train has left, if there will be no more data to tell."""
+        return self._near_rest
+
+    def resting_blocks(self) -> int:
+        """How many blocks at the end are rest, once they are enough to end the passage; else 0."""
+        hold = self.layout.blocks(self.layout.settings.hold_s)
+        if self._quiet >= hold:
+            return self._quiet
+        if self._near_rest and self._still >= 2 * hold:
+            return 2 * hold
+        return hold if self._without_quorum >= hold + self.layout.blocks(_ONE_GAUGE_S) else 0
+
+    def new_baseline(self, ending: bool) -> Plateau | None:
+        """The plateau that has turned out to be the bridge's rest, if one has."""
+        longest = max(self._plateaus, key=lambda plateau: plateau.still_blocks, default=None)
+        if longest is None:
+            return None
+        if longest.still_blocks >= self.layout.blocks(60 * self.layout.settings.max_stop_minutes):
+            return longest
+        return longest if ending and longest.visits > 1 else None
+
+    def too_long(self) -> bool:
+        """Thin the rows if they have outgrown their room; say so if that no longer helps."""
+        if self._held_bytes > self.thin_at_bytes:
+            self.blocks = [self._thin(block) for block in self.blocks]
+            self._held_bytes = sum(block.rows_ue.nbytes for block in self.blocks)
+            self.thinned = True
+            self.thin_at_bytes = max(HELD_BYTES, self._held_bytes + HELD_BYTES // 2)
+        longest_s = max(_LONGEST_S, 120 * self.layout.settings.max_stop_minutes)
+        too_big = self.thin_at_bytes > 2 * HELD_BYTES
+        return too_big or len(self.blocks) > self.layout.blocks(longest_s)
+
+    def _thin(self, block: Block) -> Block:
+        if len(block.rows_ue) <= 2:
+            return block
+        if (self.rest.vibrating(block) & self.usable).any():
+            return block.peaks(self.layout.watched)
+        return block.collapsed()
+
+    def _quorum(self, voting: BoolArray) -> bool:
+        return self.layout.quorum(voting & self.usable, self.rest.alive & self.usable)
+
+    def _follow_plateaus(self, block: Block) -> None:
+        def holds(plateau: Plateau) -> bool:
+            apart = np.abs(block.level_ue - plateau.level_ue) > self.rest.level_on_ue
+            return not self._quorum(apart)
+
+        if self._plateau is not None and not holds(self._plateau):
+            self._plateau = None
+        if self._still < self.layout.blocks(self.layout.settings.hold_s):
+            return
+        if self._plateau is None:
+            self._plateau = next(filter(holds, self._plateaus), None)
+            if self._plateau is None:
+                self._plateau = Plateau(block.level_ue, len(self.blocks) - self._still)
+                self._plateaus.sort(key=lambda plateau: -plateau.still_blocks)
+                self._plateaus[_MOST_PLATEAUS - 1 :] = [self._plateau]
+            self._plateau.visits += 1
+        self._plateau.level_ue = block.level_ue
+        self._plateau.still_blocks += 1

@@ -1,0 +1,62 @@
+"""What the segmenter is told: its settings, and the gauges it watches."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ingest.frame import NS_PER_S, BoolArray
+
+# No train fits in a shorter gap, so the time still counts as observed.
+SHORT_GAP_NS = NS_PER_S
+# Fewer rows than this give statistics that noise alone could push over a threshold.
+LEAST_BLOCK_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Settings:
+    trigger_ue: float = 3.0
+    """The least change of level that can open a passage; noise raises it."""
+    min_swing_ue: float = 5.0
+    padding_s: float = 3.0
+    hold_s: float = 5.0
+    """The rest that ends a passage."""
+    max_stop_minutes: float = 15.0
+    """A level held for longer is the new baseline."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    rate_hz: float
+    channels: tuple[str, ...]
+    tracks: tuple[int | None, ...]
+    permanent: tuple[bool, ...]
+    """Only these decide anything. The others are carried along for calibration."""
+    settings: Settings
+
+    @cached_property
+    def watched(self) -> BoolArray:
+        return np.array(self.permanent, dtype=bool)
+
+    @cached_property
+    def groups(self) -> BoolArray:
+        """(tracks, channels): the watched gauges under each track."""
+        named = sorted({track for track in self.tracks if track is not None})
+        under = [[track == name for track in self.tracks] for name in named]
+        return np.array(under or [self.permanent], dtype=bool) & self.watched
+
+    @cached_property
+    def block_rows(self) -> int:
+        return max(LEAST_BLOCK_ROWS, round(self.rate_hz / 2))
+
+    def blocks(self, seconds: float) -> int:
+        return max(1, math.ceil(round(seconds * self.rate_hz / self.block_rows, 2)))
+
+    def quorum(self, voting: BoolArray, alive: BoolArray) -> bool:
+        """Two gauges agree, or one does that has no working neighbour under its track."""
+        votes = np.count_nonzero(voting)
+        if votes != 1:
+            return votes > 1
+        group = self.groups[self.groups[:, int(voting.argmax())]]
+        return len(group) > 0 and not (group & alive & ~voting).any()

@@ -1,0 +1,68 @@
+"""Each gauge's baseline and noise while the bridge is at rest, and the thresholds they give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ingest.frame import BoolArray, FloatArray
+from ingest.health import MOST_SWING_UE
+from ingest.segment.blocks import Block, levels_of, median, spreads_of
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    level_ue: FloatArray
+    noise_ue: FloatArray
+    wander_ue: FloatArray
+    """How much the level changes from block to block."""
+    trigger_ue: float
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block], trigger_ue: float) -> "Rest":
+        levels = levels_of(blocks)
+        steps = np.abs(np.diff(levels, axis=0)) if len(blocks) > 1 else levels * 0
+        noise_ue, wander_ue = median(spreads_of(blocks)), median(steps)
+        return cls(median(levels), np.nan_to_num(noise_ue), np.nan_to_num(wander_ue), trigger_ue)
+
+    def at_level_of(self, blocks: Sequence[Block]) -> "Rest":
+        return replace(self, level_ue=median(levels_of(blocks)))
+
+    @cached_property
+    def level_on_ue(self) -> FloatArray:
+        by_noise = np.maximum(3 * self.noise_ue, 8 * self.wander_ue)
+        return np.maximum(self.trigger_ue, by_noise)
+
+    @cached_property
+    def level_off_ue(self) -> FloatArray:
+        return self.level_on_ue / 2
+
+    @cached_property
+    def spread_on_ue(self) -> FloatArray:
+        return np.maximum(self.trigger_ue * 2 / 3, 5 * self.noise_ue)
+
+    @cached_property
+    def spread_off_ue(self) -> FloatArray:
+        return 0.6 * self.spread_on_ue
+
+    @cached_property
+    def alive(self) -> BoolArray:
+        """Gauges that are neither missing nor flat."""
+        return self.noise_ue > 0
+
+    def deviation_ue(self, block: Block) -> FloatArray:
+        return np.abs(block.level_ue - self.level_ue)
+
+    def triggered(self, block: Block) -> BoolArray:
+        return (self.deviation_ue(block) > self.level_on_ue) | (block.spread_ue > self.spread_on_ue)
+
+    def vibrating(self, block: Block) -> BoolArray:
+        return block.spread_ue > self.spread_off_ue
+
+    def disturbed(self, block: Block) -> BoolArray:
+        """Above the lower thresholds, which keep a passage open."""
+        return (self.deviation_ue(block) > self.level_off_ue) | self.vibrating(block)
+
+    def wild(self, block: Block) -> BoolArray:
+        return np.fmax(self.deviation_ue(block), 4 * block.spread_ue) > MOST_SWING_UE

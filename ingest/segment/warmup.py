@@ -1,0 +1,127 @@
+"""Finding the bridge's rest at the start of a stretch of data, which may begin inside a train."""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ingest.frame import BoolArray, FloatArray
+from ingest.health import MOST_SWING_UE
+from ingest.segment.blocks import Block, levels_of, median, spreads_of
+from ingest.segment.layout import SHORT_GAP_NS, Layout
+from ingest.segment.rest import Rest
+
+_SURE_AFTER_S = 25.0
+
+
+@dataclass(eq=False)
+class _Level:
+    """A level at which the bridge stood still: its rest, or a train's smooth plateau."""
+
+    level_ue: FloatArray
+    blocks: list[int] = field(default_factory=list)
+    visits: int = 0
+
+
+def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tuple[Rest, bool]:
+    """The likeliest rest among these blocks, and whether more data could not change that."""
+    trigger_ue = layout.settings.trigger_ue
+    levels, spreads = levels_of(blocks), spreads_of(blocks)
+    usable = layout.watched & (np.fmax.reduce(levels) - np.fmin.reduce(levels) <= MOST_SWING_UE)
+    quietest_ue = np.nan_to_num(np.fmin.reduce(_of_pairs(spreads)))
+    # A record with no rest in it has only vibration for its quietest spread: cap its say.
+    noise_ue = np.minimum(quietest_ue, _white_noise_ue(blocks))
+    tolerance_ue = np.maximum(trigger_ue / 3, 2 * noise_ue)
+
+    steps_ue = np.abs(np.diff(levels, axis=0, prepend=levels[1:2] if len(levels) > 1 else levels))
+    moving = (steps_ue > tolerance_ue) | (spreads > np.maximum(trigger_ue / 3, 3 * quietest_ue))
+    voted = ~np.isnan(levels[:, usable]).all(axis=1)
+    edges = _edges(blocks, voted)
+    # A triggered logger may give a single block of rest, with the train for its only neighbour.
+    moving[edges] &= spreads[edges] > tolerance_ue
+    alive = usable & (quietest_ue > 0)
+    found = _still_levels(levels, voted, moving & usable, 3 * tolerance_ue, usable, alive, layout)
+    # The top of a slow swing is still for a moment too; only an edge of a record may be brief.
+    found = [lv for lv in found if len(lv.blocks) >= layout.blocks(2) or edges[lv.blocks].any()]
+    if not found:
+        level_ue = levels[0] if earlier is None else earlier.level_ue
+        level_ue = np.where(np.isnan(level_ue), median(levels), level_ue)
+        return Rest(level_ue, noise_ue, noise_ue * 0, trigger_ue), False
+
+    vibration = [float(np.nansum(median(spreads[level.blocks])[usable])) for level in found]
+    found = [lv for lv, v in zip(found, vibration, strict=True) if v <= 1.5 * min(vibration)]
+    longest = max(found, key=lambda level: len(level.blocks))
+    sure = len(longest.blocks) >= layout.blocks(_SURE_AFTER_S) and (
+        longest is found[0] and (len(found) == 1 or longest.visits > 1)
+    )
+    chosen = longest if sure else _likeliest(found, len(blocks), usable, earlier)
+    # The first seconds of it, since the baseline is followed forward from there.
+    rest = Rest.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], trigger_ue)
+    return replace(rest, level_ue=np.where(np.isnan(rest.level_ue), levels[0], rest.level_ue)), sure
+
+
+def _edges(blocks: list[Block], voted: BoolArray) -> BoolArray:
+    """The first and the last block of each unbroken run."""
+    voters = [blocks[index] for index in np.flatnonzero(voted)]
+    gaps = [b.start_ns - a.end_ns > SHORT_GAP_NS for a, b in pairwise(voters)]
+    edges = np.zeros(len(blocks), dtype=bool)
+    edges[voted] = np.logical_or([True, *gaps], [*gaps, True])
+    return edges
+
+
+def _of_pairs(spreads: FloatArray) -> FloatArray:
+    """The larger spread of each two blocks in a row, so that one lucky block sets nothing."""
+    return np.fmax(spreads[1:], spreads[:-1]) if len(spreads) > 1 else spreads
+
+
+def _white_noise_ue(blocks: list[Block]) -> FloatArray:
+    """From second differences, which a train's smooth strain barely touches."""
+    rows = np.concatenate([block.rows_ue[:64] for block in blocks[:60]])
+    if len(rows) < 3:
+        return np.zeros(rows.shape[1])
+    return np.maximum(1.0, np.nan_to_num(median(np.abs(np.diff(rows, 2, axis=0)))) / 1.65)
+
+
+def _still_levels(
+    levels: FloatArray,
+    voted: BoolArray,
+    moving: BoolArray,
+    tolerance_ue: FloatArray,
+    usable: BoolArray,
+    alive: BoolArray,
+    layout: Layout,
+) -> list[_Level]:
+    def holds(level: _Level, index: int) -> bool:
+        apart = usable & (np.abs(levels[index] - level.level_ue) > tolerance_ue)
+        return not layout.quorum(apart, alive)
+
+    found: list[_Level] = []
+    current = None
+    for index in np.flatnonzero(voted).tolist():
+        if current is not None and not holds(current, index):
+            current = None
+        if layout.quorum(moving[index], alive):
+            continue
+        if current is None:
+            current = next((level for level in found if holds(level, index)), None)
+            if current is None:
+                current = _Level(levels[index])
+                found.append(current)
+            current.visits += 1
+        current.blocks.append(index)
+    return found
+
+
+def _likeliest(found: list[_Level], blocks: int, usable: BoolArray, earlier: Rest | None) -> _Level:
+    first, starts_still = found[0], found[0].blocks[0] == 0
+    if starts_still and first.blocks[-1] >= blocks - 2:
+        return first
+    # The last baseline, or else the zero that gauges are given when they are fitted.
+    for expected_ue in [*([earlier.level_ue] if earlier else []), 0.0]:
+        off_ue = [float(np.nansum(np.abs(lv.level_ue - expected_ue)[usable])) for lv in found]
+        if min(off_ue) < 0.25 * max(off_ue):
+            return found[int(np.argmin(off_ue))]
+    revisited = [level for level in found if level.visits > 1]
+    if revisited:
+        return max(revisited, key=lambda level: len(level.blocks))
+    return first if starts_still else found[-1]
