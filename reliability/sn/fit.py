@@ -1,0 +1,74 @@
+"""What a maximum-likelihood fit of lives returns, whichever the model."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, Protocol
+
+import numpy as np
+
+from reliability.arrays import FloatArray
+from reliability.code_curves import CodeCurve
+from reliability.sn.intervals import Interval, student_t
+
+
+class Curve(Protocol):
+    """A family of S-N-p curves, as a dataclass of its parameters."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def ln_life(self, range_mpa: float, probability: float) -> float:
+        """ln of the cycles by which this share has failed; infinite if it never does."""
+
+    def range_mpa(self, cycles: float, probability: float) -> float:
+        """The range at which this share fails within these cycles."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    standard_error: float | None = None
+    interval: Interval = (None, None)
+    held: Literal["fixed", "bound"] | None = None
+    """Why the value is not the tests' own. The other intervals take it as known."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    curve: Curve
+    estimates: dict[str, Estimate]
+    covariance: FloatArray | None
+    """Of the parameters that are not held, in their order. None if the optimum is flat."""
+    log_likelihood: float
+    """For the density of ln N, in every model, so that they can be compared."""
+    freedom: int
+    """The failures less the curve's fitted coefficients."""
+
+    @property
+    def aic(self) -> float:
+        fitted = sum(each.held != "fixed" for each in self.estimates.values())
+        return 2 * fitted - 2 * self.log_likelihood
+
+    def ln_life_margin(self, range_mpa: float, probability: float) -> float:
+        """Half the width of a curve's 95% band, by the delta method; NaN where it has none."""
+        if self.covariance is None:
+            return np.nan
+        free = [name for name, each in self.estimates.items() if each.held is None]
+        slopes = []
+        for name, variance in zip(free, np.diag(self.covariance), strict=True):
+            step = 1e-5 * float(np.sqrt(variance))
+            up, down = (
+                replace(self.curve, **{name: self.estimates[name].value + change}).ln_life(
+                    range_mpa, probability
+                )
+                for change in (step, -step)
+            )
+            slopes.append((up - down) / (2 * step))
+        if not np.all(np.isfinite(slopes)):
+            return np.nan
+        return student_t(self.freedom) * float(np.sqrt(slopes @ self.covariance @ slopes))
+
+
+def highest_category(curves: tuple[CodeCurve, ...], range_mpa: float) -> CodeCurve | None:
+    """The best code curve whose range at 2e6 cycles does not exceed this one."""
+    below = [curve for curve in curves if curve.reference_mpa <= range_mpa]
+    # C and C′ differ only in their threshold, of which a range at 2e6 cycles says nothing.
+    return max(below, key=lambda curve: (curve.reference_mpa, -curve.threshold_mpa), default=None)

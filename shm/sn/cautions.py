@@ -1,0 +1,56 @@
+"""What an engineer should be told before relying on a fit of lives."""
+
+from reliability.sn.basquin import Basquin
+from reliability.sn.fit import Fit
+from reliability.sn.specimens import Specimens
+
+_FEW_FAILURES = 10
+_SLOPE_SHARE = 0.25
+_SIGMA_FACTOR = 2.0
+# EN 1993-1-9's slope below its constant-amplitude limit.
+_FLATTEST_CODE_SLOPE = 5.0
+
+
+def fit_warnings(fit: Fit, specimens: Specimens) -> list[str]:
+    warnings = []
+    if reasons := _uncertainties(fit, len(specimens.failures)):
+        free_slope = "m" in fit.estimates and not fit.estimates["m"].held
+        advice = "Add tests" + ", or fix the slope with --slope" * free_slope
+        warnings.append(
+            f"The parameters are too uncertain to rely on: {'; '.join(reasons)}. {advice}."
+        )
+    warnings += [
+        f"{name} = {each.value:.4g} is set by a bound of the search, not by the tests, so the "
+        "standard errors and intervals understate the uncertainty."
+        for name, each in fit.estimates.items()
+        if each.held == "bound"
+    ]
+    return warnings
+
+
+def monitor_warnings(curve: Basquin, specimens: Specimens) -> list[str]:
+    """A bridge's ranges are mostly far below any test's, and there the slope decides β."""
+    if curve.m <= _FLATTEST_CODE_SLOPE:
+        return []
+    return [
+        f"The slope m = {curve.m:.3g} is flatter than the codes' 3 to 5. Below the lowest tested "
+        f"range, {specimens.stress_mpa.min():.4g} MPa, it gives lives that no test supports, and "
+        "β may be far too high. Compare with --slope 3."
+    ]
+
+
+def _uncertainties(fit: Fit, failures: int) -> list[str]:
+    reasons = [f"only {failures} tests failed"] * (failures < _FEW_FAILURES)
+    if fit.covariance is None:
+        reasons.append("the likelihood is flat at its peak")
+    for name, each in fit.estimates.items():
+        low, high = each.interval
+        if each.held:
+            continue
+        if low is None or high is None:
+            reasons.append(f"the 95% interval of {name} does not close")
+        elif (name == "m" and high - low > 2 * _SLOPE_SHARE * each.value) or (
+            name == "sigma" and high > _SIGMA_FACTOR * each.value
+        ):
+            reasons.append(f"{name} may be anywhere from {low:.3g} to {high:.3g}")
+    return reasons
