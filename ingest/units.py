@@ -36,7 +36,6 @@ _SPELLINGS = {
     Unit.KSI: "ksi",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_EPSILONS = str.maketrans("ɛ∊", "εε")
 _LETTER_UNITS = frozenset("smghdVNACFK")
 _OTHER_SPELLINGS = """
     mm cm um nm km in inch inches ft mil mils meter meters metre metres mph kph
@@ -48,7 +47,7 @@ _OTHER_SPELLINGS = """
     ts rn cycles
 """
 _OTHER_UNITS = frozenset(_OTHER_SPELLINGS.split())
-_BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)\s*(?:[(（]([^()]*)[)）]|[\[［]([^\[\]]*)[\]］])", re.DOTALL)
 
 
 def parse_unit(text: str) -> Unit | None:
@@ -77,14 +76,14 @@ def is_other_unit(text: str) -> bool:
         return text.strip(" ()[]") in _LETTER_UNITS
     if parse_unit(text) is not None:
         return False
-    parts = re.split(r"[/*·.]", folded)
+    parts = [part.rstrip("^23") for part in re.split(r"[/*·.]", folded)]
     return folded.startswith("°") or all(
-        part.rstrip("^23") in _OTHER_UNITS or (len(parts) > 1 and part in tuple("smgvnh1"))
-        for part in parts
+        part in _OTHER_UNITS or (len(parts) > 1 and part in tuple("smgvnh1")) for part in parts
     )
 
 
 def _fold(text: str) -> str:
     folded = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
-    folded = folded.replace("μ", "u").replace("\\", "/").translate(_EPSILONS)
+    # Look-alikes of ε, and what a Greek code page's µε becomes when read as Windows-1252.
+    folded = re.sub("[ɛ∊]|(?<=μ)å", "ε", folded).replace("μ", "u").replace("\\", "/")
     return re.sub(r"[\s_()\[\]-]", "", folded)

@@ -10,7 +10,7 @@ from ingest.errors import IngestError
 from ingest.files.rates import check_options, settle_cadence
 from ingest.files.recording import ReadOptions
 from ingest.frame import NS_PER_S, FloatArray, Frame, IntArray
-from ingest.text.cadence import Cadence
+from ingest.text.cadence import Cadence, RateWatch
 from ingest.text.cells import Kind
 from ingest.text.clock import Clock
 from ingest.text.layout import read_layout
@@ -58,12 +58,19 @@ class DelimitedRecording:
     def frames(self) -> Iterator[Frame]:
         tally = Tally()
         frames = self._timed(self._clock, tally) if self._clock else self._counted(tally)
+        watch = RateWatch(self.rate_hz)
         empty = True
         for frame in frames:
             empty = False
+            watch.see(frame.times_ns)
             self.warnings[self._opening_warnings :] = tally.messages(self.path)
             yield replace(frame, times_ns=frame.times_ns + self._shift_ns)
         self.warnings[self._opening_warnings :] = tally.messages(self.path)
+        if watch.changed:
+            self.warnings.append(
+                f"{self.path}: the rate seems to change, and is not {self.rate_hz:g} Hz "
+                "throughout. Keep each rate in a file of its own."
+            )
         if empty:
             raise self._no_rows()
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ingest.errors import IngestError
 from ingest.files.recording import ReadOptions
 from ingest.frame import IntArray
@@ -33,6 +35,10 @@ def settle_cadence(
     """The file's own rate wins, and `given_hz` serves where its times show none."""
     cadence = find_cadence(head_ns)
     if cadence is None:
+        if np.count_nonzero(np.diff(head_ns) < 0) > len(head_ns) / 3:
+            raise IngestError(
+                f"{place}: the times run backwards. Sort the rows with the earliest first."
+            )
         if given_hz is None:
             raise IngestError(
                 f"{place}: the times are too few or too uneven to show the sample rate. "

@@ -1,6 +1,7 @@
 """The sample rate behind stamps that are rounded, jitter or have gaps."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,6 +12,8 @@ _USUAL_RATES_HZ = np.array(
     + [2**power for power in range(3, 16)]
 )
 _LAG_ROWS = 8
+_WATCH_ROWS = 500
+_WATCH_SPAN_ROWS = 20
 # Logger clocks are this good, so a rate this near a round one is that one.
 _CLOCK_ERROR = 1e-4
 
@@ -42,6 +45,24 @@ def cadence_at(rate_hz: float, times_ns: IntArray) -> Cadence:
     return Cadence(rate_hz, tick_ns if coarse else None)
 
 
+@dataclass
+class RateWatch:
+    """Notices a logger that changes its rate partway through a file."""
+
+    rate_hz: float
+    changed: bool = False
+    _rest_ns: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def see(self, times_ns: IntArray) -> None:
+        times_ns = np.concatenate([self._rest_ns, times_ns])
+        whole = len(times_ns) // _WATCH_ROWS * _WATCH_ROWS
+        self._rest_ns = times_ns[whole:]
+        # The median over short spans is moved by neither gaps nor jitter.
+        marks_ns = times_ns[:whole].reshape(-1, _WATCH_ROWS)[:, ::_WATCH_SPAN_ROWS]
+        steps_ns = np.median(np.diff(marks_ns), axis=1) / _WATCH_SPAN_ROWS
+        self.changed |= bool((np.abs(steps_ns * self.rate_hz / NS_PER_S - 1) > 0.15).any())
+
+
 def stamp_runs(times_ns: IntArray) -> tuple[IntArray, IntArray]:
     """The first row and the length of each run of one stamp."""
     starts = np.concatenate([[0], np.flatnonzero(np.diff(times_ns)) + 1])
@@ -69,7 +90,7 @@ def _rate_from_counts(times_ns: IntArray, tick_ns: int) -> float | None:
     whole &= np.abs(counts - usual) <= max(1.5, 0.1 * usual)
     rows, span_ns = int(counts[whole].sum()), int(widths_ns[whole].sum())
     slip_rows = np.abs(counts[whole] - widths_ns[whole] * (rows / span_ns)).max()
-    return _simplest(rows * NS_PER_S / span_ns, 2 * slip_rows * _runs(whole) ** 0.5 / rows)
+    return _simplest(rows * NS_PER_S / span_ns, _summed(slip_rows, whole) / rows)
 
 
 def _rate_from_steps(times_ns: IntArray) -> float | None:
@@ -94,7 +115,7 @@ def _rate_from_steps(times_ns: IntArray) -> float | None:
         return None
     step_ns = span_ns / int(kept.sum())
     slip_ns = np.abs(steps_ns[kept] - step_ns).max()
-    return _simplest(NS_PER_S / step_ns, 2 * slip_ns * _runs(kept) ** 0.5 / span_ns)
+    return _simplest(NS_PER_S / step_ns, _summed(slip_ns, kept) / span_ns)
 
 
 def _look_like_lost_rows(doubled: BoolArray) -> bool:
@@ -110,6 +131,12 @@ def _resolution_ns(steps_ns: IntArray) -> int:
 
 def _runs(kept: BoolArray) -> int:
     return int(kept[0]) + int(np.count_nonzero(kept[1:] & ~kept[:-1]))
+
+
+def _summed(slip: float, kept: BoolArray) -> float:
+    """The error from a slip at both ends of each run. Over many runs they partly cancel."""
+    runs = _runs(kept)
+    return 2 * slip * min(runs, 2 * math.sqrt(runs))
 
 
 def _simplest(rate_hz: float, doubt: float) -> float:

@@ -15,7 +15,7 @@ NO_SEPARATOR = "\x1f"
 
 MISSING_WORDS = ("", "NaN", "NAN", "nan", "#N/A", "N/A", "n/a", "NA", "#NV", "NULL", "null", "None")
 _MISSING = {word.casefold() for word in MISSING_WORDS} | {"-nan", "+nan", "-", "--", "---", "–"}
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%)[#%/]*[ ]*")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%|```)[#%/]*[ ]*")
 _WORD = r'"[^"]*"|\S+(?:\s[AaPp][Mm]\b)?(?:\s(?:UTC|GMT)\b)?'
 _WORDS = {
     SPACES: re.compile(_WORD),
@@ -26,7 +26,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?|[1-9]\d?(?:,\d\d)+,\d{3}", re.A),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. ']\d{3})+(?:,\d*)?", re.A),
 }
-_TYPOGRAPHY = str.maketrans("−\u00a0\u202f\u2009’", "-   '")
+_TYPOGRAPHY = str.maketrans("−–’０１２３４５６７８９．，－", "--'0123456789.,-")
+_ACCOUNTING_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """A number such as 1,234, whose mark could be decimal or could group thousands."""
 
@@ -71,7 +72,9 @@ def is_missing(cell: str) -> bool:
 def parse_number(cell: str, decimal: str) -> float | None:
     """The cell's value, with thousands grouped or not. None if it is no number."""
     if not cell.isascii():
-        cell = cell.translate(_TYPOGRAPHY)
+        cell = re.sub(r"\s", " ", cell.translate(_TYPOGRAPHY))
+    if cell.endswith((")", "-")) and (negative := _ACCOUNTING_MINUS.fullmatch(cell)):
+        cell = "-" + (negative[1] or negative[2])
     other = "," if decimal == "." else "."
     if other in cell or " " in cell or "'" in cell:
         if not _GROUPED[decimal].fullmatch(cell):

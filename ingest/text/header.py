@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 from ingest.text.cells import (
     SPACES,
@@ -18,6 +18,7 @@ from ingest.units import is_other_unit, parse_unit, split_label
 
 _BRACKETS_ONLY = re.compile(r"\(.*\)|\[.*\]")
 _TIME_FORMAT = re.compile(r"[\[(]?(?:yy|dd|hh|mm)[ymdhsf0:./ -]+[\])]?|utc", re.IGNORECASE)
+_TIME_NAMES = ("time", "timestamp", "datetime", "zeit", "t")
 _VALUES = (Kind.NUMBER, Kind.STAMP)
 
 
@@ -69,27 +70,33 @@ def column_kinds(rows: list[Row]) -> list[Kind]:
 
 def find_header(rows: list[Row], kinds: list[Kind], separator: str) -> Header | None:
     """The header over data whose columns hold `kinds`."""
-    candidates: list[tuple[int, list[str]]] = []
-    for index, row in enumerate(rows):
-        fitting, clashing = _agreement(row, kinds)
-        labels = _labels(row, len(kinds), separator)
-        if not row.is_comment and fitting > clashing and candidates:
-            break
-        # Gauges may be named by their serial numbers, as in "Time,4417,4418".
-        numbered = clashing > 0 and not candidates and _serial_numbers(row)
-        if (fitting == 0 and _covers(labels, kinds)) or (numbered and len(labels) == len(kinds)):
-            candidates.append((index, labels))
+    candidates = _candidates(rows, kinds, separator)
     if not candidates:
         return None
     index, labels = max(candidates, key=lambda found: _merit(rows, *found))
-    units = _units_below(rows, index)
-    below = rows[index + (2 if units else 1) :]
-    first = next((row for row in below if _may_be_data(row, kinds)), None)
+    # Rows such as gauge factors may stand between the names and the units.
+    notes = takewhile(lambda row: not _is_plain_data(row, kinds), rows[index + 1 :])
+    units_row = next((row for row in notes if _is_units_row(row.cells)), None)
+    units, last_line = (units_row.cells if units_row else []), (units_row or rows[index]).line
+    first = next((row for row in rows if row.line > last_line and _may_be_data(row, kinds)), None)
     if first is None:
         return None
     if separator in (SPACES, SPACES_AROUND_STAMP) and 0 < len(units) != len(labels):
         return None  # with blanks for cells, there is no telling which column has no unit
     return Header(labels, units, rows[index].line, first.line)
+
+
+def _candidates(rows: list[Row], kinds: list[Kind], separator: str) -> list[tuple[int, list[str]]]:
+    """The rows above the data that could name its columns, by index and with their labels."""
+    candidates: list[tuple[int, list[str]]] = []
+    for index, row in enumerate(rows):
+        fitting, clashing = _agreement(row, kinds)
+        labels = _labels(row, len(kinds), separator)
+        if _are_names(labels, kinds) or _has_serial_numbers(row, len(kinds)):
+            candidates.append((index, labels))
+        elif not row.is_comment and fitting > clashing and candidates:
+            break
+    return [(index, labels) for index, labels in candidates if labels]
 
 
 def _agreement(row: Row, kinds: list[Kind]) -> tuple[int, int]:
@@ -105,10 +112,23 @@ def _may_be_data(row: Row, kinds: list[Kind]) -> bool:
     return not row.is_comment and (fitting > 0 or (all_missing and not clashing))
 
 
-def _serial_numbers(row: Row) -> bool:
-    return row.kinds[0] is Kind.TEXT and all(
-        kind is Kind.TEXT or cell.isdigit() for cell, kind in zip(row.cells, row.kinds, strict=True)
+def _is_plain_data(row: Row, kinds: list[Kind]) -> bool:
+    fitting, clashing = _agreement(row, kinds)
+    return not row.is_comment and fitting > 0 and row.kinds[0] is kinds[0] and clashing <= fitting
+
+
+def _has_serial_numbers(row: Row, width: int) -> bool:
+    """Whether it names gauges by number, as "Time,4417,4418" does."""
+    pairs = zip(row.cells, row.kinds, strict=True)
+    return (
+        len(row.cells) == width
+        and _names_time(row.cells[:1])
+        and all(kind is Kind.TEXT or cell.isdigit() for cell, kind in pairs)
     )
+
+
+def _names_time(labels: list[str]) -> bool:
+    return any(split_label(label)[0].casefold() in _TIME_NAMES for label in labels)
 
 
 def _labels(row: Row, width: int, separator: str) -> list[str]:
@@ -122,9 +142,15 @@ def _labels(row: Row, width: int, separator: str) -> list[str]:
     return []
 
 
-def _covers(labels: list[str], kinds: list[Kind]) -> bool:
-    named = sum(kind_of(label) is Kind.TEXT for label in labels[: len(kinds)])
-    return len(labels) >= len(kinds) and 2 * named >= len(kinds)
+def _are_names(labels: list[str], kinds: list[Kind]) -> bool:
+    found = [kind_of(label) for label in labels[: len(kinds)]]
+    return (
+        len(found) == len(kinds)
+        and 2 * found.count(Kind.TEXT) >= len(kinds)
+        and not any(
+            kind is usual for kind, usual in zip(found, kinds, strict=True) if kind in _VALUES
+        )
+    )
 
 
 def _merit(rows: list[Row], index: int, labels: list[str]) -> tuple[int, ...]:
@@ -132,6 +158,7 @@ def _merit(rows: list[Row], index: int, labels: list[str]) -> tuple[int, ...]:
     bracketed = [split_label(name)[1] for name in names]
     return (
         not _is_units_row(rows[index].cells),
+        _names_time(names),
         bool(_units_below(rows, index)),
         any(text and _is_unit(text) for text in bracketed),
         not rows[index].is_comment,
@@ -148,12 +175,17 @@ def _units_below(rows: list[Row], index: int) -> list[str]:
 
 def _is_units_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
-    if any(kind_of(cell) in _VALUES and cell != "1" for cell in filled):
+    if any(kind_of(cell) in _VALUES and cell not in ("1", "(1)") for cell in filled):
         return False
+    if not filled:
+        return set("".join(cells)) == {"-"}
+    if filled[0].casefold().rstrip("s:") in ("unit", "einheit") and filled[1:]:
+        return any(_is_unit(cell) for cell in filled)
     known = sum(_is_unit(cell) or bool(_BRACKETS_ONLY.fullmatch(cell)) for cell in filled)
-    # "strain" alone is as likely the name of a column.
+    # One plain unit is enough, unless it is "strain", which is as likely a name, or is in
+    # brackets, as when blanks have split "S1 (ue)".
     return 2 * known > len(filled) or any(
-        parse_unit(cell) and "strain" not in cell.casefold() for cell in filled
+        parse_unit(cell) and not re.match(r"[(\[]|strain", cell, re.IGNORECASE) for cell in filled
     )
 
 

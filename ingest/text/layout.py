@@ -4,11 +4,18 @@ import re
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from ingest.errors import IngestError
-from ingest.text.cells import NO_SEPARATOR, SPACES, SPACES_AROUND_STAMP, Kind, split_cells
+from ingest.text.cells import (
+    NO_SEPARATOR,
+    SPACES,
+    SPACES_AROUND_STAMP,
+    Kind,
+    parse_number,
+    split_cells,
+)
 from ingest.text.decimal_mark import DecimalMark, find_decimal_mark
 from ingest.text.header import Header, Row, body_rows, column_kinds, find_header
 from ingest.text.lines import read_blocks
@@ -37,6 +44,13 @@ class Heading:
     """The text in its brackets or in the row of units, which need not be a unit we know."""
     kind: Kind
     """What most of its first cells hold."""
+    values: tuple[float, ...]
+    """The numbers among those cells."""
+
+    @property
+    def rises(self) -> bool:
+        steps = [after > before for before, after in pairwise(self.values)]
+        return 4 * sum(steps) >= 3 * len(steps)
 
 
 @dataclass(frozen=True)
@@ -141,6 +155,7 @@ def _layout(path: Path, reading: _Reading, header: Header) -> Layout:
     if reading.rows[0].cells[0] == "TOA5" and '"' in data[0].text:
         kinds = _quoted_as_text(kinds, data[0])
     lengths = sorted(len(split_cells(row.text, reading.separator)) for row in data)
+    decimal = find_decimal_mark(sample, reading.separator)
     headings = []
     for index, (label, unit) in enumerate(zip_longest(header.labels, header.units, fillvalue="")):
         label = " ".join(_CATMAN_CHANNEL.sub("", label).split())
@@ -148,11 +163,13 @@ def _layout(path: Path, reading: _Reading, header: Header) -> Layout:
         if unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).strip():
             name = name if bracketed == unit else label
         kind = kinds[index] if index < len(kinds) else Kind.MISSING
-        headings.append(Heading(index, label, name, unit or bracketed or None, kind))
+        numbers = (parse_number(c[index], decimal.mark) for _, c in sample if index < len(c))
+        values = tuple(value for value in numbers if value is not None and abs(value) < 1e19)
+        headings.append(Heading(index, label, name, unit or bracketed or None, kind, values))
     return Layout(
         path=path,
         separator=reading.separator,
-        decimal=find_decimal_mark(sample, reading.separator),
+        decimal=decimal,
         headings=tuple(headings[: len(header.labels)]),
         header_line=header.line,
         header_cells=next(tuple(row.cells) for row in reading.rows if row.line == header.line),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ingest.errors import IngestError
-from ingest.text.cells import Kind, parse_number
+from ingest.text.cells import Kind
 from ingest.text.layout import Heading, Layout
 from ingest.text.time_columns import is_time
 from ingest.units import Unit, is_other_unit, name_key, parse_unit, split_label
@@ -95,7 +95,7 @@ def _gauges(
 ) -> list[_Column]:
     named = [column for column in columns if column.unit]
     bare = [column for column in columns if not column.unit and _may_be_gauge(column)]
-    if len(named + bare) > 1 and bare and _only_counts(layout, bare[0].heading):
+    if len(named + bare) > 1 and bare and _only_counts(bare[0].heading):
         label = bare.pop(0).heading.label
         selection.warnings.append(
             f'{layout.path}: "{label}" rises in equal steps, so it was not taken for a sensor.'
@@ -125,11 +125,11 @@ def _may_be_gauge(column: _Column) -> bool:
     )
 
 
-def _only_counts(layout: Layout, heading: Heading) -> bool:
+def _only_counts(heading: Heading) -> bool:
     """Whether it is a leading index or time, under a name that we do not know."""
     if heading.index > 0:
         return False
-    steps = np.diff(_sample_values(layout, heading))
+    steps = np.diff(heading.values)
     return (
         len(steps) >= _COUNTER_ROWS and steps[0] > 0 and bool(np.allclose(steps, steps[0], 1e-6, 0))
     )
@@ -180,7 +180,7 @@ def _unit_of(layout: Layout, column: _Column, given: Unit | None) -> Unit:
     cause = "no unit is given"
     if column.unknown_word:
         cause = f'"{column.unknown_word}" is not a unit that we know'
-    if size := _typical_size(layout, column.heading):
+    if size := _typical_size(column.heading):
         near = f"{size:.3g}" if size >= 0.1 else f"{size:.0e}".replace("e-0", "e-")
         cause += f", and values near {near} could be strain or microstrain"
     raise IngestError(f"{place}: {cause}. {_EITHER_UNIT}")
@@ -194,20 +194,15 @@ def _doubts_about(given: Unit, layout: Layout, columns: list[_Column]) -> list[s
         doubts.append(
             f"the brackets of {_listed(odd)} hold no known unit; --unit {given} was used."
         )
-    sizes = [size for c in columns if not c.unit and (size := _typical_size(layout, c.heading))]
+    sizes = [size for c in columns if not c.unit and (size := _typical_size(c.heading))]
     size = float(np.median(sizes or [0.0]))
     if size and (size > 0.1 if given is Unit.STRAIN else size < 1e-3):
         doubts.append(f"values near {size:.2g} are unlikely to be in {given}. Check --unit.")
     return [f"{layout.path}: {doubt}" for doubt in doubts]
 
 
-def _sample_values(layout: Layout, heading: Heading) -> list[float]:
-    values = (parse_number(cell, layout.decimal.mark) for cell in layout.sample_of(heading))
-    return [value for value in values if value is not None and abs(value) < 1e15]
-
-
-def _typical_size(layout: Layout, heading: Heading) -> float:
-    return float(np.median(np.abs(_sample_values(layout, heading) or [0.0])))
+def _typical_size(heading: Heading) -> float:
+    return float(np.median(np.abs(heading.values or [0.0])))
 
 
 def _require_distinct(layout: Layout, names: list[str]) -> None:

@@ -16,6 +16,7 @@ MAX_BYTES = 8 << 20
 _LAYOUT_LINES = 400
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
 _MAX_LINES_IN_CELL = 10
+_SUMMARY = re.compile(r"(?:totals?|sum|summe|mean|average|mittelwert):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Table:
     units: list[str | None]
     """The text in each name's brackets, or in the row of units."""
     rows: list[list[str]]
-    """One stripped cell for each name. Empty rows and comments are left out."""
+    """One stripped cell for each name. Empty rows, comments and totals are left out."""
     line_numbers: list[int]
     decimal_mark: str
 
@@ -49,6 +50,8 @@ def read_small_table(path: Path) -> Table:
                 f"{width}. Remove the extra ones, or put quotes round a cell with a separator."
             )
         rows.append((number, cells + [""] * (width - len(cells))))
+    while rows and _SUMMARY.fullmatch(next(filter(None, rows[-1][1]))):
+        rows.pop()
     decimal = find_decimal_mark(rows, layout.separator)
     if decimal.doubt:
         number, cell = decimal.doubt

@@ -7,7 +7,7 @@ import numpy as np
 
 from ingest.errors import IngestError
 from ingest.frame import NS_PER_S
-from ingest.text.cells import Kind, parse_number
+from ingest.text.cells import Kind
 from ingest.text.layout import Heading, Layout
 from ingest.text.stamp_pattern import match_stamp
 from ingest.units import is_other_unit, parse_unit
@@ -73,10 +73,15 @@ def is_time(heading: Heading) -> bool:
         return True
     if is_other_unit(heading.unit or "") and heading.unit != "TS":
         return False
+    # A capital T that does not rise is a temperature.
     rest = [word for word in words if word not in _NS_PER]
     return (
         heading.name.casefold() in _CALENDAR_PARTS
-        or (len(rest) == 1 and rest[0] in _TIME_LETTERS)
+        or (
+            len(rest) == 1
+            and rest[0] in _TIME_LETTERS
+            and (heading.name.islower() or heading.rises)
+        )
         or any(_TIME_WORDS.fullmatch(word) for word in words)
     )
 
@@ -91,15 +96,17 @@ def find_time_columns(layout: Layout) -> TimeColumns | None:
     date, time = by_parts.get((True, False)), by_parts.get((False, True))
     if date and time:
         return StampColumns((date, time), dated=True)
+    # Among other time columns, a "Second" or an "ms" starts again and again.
     numeric = [
         heading
-        for heading in timed
-        if heading.kind is Kind.NUMBER and heading.name.casefold() not in _CALENDAR_PARTS
+        for heading in sorted(timed, key=lambda heading: not heading.rises)
+        if heading.kind is Kind.NUMBER
+        and (len(timed) == 1 or heading.name.casefold() not in _CALENDAR_PARTS)
     ]
     found = [_number_columns(layout, heading, numeric) for heading in numeric]
     if dated := next((columns for columns in found if columns.dated), None):
         return dated
-    if time and not found:
+    if time and not (numeric and numeric[0].rises):
         return StampColumns((time,), dated=False)
     return found[0] if found else None
 
@@ -130,7 +137,7 @@ def _unit_ns(heading: Heading) -> int | None:
         short = len(heading.unit) == 1 and not _TIME_WORDS.fullmatch(heading.name.casefold())
         return _NS_PER.get(heading.unit if short else heading.unit.casefold())
     words = _words(heading.name)
-    named = words and (len(words) > 1 or len(words[0]) > 2)
+    named = words and (len(words) > 1 or len(words[0]) > 1)
     return _NS_PER.get(words[-1]) if named else None
 
 
@@ -141,13 +148,8 @@ def _parts(layout: Layout, heading: Heading) -> tuple[bool, bool]:
     return 2 * dates > len(matches), 2 * times >= len(matches)
 
 
-def _values(layout: Layout, heading: Heading) -> list[float]:
-    values = (parse_number(cell, layout.decimal.mark) for cell in layout.sample_of(heading))
-    return [value for value in values if value is not None and abs(value) < 1e19] or [0.0]
-
-
 def _number_columns(layout: Layout, heading: Heading, others: list[Heading]) -> NumberColumns:
-    values = _values(layout, heading)
+    values = heading.values or (0.0,)
     typical, unit_ns = float(np.median(values)), _unit_ns(heading)
     for guess_ns in [unit_ns] if unit_ns else [NS_PER_S, 10**6, 10**3, 1]:
         if _UNIX_S[0] < typical * guess_ns / NS_PER_S < _UNIX_S[1]:
@@ -156,7 +158,7 @@ def _number_columns(layout: Layout, heading: Heading, others: list[Heading]) -> 
     if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and (
         unit_ns == NS_PER_DAY or (unit_ns is None and (is_date or _steps_as_days(values)))
     ):
-        parts = [h for h in others if not _unit_ns(h) and 0 < max(_values(layout, h)) < 1]
+        parts = [h for h in others if not _unit_ns(h) and 0 < max(h.values, default=0) < 1]
         headings = (heading, *parts[:1]) if typical.is_integer() else (heading,)
         return NumberColumns(headings, True, NS_PER_DAY, _SERIAL_OF_1970, 10_000, in_utc=False)
     if unit_ns is None and typical > 1e10:
@@ -167,7 +169,7 @@ def _number_columns(layout: Layout, heading: Heading, others: list[Heading]) -> 
     return NumberColumns((heading,), False, unit_ns or NS_PER_S)
 
 
-def _steps_as_days(values: list[float]) -> bool:
+def _steps_as_days(values: tuple[float, ...]) -> bool:
     """Whether numbers near 45,000 are spreadsheet days, and not seconds since midnight."""
     steps = np.diff(values)
     if not (steps > 0).any():
