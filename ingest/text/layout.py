@@ -160,7 +160,7 @@ def _layout(path: Path, reading: _Reading, header: Header) -> Layout:
     for index, (label, unit) in enumerate(zip_longest(header.labels, header.units, fillvalue="")):
         label = " ".join(_CATMAN_CHANNEL.sub("", label).split())
         name, bracketed = split_label(label)
-        if unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).strip():
+        if unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).strip(" -–"):
             name = name if bracketed == unit else label
         kind = kinds[index] if index < len(kinds) else Kind.MISSING
         numbers = (parse_number(c[index], decimal.mark) for _, c in sample if index < len(c))

@@ -39,7 +39,7 @@ def test_everyday_forms_give_the_same_numbers(read, text):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize(
-    "head", ["S (N/mm²);N;note", "S;N;note\nN/mm²;;", "S;N;note\n[N/mm²];;", '"S\n(N/mm²)";N;note']
+    "head", ["S (N/mm²);N;note", "S;N;note\nN/mm²;-;", "S;N;note\n[N/mm²];;", '"S\n(N/mm²)";N;note']
 )
 def test_units_come_from_brackets_or_their_own_row(read, head, encoding):
     table = read(f"{head}\n200;5000;gelöst\n", encoding)
