@@ -38,7 +38,7 @@ def fit_basquin(
         if not low[1] <= slope <= high[1]:
             raise FitError(f"the fixed slope of {slope:g} is outside the bounds of m.\nDrop one.")
         low[1] = high[1] = slope
-    start = _regression(likelihood, slope)
+    start = _start(likelihood, slope, low, high)
     if genetic is None:
         found = _interior_point(likelihood, start, low, high)
     else:
@@ -49,8 +49,6 @@ def fit_basquin(
         for bound in (low[index], high[index]):
             if math.isclose(found[index], bound, rel_tol=1e-6, abs_tol=1e-9):
                 found[index] = held[name] = float(bound)
-    if found[1] <= 1e-6:
-        raise FitError(NOT_FALLING)
     return _describe(likelihood, found, held, fixed_slope=slope is not None)
 
 
@@ -75,8 +73,10 @@ def range_interval(specimens: Specimens, fit: Fit, cycles: float, probability: f
     return _exp(profile_interval(deviance, middle, step, cutoffs, (middle - 7, middle + 7)))
 
 
-def _regression(likelihood: Likelihood, slope: float | None) -> FloatArray:
-    """Least squares on the failures alone."""
+def _start(
+    likelihood: Likelihood, slope: float | None, low: FloatArray, high: FloatArray
+) -> FloatArray:
+    """Least squares on the failures alone, brought inside the bounds."""
     _, ln_range, ln_life = likelihood.design[~likelihood.runout].T
     m = -(ln_range @ ln_life) / (ln_range @ ln_range) if slope is None else slope
     if np.std(ln_life + m * ln_range) < _LEAST_SIGMA:
@@ -84,9 +84,13 @@ def _regression(likelihood: Likelihood, slope: float | None) -> FloatArray:
             "the failures lie on one line with no scatter, as points read off a curve do.\n"
             "Give the results of the tests themselves."
         )
+    m = np.clip(m, low[1], high[1])
+    ln_k = np.clip(likelihood.mid_ln_life + m * likelihood.mid_ln_range, low[0], high[0])
+    if likelihood.mid_ln_range > 0:
+        m = np.clip((ln_k - likelihood.mid_ln_life) / likelihood.mid_ln_range, low[1], high[1])
     # The run-outs count in σ, so that none starts far out in a tail.
-    sigma = math.sqrt(np.mean((likelihood.design @ [0, m, 1]) ** 2))
-    return np.array([likelihood.mid_ln_life + m * likelihood.mid_ln_range, m, sigma])
+    residuals = likelihood.design @ likelihood.point(np.array([ln_k, m, 1.0]))
+    return np.asarray(np.clip([ln_k, m, math.sqrt(np.mean(residuals**2))], low, high))
 
 
 def _interior_point(
@@ -114,7 +118,13 @@ def _interior_point(
         method="trust-constr",
         constraints=constraints,
         # With a gtol above zero it may stop while the barrier still holds it off a bound.
-        options={"gtol": 0, "xtol": 1e-9, "barrier_tol": 1e-10, "initial_tr_radius": 10},
+        options={
+            "gtol": 0,
+            "xtol": 1e-9,
+            "barrier_tol": 1e-10,
+            "initial_tr_radius": 10,
+            "initial_barrier_parameter": 1e-4,
+        },
     )
     return np.clip(likelihood.parameters(result.x), low, high)
 
@@ -160,6 +170,8 @@ def _describe(
             "the search stopped short of the greatest likelihood.\n"
             "Try the other method, or wider bounds."
         )
+    if found[1] <= 1e-6:
+        raise FitError(NOT_FALLING)
     free = [index for index, name in enumerate(NAMES) if name not in held]
     # The columns are the derivatives of x by ln k, m and σ.
     jacobian = np.column_stack([[1, 0, 0], [-likelihood.mid_ln_range, 1, 0], -best]) / found[2]

@@ -68,10 +68,10 @@ class RandomFatigueLimit:
         spared = np.exp(-0.5 * top[runout] ** 2 - LN_ROOT_2PI - terms[runout])
         slopes = [
             pull.sum() / self.sigma,
-            np.vdot(pull, ln_excess) / self.sigma,
-            np.vdot(pull, z) - np.count_nonzero(~runout),
-            (np.vdot(share, t) + spared.sum()) / self.sigma_gamma,
-            np.vdot(share, t**2 - 1) + spared @ top[runout],
+            np.sum(pull * ln_excess) / self.sigma,
+            np.sum(pull * z) - np.count_nonzero(~runout),
+            (np.sum(share * t) + spared.sum()) / self.sigma_gamma,
+            np.sum(share * (t**2 - 1)) + spared @ top[runout],
         ]
         return float(terms.sum()), np.array(slopes)
 

@@ -17,6 +17,7 @@ from reliability.sn.intervals import location_cutoffs, profile_interval, scale_c
 from reliability.sn.search import Bounds, Progress, box, silent
 from reliability.sn.specimens import FitError, Specimens
 
+_ROUNDS = 2
 _LOGGED = np.array([name.startswith("sigma") for name in NAMES])
 
 
@@ -31,17 +32,21 @@ def fit_fatigue_limit(
     specimens.require(failures=len(NAMES) + 1, levels=3)
     specimens.require_falling()
     problem = _Problem(specimens, bounds or {})
-    best = (
-        problem.interior_point(progress) if genetic is None else problem.evolve(genetic, progress)
+    starts = problem.starts()
+    for _ in range(_ROUNDS):
+        if genetic is None:
+            best = problem.interior_point(starts, progress)
+        else:
+            best = problem.evolve(genetic, progress)
+        fit = problem.describe(best, progress)
+        # The profiles search far and wide, and so check the search that came before them.
+        if -problem.least_seen < fit.log_likelihood + 0.05:
+            return fit
+        starts = [problem.best_seen]
+    raise FitError(
+        "the likelihood of a random fatigue limit has several peaks for these tests, and the "
+        "search missed the highest.\nTry the other method, or the Basquin model."
     )
-    fit = problem.describe(best, progress)
-    # The profiles search far and wide, and so check the search that came before them.
-    if -problem.least_seen > fit.log_likelihood + 0.05:
-        raise FitError(
-            "the likelihood of a random fatigue limit has several peaks for these tests, and the "
-            "search missed the highest.\nTry the other method, or the Basquin model."
-        )
-    return fit
 
 
 def _natural(x: FloatArray) -> FloatArray:
@@ -57,7 +62,7 @@ def _curve(x: FloatArray) -> RandomFatigueLimit:
 class _Problem:
     def __init__(self, specimens: Specimens, bounds: Bounds) -> None:
         self.specimens = specimens
-        self.least_seen = math.inf
+        self.least_seen, self.best_seen = math.inf, np.zeros(len(NAMES))
         self.failures = specimens.failures
         stress_mpa = self.failures.stress_mpa
         defaults = {
@@ -76,7 +81,8 @@ class _Problem:
 
     def cost(self, x: FloatArray) -> tuple[float, FloatArray]:
         value, slopes = _curve(np.clip(x, self.low - 1e-4, self.high + 1e-4)).score(self.specimens)
-        self.least_seen = min(self.least_seen, -value)
+        if -value < self.least_seen:
+            self.least_seen, self.best_seen = -value, x.copy()
         return -value, -slopes
 
     def hessian(self, x: FloatArray) -> FloatArray:
@@ -99,17 +105,15 @@ class _Problem:
             limit_mpa = share * stress_mpa.min()
             b1, b0 = np.polyfit(np.log(stress_mpa - limit_mpa), ln_life, 1)
             sigma = sigma_share * np.std(ln_life - b1 * np.log(stress_mpa - limit_mpa))
-            x = np.array([b0, b1, *np.log([max(sigma, 0.02), limit_mpa, sigma_gamma])])
-            margin = 1e-4 * (self.high - self.low)
-            starts.append(np.clip(x, self.low + margin, self.high - margin))
+            starts.append(np.array([b0, b1, *np.log([max(sigma, 0.02), limit_mpa, sigma_gamma])]))
         return starts
 
-    def interior_point(self, progress: Progress) -> FloatArray:
-        starts, found = self.starts(), []
+    def interior_point(self, starts: list[FloatArray], progress: Progress) -> FloatArray:
+        margin, found = 1e-4 * (self.high - self.low), []
         for start in starts:
             result = optimize.minimize(
                 self.cost,
-                start,
+                np.clip(start, self.low + margin, self.high - margin),
                 jac=True,
                 hess=self.hessian,
                 method="trust-constr",

@@ -1,5 +1,6 @@
 """What a maximum-likelihood fit of lives returns, whichever the model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -47,18 +48,16 @@ class Fit:
         fitted = sum(each.held != "fixed" for each in self.estimates.values())
         return 2 * fitted - 2 * self.log_likelihood
 
-    def ln_life_margin(self, range_mpa: float, probability: float) -> float:
-        """Half the width of a curve's 95% band, by the delta method; NaN where it has none."""
+    def margin(self, quantity: Callable[[Curve], float]) -> float:
+        """Half the width of a quantity's 95% band, by the delta method; NaN where it has none."""
         if self.covariance is None:
             return np.nan
         free = [name for name, each in self.estimates.items() if each.held is None]
         slopes = []
         for name, variance in zip(free, np.diag(self.covariance), strict=True):
-            step = 1e-5 * float(np.sqrt(variance))
+            step = 1e-4 * float(np.sqrt(variance))
             up, down = (
-                replace(self.curve, **{name: self.estimates[name].value + change}).ln_life(
-                    range_mpa, probability
-                )
+                quantity(replace(self.curve, **{name: self.estimates[name].value + change}))
                 for change in (step, -step)
             )
             slopes.append((up - down) / (2 * step))

@@ -1,8 +1,9 @@
 """What an engineer should be told before relying on a fit of lives."""
 
 from reliability.sn.basquin import Basquin
+from reliability.sn.basquin_fit import fit_basquin
 from reliability.sn.fit import Fit
-from reliability.sn.specimens import Specimens
+from reliability.sn.specimens import FitError, Specimens
 
 _FEW_FAILURES = 10
 _SLOPE_SHARE = 0.25
@@ -19,6 +20,7 @@ def fit_warnings(fit: Fit, specimens: Specimens) -> list[str]:
         warnings.append(
             f"The parameters are too uncertain to rely on: {'; '.join(reasons)}. {advice}."
         )
+    warnings += _slope_conflict(fit, specimens)
     warnings += [
         f"{name} = {each.value:.4g} is set by a bound of the search, not by the tests, so the "
         "standard errors and intervals understate the uncertainty."
@@ -36,6 +38,23 @@ def monitor_warnings(curve: Basquin, specimens: Specimens) -> list[str]:
         f"The slope m = {curve.m:.3g} is flatter than the codes' 3 to 5. Below the lowest tested "
         f"range, {specimens.stress_mpa.min():.4g} MPa, it gives lives that no test supports, and "
         "β may be far too high. Compare with --slope 3."
+    ]
+
+
+def _slope_conflict(fit: Fit, specimens: Specimens) -> list[str]:
+    curve = fit.curve
+    if not isinstance(curve, Basquin) or fit.estimates["m"].held != "fixed":
+        return []
+    try:
+        own = fit_basquin(specimens, lives=curve.lives).estimates["m"]
+    except FitError:
+        return []  # the tests have no slope of their own to set against it
+    low, high = own.interval
+    if (low is None or low <= curve.m) and (high is None or curve.m <= high):
+        return []
+    return [
+        f"The tests' own slope is {own.value:.3g}, and its 95% interval excludes the fixed "
+        f"{curve.m:g}. Look at the plot before relying on this line."
     ]
 
 

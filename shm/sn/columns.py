@@ -77,8 +77,8 @@ def life_column(path: Path, columns: list[Column]) -> Column:
 def stress_column(path: Path, columns: list[Column]) -> Column:
     found = [c for c in columns if c.words & _STRESS or stress_unit(c)]
     found = [c for c in found if not c.words & _OTHER_QUANTITY]
-    # Beside a force in kN, the column that is plainly a stress is the one meant.
-    found = [c for c in found if _is_stress(c)] or found
+    # A load is taken for the stress only where there is nothing else.
+    found = [c for c in found if _is_stress(c) or not c.words & {"load", "force", "kn"}] or found
     ranges = [c for c in found if measure_of(c) == "range"]
     column = _only(path, columns, ranges or found, "stress")
     foreign = column.words & word_set("pa kpa gpa psi kn kip kips kg kgf kp lbf log log10 ln lg")

@@ -135,9 +135,9 @@ def _check_numbers(
     if slope is not None and not 0.1 <= slope <= 100:
         raise ShmError(f"--slope {slope:g} is not between 0.1 and 100. The codes' slope is 3.")
     for probability in probabilities or [math.nan]:
-        if not 1e-9 <= probability <= 1 - 1e-9:
+        if not 1e-6 <= probability <= 1 - 1e-6:
             raise ShmError(
-                f"--probability {probability:g} is not between 0 and 1, and 1e-9 clear of both. "
+                f"--probability {probability:g} is not between 0.000001 and 0.999999. "
                 "Write 5% or 0.05."
             )
     for range_mpa in at_mpa:

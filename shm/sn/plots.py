@@ -1,7 +1,7 @@
 """Plots of the S-N fits. They use no pyplot, so they need no display and leave no state."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import methodcaller
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
+from reliability.arrays import FloatArray
 from reliability.code_curves import REFERENCE_CYCLES
 from reliability.sn import wohler
-from reliability.sn.fit import Fit
+from reliability.sn.basquin import Basquin
+from reliability.sn.fit import Curve, Fit
 from reliability.sn.wohler_fit import WohlerFit
 from reliability.sn.wohler_posterior import NAMES, Posterior
 from shm.sn.options import unwritable
@@ -34,22 +36,17 @@ def plot_lives(
     lowest_mpa = max(lowest_mpa, specimens.stress_mpa.min() / 10)
     highest_mpa = specimens.stress_mpa.max()
     pad = max(highest_mpa / lowest_mpa, 1.3) ** 0.12
-    ranges_mpa = np.geomspace(lowest_mpa / pad, highest_mpa * pad, 150)
-
-    # Lives off the plot, endless ones among them, are drawn just past its edge.
-    edges = math.log(shortest) - 5, math.log(longest) + 5
+    limits_mpa = lowest_mpa / pad, highest_mpa * pad
     for probability in probabilities:
-        ln_lives = np.array([fit.curve.ln_life(each, probability) for each in ranges_mpa])
-        margins = np.array([fit.ln_life_margin(each, probability) for each in ranges_mpa])
-        below, above = np.exp(np.clip(ln_lives + np.outer([-1, 1], margins), *edges))
-        cycles = np.exp(np.clip(ln_lives, *edges))
-        (line,) = axes.plot(cycles, ranges_mpa, label=f"{percent(probability)} failed")
-        axes.fill_betweenx(ranges_mpa, below, above, color=line.get_color(), alpha=0.15, lw=0)
+        if isinstance(fit.curve, Basquin):
+            _draw_line(axes, fit, probability, np.geomspace(*limits_mpa, 40))
+        elif (ln_first := fit.curve.ln_life(limits_mpa[1], probability)) < np.log(longest):
+            _draw_bend(axes, fit, probability, np.geomspace(np.exp(ln_first), longest, 30))
     if fit.covariance is not None:
         axes.fill_between([], [], color="grey", alpha=0.25, lw=0, label="95% confidence bands")
     axes.axvline(REFERENCE_CYCLES, color="grey", linestyle=":", label="2e6 cycles")
-    axes.set(yscale="log", xlim=(shortest, longest), ylim=ranges_mpa[[0, -1]])
-    narrow = ranges_mpa[-1] < 5 * ranges_mpa[0]
+    axes.set(yscale="log", xlim=(shortest, longest), ylim=limits_mpa)
+    narrow = limits_mpa[1] < 5 * limits_mpa[0]
     axes.yaxis.set_major_locator(
         MaxNLocator(steps=[1, 2, 5]) if narrow else LogLocator(subs=(1, 2, 5))
     )
@@ -80,15 +77,42 @@ def plot_wohler(path: Path, tests: TableOfTests, fit: WohlerFit | Posterior, tit
     _save(figure, path)
 
 
+def _draw_line(axes: Axes, fit: Fit, probability: float, ranges_mpa: FloatArray) -> None:
+    ln_life = _with_band(fit, [methodcaller("ln_life", each, probability) for each in ranges_mpa])
+    below, cycles, above = np.exp(np.clip(ln_life, -100, 100))
+    (line,) = axes.plot(cycles, ranges_mpa, label=f"{percent(probability)} failed")
+    axes.fill_betweenx(ranges_mpa, below, above, color=line.get_color(), alpha=0.15, lw=0)
+
+
+def _draw_bend(axes: Axes, fit: Fit, probability: float, cycles: FloatArray) -> None:
+    """Its band is one of stress: near a fatigue limit, one of life has no bounds."""
+    ranges = [methodcaller("range_mpa", each, probability) for each in cycles]
+    below_mpa, ranges_mpa, above_mpa = _with_band(fit, ranges)
+    (line,) = axes.plot(cycles, ranges_mpa, label=f"{percent(probability)} failed")
+    axes.fill_between(cycles, below_mpa, above_mpa, color=line.get_color(), alpha=0.15, lw=0)
+
+
+def _with_band(fit: Fit, quantities: Sequence[Callable[[Curve], float]]) -> FloatArray:
+    """Rows of the lower edge, the values and the upper edge."""
+    values = np.array([quantity(fit.curve) for quantity in quantities])
+    margins = np.array([fit.margin(quantity) for quantity in quantities])
+    return np.array([values - margins, values, values + margins])
+
+
 def _draw_tests(axes: Axes, tests: TableOfTests, title: str, runout_label: str) -> None:
     specimens, failures = tests.specimens, tests.specimens.failures
     axes.plot(failures.cycles, failures.stress_mpa, "o", color="black", ms=4, label="failure")
     if specimens.runouts:
         stopped = np.column_stack([specimens.cycles, specimens.stress_mpa])[specimens.runout]
-        points, counts = np.unique(stopped, axis=0, return_counts=True)
-        axes.plot(*points.T, ">", color=_ORANGE, mfc="white", ms=7, label=runout_label)
-        for point, count in zip(points[counts > 1], counts[counts > 1], strict=True):
-            axes.annotate(f"×{count}", point, (7, -3), textcoords="offset points", color=_ORANGE)
+        axes.plot(*stopped.T, ">", color=_ORANGE, mfc="white", ms=7, label=runout_label)
+        for level_mpa in np.unique(stopped[:, 1]):
+            # Run-outs stop at much the same count, and hide each other.
+            cycles = stopped[stopped[:, 1] == level_mpa, 0]
+            if (count := np.count_nonzero(cycles > cycles.max() / 1.2)) > 1:
+                place = cycles.max(), level_mpa
+                axes.annotate(
+                    f"×{count}", place, (7, -3), textcoords="offset points", color=_ORANGE
+                )
     axes.set(xscale="log", xlabel="Cycles", ylabel=f"{_AXIS[tests.quantity]}, MPa")
     axes.set_title(f"{tests.path.name}: {title}", parse_math=False)
     axes.grid(alpha=0.25)

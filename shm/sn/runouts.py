@@ -35,7 +35,8 @@ class Runouts:
 
 def read_runouts(path: Path, table: Table, others: list[Column], beyond: list[bool]) -> Runouts:
     """From the columns beside stress and life, and from the lives that are written as `>1e7`."""
-    columns = [column for column in others if _is_named(column) or _speaks(table, column)]
+    others = [c for c in others if any(row[c.index] not in _BLANK for row in table.rows)]
+    columns = [c for c in others if _is_named(c)] or [c for c in others if _speaks(table, c)]
     if not columns and not any(beyond):
         _refuse_unnamed_flags(path, table, others)
         return Runouts(beyond, None)
@@ -114,7 +115,8 @@ def _refuse_unnamed_flags(path: Path, table: Table, others: list[Column]) -> Non
     for column in others:
         cells = [row[column.index] for row in table.rows]
         answers = {False if cell in _BLANK else _answer(table, cell) for cell in cells}
-        if answers == {True, False} or "runout" in _key(column.label):
+        failed = {_key(cell) in _FAILURE_WORDS for cell in cells}
+        if {True, False} in (answers, failed) or "runout" in _key(column.label):
             raise ShmError(
                 f'{path}, column "{column.label}": this may mark the run-outs, but its name does '
                 'not say how.\nName it "runout" if 1 is a run-out, or "fracture" if 1 is a '

@@ -169,11 +169,11 @@ def _require_plausible(
 
 def _doubts(cycles: FloatArray, marked: bool) -> list[str]:
     doubts = []
-    longest = np.count_nonzero(cycles == cycles.max())
-    if not marked and longest > 1:
+    longest = cycles.max()
+    if not marked and (longest % 1e6 == 0 or np.count_nonzero(cycles == longest) > 1):
         doubts.append(
-            f"{longest} tests end at exactly {cycles.max():,.0f} cycles, as run-outs do, but the "
-            'table marks none, so they count as failures. Add a column "runout".'
+            f"The longest tests end at exactly {longest:,.0f} cycles, as run-outs do, but the "
+            'table marks none, so they count as failures. Add a column "runout" of 1 and 0.'
         )
     if np.median(cycles) < 5000:
         doubts.append(
