@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from reliability.arrays import FloatArray
 
 Residue = Literal["repeat", "half"]
+_FEW_POINTS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """One entry for each cycle or half cycle, in the unit of the history."""
+    """One entry for each cycle or half cycle, in the unit of the history and in no order."""
 
     ranges: FloatArray
     means: FloatArray
@@ -51,7 +52,8 @@ def count_cycles(stress: ArrayLike, gate: float = 0.0, residue: Residue = "repea
     if residue not in ("repeat", "half"):
         raise ValueError(f'residue must be "repeat" or "half", not {residue!r}')
 
-    points = _reversals(history).tolist()
+    left, nested = _take_nested(_reversals(history))
+    points = left.tolist()
     if len(points) < 2:
         return Cycles(np.empty(0), np.empty(0), np.empty(0))
     if residue == "repeat":
@@ -61,17 +63,37 @@ def count_cycles(stress: ArrayLike, gate: float = 0.0, residue: Residue = "repea
     else:
         # Repeating the last point changes nothing, and lets older releases count two points.
         found = list(rainflow.extract_cycles([*points, points[-1]]))
-    ranges, means, counts = np.array(found, dtype=np.float64).reshape(-1, 5).T[:3]
+    ranges, means, counts = np.hstack([*nested, np.array(found).reshape(-1, 5).T[:3]])
     kept = (ranges >= gate) & (ranges > 0)
     return Cycles(ranges[kept], means[kept], counts[kept])
+
+
+def _take_nested(points: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
+    """Take out the ranges that are smaller than both their neighbours, over and over.
+
+    Each is a whole cycle under either rule. They are most of the noise, and numpy finds them
+    far sooner than the `rainflow` package's loop, which counts what is left.
+    """
+    taken = []
+    while len(points) > _FEW_POINTS:
+        ranges = np.abs(np.diff(points))
+        first = np.flatnonzero((ranges[1:-1] < ranges[:-2]) & (ranges[1:-1] < ranges[2:])) + 1
+        if 20 * len(first) < len(points):
+            break
+        means = 0.5 * (points[first] + points[first + 1])
+        taken.append(np.array([ranges[first], means, np.ones(len(first))]))
+        kept = np.ones(len(points), dtype=bool)
+        kept[first] = kept[first + 1] = False
+        points = points[kept]
+    return points, taken
 
 
 def _reversals(history: FloatArray) -> FloatArray:
     """The peaks and valleys, and both ends. Finding them here spares a Python loop."""
     if len(history) < 2:
         return history
-    moving = history[np.r_[True, history[1:] != history[:-1]]]
+    moving: FloatArray = history[np.concatenate([[True], history[1:] != history[:-1]])]
     if len(moving) < 3:
         return moving
     rising = moving[1:] > moving[:-1]
-    return moving[np.r_[True, rising[1:] != rising[:-1], True]]
+    return np.asarray(moving[np.concatenate([[True], rising[1:] != rising[:-1], [True]])])

@@ -32,20 +32,13 @@ def traffic_years(age_years: float, age_now_years: float, growth: float) -> floa
     return -math.exp(rate * (age_years - age_now_years)) * math.expm1(-rate * age_years) / growth
 
 
-def measured_rate(
-    passages: int, observed_s: float, stretches: int, lone_passages: int, traffic: Traffic
-) -> float | NoRate:
-    """Passages a year. `lone_passages` each had an unbroken stretch of data to themselves."""
-    look_chosen = (
+def look_chosen(passages: int, lone_passages: int, stretches: int, observed_s: float) -> bool:
+    """Whether nearly every unbroken stretch of data is one passage, as chosen records are."""
+    return (
         lone_passages >= 0.8 * stretches
         and lone_passages >= 0.5 * passages
         and observed_s < stretches * DAY_S
     )
-    if look_chosen and not traffic.every_train_recorded:
-        return NoRate.CHOSEN_RECORDS
-    if observed_s < min(1.0, traffic.window_days) * DAY_S:
-        return NoRate.TOO_SHORT
-    return passages / observed_s * YEAR_S
 
 
 def clearly_above(passages: int, observed_s: float, trains_per_day: float) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from reliability.arrays import FloatArray
 from reliability.index import Demand
 from reliability.resistance import Resistance
-from reliability.traffic import DAY_S, NoRate, Traffic, measured_rate
+from reliability.traffic import DAY_S, YEAR_S, NoRate, Traffic, look_chosen
 
 _OBSERVED_S, _BREAKS, _CYCLES, _DAMAGE, _CODE_DAMAGE, _ERROR, _TRUSTED = range(7)
 WindowRow = tuple[float, int, float, float, float, float, bool]
@@ -53,16 +53,20 @@ class Window:
 
     @property
     def trusted(self) -> bool:
-        """An odd untrusted estimate does not taint two months of good ones."""
-        return bool(self.rows[:, _TRUSTED].mean() >= 0.95)
+        """The newest estimate is, and nearly all before it: an odd one does not taint months."""
+        return bool(self.rows[-1, _TRUSTED] and self.rows[:, _TRUSTED].mean() >= 0.95)
 
     def demand(self, resistance: Resistance) -> Demand:
         error = float(self.rows[:, _ERROR].mean())
         return Demand.of(self.rows[:, _CYCLES], self.rows[:, _DAMAGE], resistance, error)
 
     def measured_rate(self) -> float | NoRate:
+        """Passages a year."""
         breaks = self.rows[:, _BREAKS]
         broken = np.r_[True, breaks[1:] > breaks[:-1], True]
         lone_passages = int((broken[:-1] & broken[1:]).sum())
         stretches = int(breaks[-1] - breaks[0]) + 1
-        return measured_rate(len(self), self.length_s, stretches, lone_passages, self.traffic)
+        vouched = self.traffic.every_train_recorded
+        if not vouched and look_chosen(len(self), lone_passages, stretches, self.length_s):
+            return NoRate.CHOSEN_RECORDS
+        return NoRate.TOO_SHORT if self.observed_s < DAY_S else len(self) / self.length_s * YEAR_S

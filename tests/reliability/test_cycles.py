@@ -28,6 +28,11 @@ TABLE = [
 ]
 whole = st.lists(st.integers(-6, 6), min_size=3, max_size=60)
 fractional = st.lists(st.floats(-500, 500, width=32), min_size=3, max_size=60)
+long = st.builds(
+    lambda seed, steps: np.random.default_rng(seed).integers(0, steps, 600).tolist(),
+    st.integers(0, 10**6),
+    st.sampled_from([2, 5, 30, 10**6]),
+)
 
 
 def by_range(cycles):
@@ -47,14 +52,14 @@ def test_the_table_of_cycles(history, half, repeat):
     assert by_range(count_cycles(history)) == repeat
 
 
-@given(whole | fractional)
+@given(whole | fractional | long)
 def test_half_agrees_with_the_rainflow_package(history):
     ours = count_cycles(history, residue="half")
     theirs = [cycle[:3] for cycle in rainflow.extract_cycles(history) if cycle[0] > 0]
-    assert list(zip(ours.ranges, ours.means, ours.counts, strict=True)) == theirs
+    assert sorted(zip(ours.ranges, ours.means, ours.counts, strict=True)) == sorted(theirs)
 
 
-@given(whole)
+@given(whole | long)
 def test_repeat_is_what_one_more_repetition_adds(history):
     assert by_range(count_cycles(history)) == reference(history * 3) - reference(history * 2)
 
