@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ingest.errors import IngestError
+from ingest.errors import IngestError, NotStrainError
 from ingest.files.recording import ReadOptions
 from ingest.frame import IntArray
 from ingest.text.cadence import Cadence, cadence_at, find_cadence
@@ -46,7 +46,7 @@ def settle_cadence(
             )
         return cadence_at(given_hz, head_ns)
     if cadence.rate_hz < MIN_RATE_HZ:
-        raise IngestError(
+        raise NotStrainError(
             f"{place}: one row every {1 / cadence.rate_hz:.4g} s is too slow to hold a train, "
             f"which takes at least {MIN_RATE_HZ:g} a second. Use the logger's fast table; or, if "
             'these times are not in seconds, name their unit, as in "Time (ms)".'

@@ -4,6 +4,7 @@ import logging
 import queue
 import sys
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,9 @@ from ingest.mqtt.broker import KEEPALIVE_S, Broker
 log = logging.getLogger(__name__)
 
 _NEVER_EXPIRES = 0xFFFFFFFF
-_IN_FLIGHT = 100
+# The broker drops what overflows its queue, but never what is in flight.
+_IN_FLIGHT = 0xFFFF
+_WAITING = 200
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Delivery:
     message_id: int = 0
     qos: int = 0
     connection: int = 0
+    stray_topic: str | None = None
+    """Set if it came on another topic than ours."""
 
 
 class Subscriber:
@@ -34,7 +39,8 @@ class Subscriber:
 
     def __init__(self, broker: Broker, topic: str, client_id: str) -> None:
         self._broker, self._topic = broker, topic
-        self._deliveries: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
+        self._deliveries: queue.Queue[Delivery] = queue.Queue(_WAITING)
+        self.subscribed = threading.Event()
         self._lock = threading.Lock()
         self._connection = 0
         self._stopping = False
@@ -59,7 +65,7 @@ class Subscriber:
         deliveries: list[Delivery] = []
         try:
             deliveries.append(self._deliveries.get(timeout=wait_s))
-            while len(deliveries) < _IN_FLIGHT:
+            while len(deliveries) < _WAITING:
                 deliveries.append(self._deliveries.get_nowait())
         except queue.Empty:
             pass
@@ -99,10 +105,20 @@ class Subscriber:
             self._say_once(f"it refused the topic {self._topic} ({codes[0]}). Check its ACL.")
         else:
             self._trouble = ""
+            self.subscribed.set()
             log.info("ready: subscribed to %s at %s", self._topic, self._broker.url)
 
-    def _on_message(self, _: Any, __: Any, message: mqtt.MQTTMessage) -> None:
-        self._deliveries.put(Delivery(message.payload, message.mid, message.qos, self._connection))
+    def _on_message(self, client: mqtt.Client, _: Any, message: mqtt.MQTTMessage) -> None:
+        payload, stray = bytes(message.payload), None
+        if message.topic != self._topic:
+            # The session remembers the topics of earlier configs, which may be other bridges'.
+            stray = message.topic
+            client.unsubscribe(stray)
+        delivery = Delivery(payload, message.mid, message.qos, self._connection, stray)
+        while not self._stopping:
+            with suppress(queue.Full):
+                self._deliveries.put(delivery, timeout=0.2)
+                return
 
     def _on_disconnect(self, *_: Any) -> None:
         with self._lock:

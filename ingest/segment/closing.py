@@ -5,11 +5,11 @@ import numpy as np
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray
 from ingest.health import Health, bridge_gaps, judge
 from ingest.passage import Passage
-from ingest.segment.blocks import Block, levels_of, spreads_of
+from ingest.segment.blocks import Block, spreads_of
 from ingest.segment.crossing import Crossing
 from ingest.segment.events import Dismissed, Reason
 
-# The floor beams pass a share of one track's load to the other, but less than this.
+# The floor beams pass a share of one track's movement to the other, but less than this.
 _OVERLAP_RATIO = 0.6
 _OVERLAP_SHARE_OF_PEAK = 0.2
 
@@ -85,10 +85,10 @@ def _overlaps(crossing: Crossing, blocks: list[Block], healthy: BoolArray) -> bo
     groups = [group for group in crossing.layout.groups & healthy if group.any()]
     if len(groups) < 2:
         return False
-    power = np.nan_to_num((levels_of(blocks) - crossing.rest.level_ue) ** 2)
-    power += np.nan_to_num(spreads_of(blocks) ** 2)
-    rms_ue = np.sqrt([power[:, group].mean(axis=1) for group in groups])
+    # By movement and not by level: the whole span sags under a train, but only its track shakes.
+    power = np.nan_to_num(spreads_of(blocks) ** 2 - crossing.rest.noise_ue**2).clip(min=0)
+    rms_ue = np.sqrt([np.convolve(power[:, group].mean(axis=1), np.ones(3)) for group in groups])
     loaded = (rms_ue >= _OVERLAP_RATIO * rms_ue.max(axis=0)) & (
         rms_ue >= _OVERLAP_SHARE_OF_PEAK * rms_ue.max()
     )
-    return bool((loaded.sum(axis=1) >= crossing.layout.blocks(1.5)).sum() > 1)
+    return bool((loaded.sum(axis=1) >= crossing.layout.blocks(2)).sum() > 1)

@@ -44,7 +44,7 @@ class Layout:
         """(tracks, channels): the watched gauges under each track."""
         named = sorted({track for track in self.tracks if track is not None})
         under = [[track == name for track in self.tracks] for name in named]
-        return np.array(under or [self.permanent], dtype=bool) & self.watched
+        return np.asarray(np.array(under or [list(self.permanent)]) & self.watched)
 
     @cached_property
     def block_rows(self) -> int:
@@ -55,7 +55,7 @@ class Layout:
 
     def quorum(self, voting: BoolArray, alive: BoolArray) -> bool:
         """Two gauges agree, or one does that has no working neighbour under its track."""
-        votes = np.count_nonzero(voting)
+        votes = int(np.count_nonzero(voting))
         if votes != 1:
             return votes > 1
         group = self.groups[self.groups[:, int(voting.argmax())]]

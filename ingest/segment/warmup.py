@@ -12,6 +12,7 @@ from ingest.segment.layout import SHORT_GAP_NS, Layout
 from ingest.segment.rest import Rest
 
 _SURE_AFTER_S = 25.0
+_RESIDUAL_SHARE = 0.1
 
 
 @dataclass(eq=False)
@@ -35,7 +36,7 @@ def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tupl
 
     steps_ue = np.abs(np.diff(levels, axis=0, prepend=levels[1:2] if len(levels) > 1 else levels))
     moving = (steps_ue > tolerance_ue) | (spreads > np.maximum(trigger_ue / 3, 3 * quietest_ue))
-    voted = ~np.isnan(levels[:, usable]).all(axis=1)
+    voted = np.asarray(~np.isnan(levels[:, usable]).all(axis=1))
     edges = _edges(blocks, voted)
     # A triggered logger may give a single block of rest, with the train for its only neighbour.
     moving[edges] &= spreads[edges] > tolerance_ue
@@ -55,6 +56,11 @@ def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tupl
         longest is found[0] and (len(found) == 1 or longest.visits > 1)
     )
     chosen = longest if sure else _likeliest(found, len(blocks), usable, earlier)
+    # A train can leave a little strain behind, and then the rest before it is the one to start at.
+    swing_ue = np.nanmax(np.abs(levels - chosen.level_ue)[:, usable], initial=0)
+    apart_ue = np.nanmax(np.abs(found[0].level_ue - chosen.level_ue)[usable], initial=0)
+    if found[0].blocks[0] == 0 and apart_ue < _RESIDUAL_SHARE * swing_ue:
+        chosen = found[0]
     # The first seconds of it, since the baseline is followed forward from there.
     rest = Rest.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], trigger_ue)
     return replace(rest, level_ue=np.where(np.isnan(rest.level_ue), levels[0], rest.level_ue)), sure
@@ -117,7 +123,8 @@ def _likeliest(found: list[_Level], blocks: int, usable: BoolArray, earlier: Res
     if starts_still and first.blocks[-1] >= blocks - 2:
         return first
     # The last baseline, or else the zero that gauges are given when they are fitted.
-    for expected_ue in [*([earlier.level_ue] if earlier else []), 0.0]:
+    zero_ue = np.zeros(len(usable))
+    for expected_ue in [earlier.level_ue, zero_ue] if earlier else [zero_ue]:
         off_ue = [float(np.nansum(np.abs(lv.level_ue - expected_ue)[usable])) for lv in found]
         if min(off_ue) < 0.25 * max(off_ue):
             return found[int(np.argmin(off_ue))]

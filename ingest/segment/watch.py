@@ -43,7 +43,7 @@ class Watch:
         self.wild_until_ns[self.rest.wild(block)] = block.end_ns + _DISTRUST_NS
         wild_for_ns = self.wild_until_ns - block.end_ns
         # The upper bound frees a gauge when the clock has stepped back.
-        return self.layout.watched & ((wild_for_ns <= 0) | (wild_for_ns > _DISTRUST_NS))
+        return np.asarray(self.layout.watched & ((wild_for_ns <= 0) | (wild_for_ns > _DISTRUST_NS)))
 
     def can_see(self, block: Block, usable: BoolArray) -> bool:
         """Whether any gauge would show a train. Data that never had noise is not called frozen."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 from pathlib import Path
 
-from ingest.errors import IngestError
+from ingest.errors import IngestError, NotStrainError
 from ingest.text.cells import (
     NO_SEPARATOR,
     SPACES,
@@ -91,7 +91,7 @@ def detect_layout(path: Path, lines: NumberedLines) -> Layout:
     readings = [_Reading.of(lines, separator) for separator in _separators_in(lines)]
     found = [reading for reading in readings if reading is not None]
     if not found:
-        raise IngestError(
+        raise NotStrainError(
             f"{path}: there are no rows of numbers, only a header or other text. "
             "Check that this is the data file, and that it was saved whole."
         )

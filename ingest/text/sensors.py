@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ingest.errors import IngestError
+from ingest.errors import IngestError, NotStrainError
 from ingest.text.cells import Kind
 from ingest.text.layout import Heading, Layout
 from ingest.text.time_columns import is_time
@@ -102,7 +102,7 @@ def _gauges(
         )
     if not named and not bare:
         labels = _listed([column.heading.label for column in columns]) or "only time"
-        raise IngestError(
+        raise NotStrainError(
             f"{layout.path}: no column holds strain; the file has {labels}. Check that it is the "
             'right file, and that each gauge has a header such as "S1 (microstrain)".'
         )

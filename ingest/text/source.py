@@ -10,7 +10,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
-from ingest.errors import IngestError
+from ingest.errors import IngestError, NotStrainError
 
 _READ_BYTES = 1 << 20
 _EXPORT = "Export it as CSV or tab-separated text."
@@ -67,7 +67,7 @@ def foreign_format(start: bytes) -> str | None:
 
 
 def not_our_format(path: Path, what: str) -> IngestError:
-    return IngestError(f"{path}: this is {what}, which is not a format we read. {_EXPORT}")
+    return NotStrainError(f"{path}: this is {what}, which is not a format we read. {_EXPORT}")
 
 
 def _unpacked(path: Path, stack: ExitStack) -> BufferedIOBase:
