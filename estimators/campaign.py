@@ -1,0 +1,121 @@
+"""Calibration: passages with every gauge in place go in, one at a time, and a model comes out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.arrays import BoolArray, FloatArray, IntArray
+from estimators.classifiers import CLASSIFIERS, ClassifierName
+from estimators.crossval import BY_BLOCKS, Check, Damage, cross_validate
+from estimators.errors import EstimatorError
+from estimators.features import Features
+from estimators.model import Model
+from estimators.modes import FOLDS, Modes
+from estimators.svd import EstimatorName
+
+_LEAST_FOR_WHOLE_FOLDS = 10
+_HELD_PASSAGES, _HELD_BYTES = 320, 96 * 2**20
+_STORED_PASSAGES, _STORED_BYTES = 60, 12 * 2**20
+
+
+class Campaign:
+    """It keeps a few small sums of each passage, and a bounded sample of whole ones."""
+
+    def __init__(
+        self, permanent: tuple[str, ...], virtual: tuple[str, ...], tracks: IntArray
+    ) -> None:
+        """`tracks` has each permanent gauge's track, or 0."""
+        self.permanent, self.virtual, self.tracks = permanent, virtual, tracks
+        self._grams: list[FloatArray] = []
+        self._sums_ue: list[FloatArray] = []
+        self._facts: list[tuple[int, int, int, bool]] = []
+        self._whole: dict[int, NDArray[np.float32]] = {}
+        self._stride = 1
+
+    def __len__(self) -> int:
+        return len(self._grams)
+
+    def add(self, strain_ue: FloatArray, start_ns: int, end_ns: int, one_train: bool) -> None:
+        """(rows, permanent and then virtual gauges), baseline removed, NaN where faulty."""
+        if len(self) % self._stride == 0:
+            self._whole[len(self)] = strain_ue.astype(np.float32)
+        self._grams.append(strain_ue.T @ strain_ue)
+        self._sums_ue.append(strain_ue.sum(axis=0))
+        self._facts.append((start_ns, end_ns, len(strain_ue), one_train))
+        while len(self._whole) > _LEAST_FOR_WHOLE_FOLDS and (
+            len(self._whole) > _HELD_PASSAGES
+            or sum(each.nbytes for each in self._whole.values()) > _HELD_BYTES
+        ):
+            self._stride *= 2
+            self._whole = {i: each for i, each in self._whole.items() if i % self._stride == 0}
+
+    def fit(
+        self, classifier: ClassifierName, estimator: EstimatorName, damage: Damage, seed: int = 0
+    ) -> Model:
+        """Gauges that were mostly faulty are left out, and passages in which another one was."""
+        gauges, used = self._usable()
+        count = int((gauges < len(self.permanent)).sum())
+        grams = np.array([self._grams[i][np.ix_(gauges, gauges)] for i in used])
+        sums_ue = np.array(self._sums_ue)[np.ix_(used, gauges)]
+        facts = np.array(self._facts, dtype=np.int64)[used]
+        rows, single = facts[:, 2], facts[:, 3].astype(bool)
+        features = [
+            Features.of_sums(gram[:count, :count], sum_ue[:count], size)
+            for gram, sum_ue, size in zip(grams, sums_ue, rows, strict=True)
+        ]
+        learned_from = [features[i] for i in np.flatnonzero(single)] or features
+        fitted = CLASSIFIERS[classifier].fit(learned_from, self.tracks[gauges[:count]], seed)
+        groups = np.where(single, [fitted.label(each).group for each in features], -1)
+
+        whole = {n: self._whole[i][:, gauges] for n, i in enumerate(used) if i in self._whole}
+        by_blocks = len(used) < _LEAST_FOR_WHOLE_FOLDS and len(whole) == len(used)
+        checks = [
+            Check(strain_ue, int(groups[n]), BY_BLOCKS if by_blocks else n % FOLDS)
+            for n, strain_ue in whole.items()
+        ]
+        slots = len(fitted.group_tracks) + 1
+        modes = Modes(
+            _folded(grams, groups, slots, checks if by_blocks else []),
+            np.bincount(groups % slots, minlength=slots),
+            fitted.group_tracks,
+            sums_ue.sum(axis=0) ** 2 / rows.sum(),
+        )
+        names = [(self.permanent + self.virtual)[gauge] for gauge in gauges]
+        inputs, targets = np.arange(count), np.arange(count, len(gauges))
+        fits = cross_validate(modes, checks, inputs, targets, estimator, damage)
+        permanent, virtual = tuple(names[:count]), tuple(names[count:])
+        return Model(
+            permanent, virtual, fitted, estimator, modes, _fewer(checks), tuple(fits), facts[:, :2]
+        )
+
+    def _usable(self) -> tuple[IntArray, IntArray]:
+        if not len(self):
+            raise EstimatorError("no passage was found to calibrate on")
+        healthy = ~np.isnan(self._sums_ue)
+        kept: BoolArray = np.ones(healthy.shape[1], dtype=bool)
+        while True:
+            used = np.flatnonzero(healthy[:, kept].all(axis=1))
+            if 2 * len(used) > len(self) and self._whole.keys() & set(used.tolist()):
+                break
+            kept[np.where(kept, healthy.sum(axis=0), len(self) + 1).argmin()] = False
+        if not kept[: len(self.permanent)].any():
+            raise EstimatorError("no permanent gauge was healthy in most of the passages")
+        return np.flatnonzero(kept), used
+
+
+def _folded(grams: FloatArray, groups: IntArray, slots: int, by_blocks: list[Check]) -> FloatArray:
+    folded = np.zeros((FOLDS, slots, *grams.shape[1:]))
+    if not by_blocks:
+        np.add.at(folded, (np.arange(len(grams)) % FOLDS, groups), grams)
+    for check in by_blocks:
+        for fold, rows in check.pieces():
+            piece_ue = check.strain_ue[rows].astype(np.float64)
+            folded[fold, check.group] += piece_ue.T @ piece_ue
+    return folded
+
+
+def _fewer(checks: list[Check]) -> tuple[Check, ...]:
+    """The share of the checks that a gateway can keep in memory."""
+    mean_bytes = np.mean([check.strain_ue.nbytes for check in checks])
+    count = int(np.clip(_STORED_BYTES // mean_bytes, 1, min(_STORED_PASSAGES, len(checks))))
+    chosen = np.linspace(0, len(checks) - 1, count).round().astype(int)
+    return tuple(checks[index] for index in chosen)

@@ -1,0 +1,55 @@
+"""A model as named arrays, which numpy can write without pickle."""
+
+from collections.abc import Mapping
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from estimators.classifiers import CLASSIFIERS
+from estimators.crossval import Check, Fit
+from estimators.errors import EstimatorError
+from estimators.model import Model
+from estimators.modes import Modes
+
+VERSION = 1
+
+
+def to_arrays(model: Model) -> dict[str, Any]:
+    checks = model.checks
+    return {
+        "version": VERSION,
+        "permanent": np.array(model.permanent, dtype=str),
+        "virtual": np.array(model.virtual, dtype=str),
+        "classifier": model.classifier.name,
+        "estimator": model.estimator,
+        "fits": np.array([astuple(fit) for fit in model.fits]),
+        "seen_ns": model.seen_ns,
+        "checks": np.array([(len(check.strain_ue), check.group, check.fold) for check in checks]),
+        "checks_ue": np.concatenate([check.strain_ue for check in checks]),
+        **{f"classifier.{name}": array for name, array in vars(model.classifier).items()},
+        **{f"modes.{name}": array for name, array in vars(model.modes).items()},
+    }
+
+
+def from_arrays(arrays: Mapping[str, Any]) -> Model:
+    if int(arrays["version"]) > VERSION:
+        raise EstimatorError(f"its format is version {arrays['version']}, newer than {VERSION}")
+
+    def part(prefix: str) -> dict[str, Any]:
+        return {
+            name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)
+        }
+
+    rows, groups, folds = arrays["checks"].T.tolist()
+    strains_ue = np.split(arrays["checks_ue"], np.cumsum(rows)[:-1])
+    return Model(
+        tuple(arrays["permanent"].tolist()),
+        tuple(arrays["virtual"].tolist()),
+        CLASSIFIERS[arrays["classifier"].item()](**part("classifier.")),
+        arrays["estimator"].item(),
+        Modes(**part("modes.")),
+        tuple(map(Check, strains_ue, groups, folds)),
+        tuple(Fit(*row) for row in arrays["fits"].tolist()),
+        arrays["seen_ns"],
+    )
