@@ -1,11 +1,16 @@
 """The `shm` command. Each command imports what it needs when it runs, so that help is quick."""
 
+import io
 import logging
+import os
 import sys
+from typing import Annotated
 
 import typer
 
 from ingest.errors import IngestError
+from shm import __version__
+from shm.cli import bridge, live, simulated, sn, virtual
 from shm.errors import ShmError
 
 app = typer.Typer(
@@ -15,14 +20,44 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (
+    simulated.demo,
+    bridge.init,
+    bridge.analyze,
+    bridge.status,
+    live.run,
+    live.publish,
+    virtual.calibrate,
+    virtual.validate,
+    simulated.simulate,
+):
+    app.command()(command)
+export = typer.Typer(help="Write out what is stored.", no_args_is_help=True)
+export.command("passages")(bridge.export_passages)
+app.add_typer(export, name="export")
+app.add_typer(sn.app, name="sn")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bridge-shm {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _start() -> None:
+def _start(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
 
 
 def main() -> None:
+    # Our matrices are small: on a busy gateway, threads make them many times slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has β.
     try:
         app(prog_name="shm")
     except (ShmError, IngestError) as error:

@@ -2,10 +2,19 @@
 
 import json
 import sys
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
+
+from shm.config.options import BridgeOptions, FileOptions
+
+
+class DateOrderChoice(StrEnum):
+    DAY_FIRST = "day-first"
+    MONTH_FIRST = "month-first"
+
 
 Json = Annotated[bool, typer.Option("--json", help="Write one JSON document and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of the random numbers.")]
@@ -16,6 +25,40 @@ ConfigFile = Annotated[
 StateDir = Annotated[
     Path | None, typer.Option("--state", help="The state folder. Default: the config's.")
 ]
+DataPaths = Annotated[list[Path], typer.Argument(help="Data files, or folders of them.")]
+UnitName = Annotated[
+    str | None,
+    typer.Option(metavar="strain|microstrain|MPa|ksi", help="For columns that name no unit."),
+]
+Rate = Annotated[float | None, typer.Option(metavar="HZ", help="For a file with no time column.")]
+Start = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The first row's time, for a file with no clock.")
+]
+DateOrder = Annotated[DateOrderChoice | None, typer.Option(help="For dates that read both ways.")]
+Opened = Annotated[str | None, typer.Option(metavar="YEAR", help="When the bridge opened.")]
+TrainsPerDay = Annotated[
+    float | None, typer.Option(metavar="N", help="Today's traffic. Default: measured.")
+]
+
+
+def options_of(context: typer.Context) -> FileOptions:
+    """Those of the command's flags that the jobs share."""
+    shared = FileOptions.__annotations__
+    return cast(FileOptions, {name: v for name, v in context.params.items() if name in shared})
+
+
+def bridge_options_of(context: typer.Context) -> BridgeOptions:
+    return options_of(context)
+
+
+def report(document: dict[str, Any], as_json: bool, sentence: str) -> None:
+    from shm.cli.tables import print_notes, say
+
+    if as_json:
+        print_json(document)
+    else:
+        say(sentence)
+        print_notes(document["notes"])
 
 
 def print_json(document: Any) -> None:

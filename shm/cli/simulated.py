@@ -1,0 +1,67 @@
+"""The commands that work on the simulated bridge."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shm.cli.common import ConfigFile, Json, Seed, print_json, report
+from shm.words import counted
+
+
+def demo(
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seed of the traffic.")] = 0,
+    folder: Annotated[Path | None, typer.Option(help="Keep the config and state here.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run the whole chain on a simulated bridge."""
+    from shm.cli.status_table import print_status
+    from shm.jobs import demonstration
+
+    for chatty in ("shm.pipeline", "ingest"):
+        logging.getLogger(chatty).setLevel(logging.WARNING)
+    (print_json if as_json else print_status)(demonstration.demo(seed, folder))
+
+
+def simulate(
+    out: Annotated[Path | None, typer.Option(help="The CSV file to write.")] = None,
+    publish: Annotated[bool, typer.Option("--publish", help="Send it to the broker.")] = False,
+    trains: int = 20,
+    seed: Seed = 0,
+    rate: Annotated[float, typer.Option(help="Samples a second.")] = 100.0,
+    start: Annotated[str, typer.Option(help="The time of the first row.")] = "2024-01-01T00:00:00Z",
+    trains_per_day: float = 30.0,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="Record the time between trains too.")
+    ] = False,
+    load_factor: Annotated[float, typer.Option(help="Scales every axle load.")] = 1.0,
+    hide: Annotated[str, typer.Option(help="Gauges to leave out, such as S16,S17.")] = "",
+    truth: Annotated[
+        Path | None, typer.Option(help="Write the true strain of all 20 gauges here too.")
+    ] = None,
+    write_config: Annotated[Path | None, typer.Option(help="Write the bridge's config.")] = None,
+    config: ConfigFile = None,
+    as_json: Json = False,
+) -> None:
+    """Write or publish a simulated bridge's strain."""
+    from shm.jobs import simulation
+
+    done = simulation.simulate(
+        out,
+        publish=publish,
+        trains=trains,
+        seed=seed,
+        rate=rate,
+        start=start,
+        trains_per_day=trains_per_day,
+        continuous=continuous,
+        load_factor=load_factor,
+        hide=hide.replace(",", " ").split(),
+        truth=truth,
+        write_config=write_config,
+        config=config,
+    )
+    places = " and ".join(str(place) for place in (out, done.get("topic")) if place)
+    size = f"{counted(trains, 'train')}, {counted(done['samples'], 'sample')}"
+    report(done, as_json, f"Simulated {size}, to {places}.")

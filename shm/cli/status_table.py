@@ -1,0 +1,96 @@
+"""The status as a table that can be read at a glance, worst sensor first."""
+
+from typing import Any
+
+from shm.cli.tables import figure, print_notes, print_table, say
+from shm.words import counted
+
+_Figures = dict[str, Any]
+
+
+def lower_beta(sensor: _Figures) -> float | None:
+    return None if sensor["beta"] is None else min(sensor["beta"], sensor["beta_miner"])
+
+
+def worst_first(sensors: dict[str, _Figures]) -> list[str]:
+    """By β; then those without one, by how few trains they can carry; then those with nothing."""
+
+    def rank(name: str) -> tuple[bool, float, float]:
+        beta = lower_beta(sensors[name])
+        return beta is None, beta or 0.0, sensors[name]["trains_to_target"] or float("inf")
+
+    return sorted(sensors, key=rank)
+
+
+def remarks(sensor: _Figures, target: float) -> str:
+    beta = lower_beta(sensor)
+    said = {
+        "BELOW TARGET": beta is not None and beta < target,
+        "NOT TRUSTED": sensor["passages"] > 0 and not sensor["trusted"],
+        sensor["health"].upper(): sensor["health"] != "ok",
+        "virtual": sensor["source"] == "virtual",
+        "provisional": beta is not None and sensor["provisional"],
+    }
+    return ", ".join(word for word, holds in said.items() if holds)
+
+
+def years(value: float | None) -> str:
+    return "1000+" if value == 1000 else figure(value, ".0f" if (value or 0) >= 10 else ".1f")
+
+
+def print_status(status: dict[str, Any]) -> None:
+    sensors, target = status["sensors"], status["target"]
+    names = worst_first(sensors)
+    as_of = f", as of {status['as_of'][:19].replace('T', ' ')} UTC" if status["as_of"] else ""
+    say(f"{status['bridge']}: {counted(status['passages'], 'passage')}{as_of}", "bold")
+    if names:
+        say(*_verdict(names[0], sensors, target))
+        with_damage = any(sensor["category"] for sensor in sensors.values())
+        heads = ["sensor", "β", "β Miner", "years left", "max MPa", "Σ n·S³"]
+        heads += ["damage"] * with_damage
+        rows = [_row(name, sensors[name], with_damage, target) for name in names]
+        print_table([*heads, "remarks"], rows)
+    if hidden := {name: sensor for name, sensor in sensors.items() if "truth" in sensor}:
+        _print_beside_truth(hidden)
+    print_notes(status["notes"])
+
+
+def _print_beside_truth(sensors: dict[str, _Figures]) -> None:
+    say("The virtual sensors beside their hidden gauges", "bold")
+    rows = [
+        [
+            name,
+            *(f"{each[key]:.2f}" for key in ("beta", "beta_miner") for each in (s, s["truth"])),
+            f"{(s['sum_s3'] / s['truth']['sum_s3']) ** (1 / 3) - 1:+.1%}",
+            "trusted" if s["trusted"] else "NOT TRUSTED",
+        ]
+        for name, s in sensors.items()
+    ]
+    print_table(["sensor", "β", "true β", "β Miner", "true Miner", "load error", "verdict"], rows)
+
+
+def _verdict(name: str, sensors: dict[str, _Figures], target: float) -> tuple[str, str]:
+    beta = lower_beta(sensors[name])
+    if beta is None:
+        return "β is not known yet: see the notes.", "yellow"
+    caveat = remarks(sensors[name], target=-float("inf"))
+    lowest = f"Lowest β {beta:.2f}, at {name}" + (f" ({caveat})" if caveat else "")
+    unknown = sum(sensor["beta"] is None for sensor in sensors.values())
+    rest = f" No β for {counted(unknown, 'sensor')}." if unknown else ""
+    if beta < target:
+        return f"{lowest}: BELOW the target of {target:g}.{rest}", "bold red"
+    return f"{lowest}: above the target of {target:g}.{rest}", "green"
+
+
+def _row(name: str, sensor: _Figures, with_damage: bool, target: float) -> list[str]:
+    seen = sensor["passages"] > 0
+    return [
+        name,
+        figure(sensor["beta"], ".2f"),
+        figure(sensor["beta_miner"], ".2f"),
+        years(sensor["years_to_target"]),
+        figure(sensor["max_range_mpa"] if seen else None, ".1f"),
+        figure(sensor["sum_s3"] if seen else None, ".2e"),
+        *[figure(sensor["damage"], ".3g")] * with_damage,
+        remarks(sensor, target),
+    ]

@@ -1,0 +1,233 @@
+"""The keys of bridge.toml."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from ingest.segment.layout import Settings
+from ingest.units import Unit, name_key, parse_unit
+from reliability.code_curves import find_curve
+from reliability.resistance import BUILT_IN
+
+UNNAMED = "bridge"
+
+
+def _plain(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("it must be a name, with no control characters")
+    return text.strip()
+
+
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return (folder / Path(str(path).replace("\\", "/")).expanduser()).absolute()
+
+
+def _checked_url(url: str, schemes: tuple[str, str], secret: str) -> str:
+    parts = urlsplit(url)
+    if "@" in url or parts.query:
+        raise ValueError(f"it must hold no login: set username here, and {secret}")
+    if parts.scheme not in schemes or not parts.hostname or parts.port == 0:
+        raise ValueError(f"it must be {schemes[0]}://HOST:PORT or {schemes[1]}://HOST:PORT")
+    return url.rstrip("/")
+
+
+Name = Annotated[str, AfterValidator(_plain)]
+Number = Annotated[float, BeforeValidator(_no_flag)]
+LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Bridge(Table):
+    id: Name = UNNAMED
+    opened: date | None = None
+    timezone: str = "UTC"
+    traffic_growth: Number = Field(default=0.0, ge=-0.1, le=0.2)
+    trains_per_day: Number | None = Field(default=None, gt=0, le=5000)
+
+    @field_validator("id")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if set(name) & set("/+#\\"):
+            raise ValueError("it is part of MQTT topics, so it cannot hold / + # or \\")
+        return name
+
+    @field_validator("opened", mode="before")
+    @classmethod
+    def _year_or_date(cls, given: Any) -> date | None:
+        if given is None:
+            return None
+        text = str(given.date() if isinstance(given, datetime) else given).strip()
+        try:
+            day = date(int(text), 1, 1) if len(text) == 4 else date.fromisoformat(text)
+        except ValueError:
+            day = date.min
+        if not 1800 <= day.year <= 2200:
+            raise ValueError("it must be a year such as 1925, or a date such as 1925-06-30")
+        return day
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError('it must be an IANA name, such as "Europe/Berlin" or "UTC"') from None
+        return name
+
+
+class Signal(Table):
+    unit: Unit | None = None
+    modulus_gpa: Number = Field(default=200.0, ge=50, le=300)
+    recording: Literal["continuous", "triggered"] = "continuous"
+    outage_hours: Number = Field(default=24.0, gt=0, le=1e5)
+    date_order: Literal["day-first", "month-first"] | None = None
+    trigger_ue: Number = Field(default=Settings.trigger_ue, gt=0, le=1000)
+    min_swing_ue: Number = Field(default=Settings.min_swing_ue, ge=0, le=1000)
+    padding_s: Number = Field(default=Settings.padding_s, ge=0.5, le=60)
+    hold_s: Number = Field(default=Settings.hold_s, ge=1, le=300)
+    max_stop_minutes: Number = Field(default=Settings.max_stop_minutes, ge=1, le=240)
+    idle_s: Number = Field(default=5.0, gt=0, le=3600)
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _any_spelling(cls, given: Any) -> Unit | None:
+        unit = parse_unit(str(given))
+        if unit is None and given is not None:
+            raise ValueError("it must be strain, microstrain, MPa or ksi")
+        return unit
+
+
+class Sensor(Table):
+    id: Name
+    column: Name | None = None
+    track: Annotated[int, BeforeValidator(_no_flag)] | None = Field(default=None, ge=1, le=99)
+    stress_factor: Number = Field(default=1.0, gt=0, le=100)
+    resistance: str = "riveted-d"
+    category: str | None = None
+    virtual: bool = False
+
+    @field_validator("category")
+    @classmethod
+    def _known_category(cls, name: str | None) -> str | None:
+        if name is not None and find_curve(name) is None:
+            raise ValueError('it must be a category such as "AREMA D", "AASHTO E\'" or "EN 71"')
+        return name
+
+    @property
+    def channel(self) -> str:
+        return self.column or self.id
+
+
+class ResistanceFile(Table):
+    file: LocalPath
+
+
+class Reliability(Table):
+    target: Number = Field(default=2.0, ge=0, le=10)
+    window_days: Number = Field(default=60.0, gt=0, le=3660)
+    horizon_years: Number = Field(default=200.0, ge=2, le=1000)
+    gate_mpa: Number = Field(default=0.0, ge=0)
+    residue: Literal["repeat", "half"] = "repeat"
+
+
+class Store(Table):
+    path: LocalPath = Field(default=Path("state"), validate_default=True)
+    raw_mb: Number = Field(default=500.0, ge=0)
+
+
+class Mqtt(Table):
+    url: str = "mqtt://127.0.0.1:1883"
+    topic: Name | None = None
+    username: str | None = None
+    client_id: Name | None = None
+    ca_file: LocalPath | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _broker_url(cls, url: str) -> str:
+        return _checked_url(url, ("mqtt", "mqtts"), "SHM_MQTT_PASSWORD")
+
+    @field_validator("topic")
+    @classmethod
+    def _one_topic(cls, topic: str | None) -> str | None:
+        if topic is not None and (set(topic) & set("+#") or topic.startswith("$")):
+            raise ValueError("it must be one bridge's own topic, with no + or #, and no leading $")
+        return topic
+
+
+class Influx(Table):
+    url: str = "http://127.0.0.1:8086"
+    database: Name = "shm"
+    org: Name | None = None
+    username: str | None = None
+    ca_file: LocalPath | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _server_url(cls, url: str) -> str:
+        return _checked_url(url, ("http", "https"), "SHM_INFLUX_PASSWORD or SHM_INFLUX_TOKEN")
+
+
+class Config(Table):
+    bridge: Bridge = Bridge()
+    signal: Signal = Signal()
+    sensors: tuple[Sensor, ...] = ()
+    resistance: dict[str, ResistanceFile] = {}
+    reliability: Reliability = Reliability()
+    store: Store = Field(default={}, validate_default=True)
+    mqtt: Mqtt | None = None
+    influx: Influx | None = None
+
+    @model_validator(mode="after")
+    def _sensors_fit_together(self) -> Self:
+        for key, names in (
+            ("id", [sensor.id for sensor in self.sensors]),
+            ("column", [sensor.channel for sensor in self.sensors]),
+        ):
+            keys = [name_key(name) for name in names]
+            for name in names:
+                if keys.count(name_key(name)) > 1:
+                    raise ValueError(f'two [[sensors]] have the {key} "{name}". Give each its own')
+        if self.sensors and all(sensor.virtual for sensor in self.sensors):
+            raise ValueError(
+                "every sensor is virtual. List the permanent gauges as [[sensors]] too"
+            )
+        for name in BUILT_IN.keys() & self.resistance.keys():
+            raise ValueError(f"[resistance.{name}] has the name of a built-in one. Choose another")
+        known = [*BUILT_IN, *self.resistance]
+        for sensor in self.sensors:
+            if sensor.resistance not in known:
+                raise ValueError(
+                    f'sensor "{sensor.id}" names the resistance "{sensor.resistance}". '
+                    f"Use one of {', '.join(known)}, or define [resistance.{sensor.resistance}]"
+                )
+        return self
+
+    @property
+    def topic(self) -> str:
+        return (self.mqtt and self.mqtt.topic) or f"shm/{self.bridge.id}/strain"

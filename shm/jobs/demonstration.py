@@ -1,0 +1,146 @@
+"""`shm demo`: the whole chain on the simulated bridge."""
+
+import logging
+import tempfile
+import threading
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ingest import payload
+from ingest.frame import NS_PER_S, Frame
+from ingest.mqtt.subscriber import Delivery
+from shm.config.reading import read_config
+from shm.config.setup import Setup
+from shm.errors import ShmError
+from shm.jobs.calibration import campaign_of, fitted
+from shm.jobs.live import publish_frames, subscriber_for
+from shm.jobs.simulation import simulated_config
+from shm.jobs.starter import write_new
+from shm.pipeline.intake import passages_of
+from shm.pipeline.monitor import Monitor
+from shm.pipeline.service import open_service
+from shm.simulation import HIDDEN, Simulation
+from shm.simulation.mosquitto import find_mosquitto, private_mosquitto
+from shm.store import models
+from shm.store.database import make_folder, reading, writing
+from shm.summary.figures import status_of
+
+log = logging.getLogger(__name__)
+
+_CALIBRATION_TRAINS = 80
+_LIVE_TRAINS = 110
+_MESSAGE_S = 5.0
+_STALLED_S = 30.0
+_BESIDE_TRUTH = ("beta", "beta_miner", "max_range_mpa", "sum_s3")
+
+
+def demo(seed: int = 0, folder: str | Path | None = None) -> dict[str, Any]:
+    """The status of a simulated bridge, with the truth beside each virtual sensor.
+
+    `folder` keeps its config and its state; it must be new or empty.
+    """
+    campaign = Simulation(_CALIBRATION_TRAINS, seed=2 * seed)
+    after_ns = campaign.start_ns + 7 * 86_400 * NS_PER_S
+    traffic = Simulation(_LIVE_TRAINS, seed=2 * seed + 1, start_ns=after_ns)
+    with ExitStack() as stack:
+        home = Path(folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shm-demo-")))
+        make_folder(home)
+        if any(home.iterdir()):
+            raise ShmError(f"{home}: it is not empty. Give --folder a new one.")
+        program = find_mosquitto()
+        url = stack.enter_context(private_mosquitto(program)) if program else None
+        write_new(home / "bridge.toml", simulated_config(traffic, url=url), force=False)
+        setup = Setup.of(read_config(home / "bridge.toml"), home / "state")
+
+        log.info("Calibrating on %d simulated trains, with all 20 gauges.", campaign.trains)
+        learned = campaign_of(passages_of(campaign.frames(), setup.config), setup.config.sensors)
+        models.save(home / "state", fitted(learned, "the demo", "kmeans", "weighted", seed))
+        route = f"a Mosquitto of our own at {url}" if url else "the service in process"
+        log.info(
+            "Hiding %s. Streaming %d more trains to %s.", ", ".join(HIDDEN), traffic.trains, route
+        )
+        _stream(setup, replace(traffic, hidden=HIDDEN).frames(), through_broker=url is not None)
+        with reading(setup.state) as db:
+            status = status_of(db, setup)
+
+    log.info("Counting the same trains at the hidden gauges, for the truth.")
+    truth = _with_every_gauge(setup, traffic.frames())
+    for name in HIDDEN:
+        status["sensors"][name]["truth"] = {key: truth[name][key] for key in _BESIDE_TRUTH}
+    how = (
+        "went through a Mosquitto that the demo started on loopback"
+        if url
+        else "was fed to the service in process, as no mosquitto is on PATH"
+    )
+    status["notes"].insert(0, f"All of this is simulated. The strain {how}.")
+    return status | {"simulated": True, "transport": "mosquitto" if url else "in-process"}
+
+
+class _InProcess:
+    """Stands where the subscriber would."""
+
+    def __init__(self, frames: Iterable[Frame]) -> None:
+        self._frames = iter(frames)
+        self.sent = 0
+        self.finished = threading.Event()
+
+    def receive(self, wait_s: float) -> list[Delivery]:
+        frame = next(self._frames, None)
+        if frame is None:
+            self.finished.set()
+            return []
+        deliveries = [Delivery(message) for message in payload.encode(frame, _MESSAGE_S)]
+        self.sent += len(deliveries)
+        return deliveries
+
+    def acknowledge(self, deliveries: list[Delivery]) -> None:
+        """Nothing would be sent again, so there is nobody to tell."""
+
+
+def _stream(setup: Setup, frames: Iterable[Frame], through_broker: bool) -> None:
+    stop = threading.Event()
+    with open_service(setup) as service, ThreadPoolExecutor(1) as helper, ExitStack() as stack:
+        subscriber, direct = subscriber_for(setup), _InProcess(frames)
+
+        def send_and_stop() -> None:
+            try:
+                if through_broker:
+                    subscriber.subscribed.wait(_STALLED_S)
+                    sent = publish_frames(setup, frames, _MESSAGE_S)["messages"]
+                else:
+                    while not direct.finished.wait(0.1) and not stop.is_set():
+                        pass
+                    sent = direct.sent
+                done, moved_s = 0, time.monotonic()
+                while done < sent and not stop.wait(0.05):
+                    if service.processed > done:
+                        done, moved_s = service.processed, time.monotonic()
+                    elif time.monotonic() - moved_s > _STALLED_S:
+                        raise ShmError(f"only {done} of {sent} messages came through the broker.")
+            finally:
+                stop.set()
+
+        stack.callback(stop.set)
+        if through_broker:
+            subscriber.start()
+            stack.callback(subscriber.stop)
+        sending = helper.submit(send_and_stop)
+        service.serve(subscriber if through_broker else direct, stop)
+        sending.result()
+
+
+def _with_every_gauge(setup: Setup, frames: Iterable[Frame]) -> dict[str, Any]:
+    sensors = tuple(sensor.model_copy(update={"virtual": False}) for sensor in setup.config.sensors)
+    measuring = Setup(setup.config.model_copy(update={"sensors": sensors}))
+    with writing(None) as db:
+        monitor = Monitor(db, measuring)
+        for frame in frames:
+            monitor.feed(frame)
+        monitor.pause()
+        monitor.commit()
+        return dict(status_of(db, measuring)["sensors"])

@@ -1,0 +1,1 @@
+"""From frames to β. `monitor.py` has the steps in order."""

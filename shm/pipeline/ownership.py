@@ -1,0 +1,36 @@
+"""Whether a config fits the state folder that it is used with."""
+
+from shm.config.schema import UNNAMED
+from shm.config.setup import Setup
+from shm.errors import ShmError
+from shm.store import outbox
+from shm.store.database import Database
+
+
+def check(db: Database, setup: Setup) -> None:
+    config, earlier = setup.config, db.get("setup")
+    owner = earlier["config"]["bridge"]["id"] if earlier else UNNAMED
+    if owner not in (UNNAMED, config.bridge.id) and db.get("samples"):
+        raise ShmError(
+            f'{setup.state}: it holds the bridge "{owner}", and the config is of '
+            f'"{config.bridge.id}".\n'
+            "Give each bridge its own --state, or correct id under [bridge]."
+        )
+    modulus_gpa = db.get("stress_modulus_gpa", config.signal.modulus_gpa)
+    if modulus_gpa != config.signal.modulus_gpa:
+        raise ShmError(
+            f"{setup.state}: it holds data logged as stress, stored at modulus_gpa = "
+            f"{modulus_gpa:g}; another modulus would scale it wrongly.\n"
+            "Keep that modulus under [signal], and use stress_factor to scale a sensor."
+        )
+
+
+def claim(db: Database, setup: Setup) -> None:
+    """Make this the config that the state remembers."""
+    check(db, setup)
+    db.put("setup", setup.record())
+    influx = setup.config.influx
+    target = influx and [influx.url, influx.org, influx.database, setup.config.bridge.id]
+    if target and target != db.get("influx"):
+        outbox.add_everything(db)
+    db.put("influx", target)

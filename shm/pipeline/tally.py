@@ -1,0 +1,147 @@
+"""Every sensor's history, kept in step with the ledger's passages."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+from ingest.frame import NS_PER_S
+from reliability.history import Assessment, Elapsed, History
+from shm.config.schema import Sensor
+from shm.config.setup import Setup
+from shm.store import outbox, passages, tallies
+from shm.store.database import Database
+from shm.store.intervals import Intervals
+from shm.store.passages import Entry, Result
+from shm.store.tallies import Standing
+
+BEGINNING_NS = -(2**63)
+# Raise this when a correction changes stored tallies: they are then worked out again.
+_METHOD = 1
+
+
+class Tally:
+    """`update` is for the writer. A reader calls `load`, which stores nothing."""
+
+    def __init__(self, db: Database, setup: Setup) -> None:
+        self._db, self._setup = db, setup
+        self._observed = Intervals(db, "observed")
+        self._histories: dict[str, History] = {}
+        self._last_end_ns: int | None = db.one("SELECT max(end_ns) FROM passages")
+        self._repriced = db.get("pricing") != self._pricing()
+        self._stale_from_ns: int | None = BEGINNING_NS if self._repriced else None
+
+    def changed_from(self, time_ns: int) -> None:
+        self._stale_from_ns = min(time_ns, self._stale_from_ns or time_ns)
+
+    def update(self, sensors: Sequence[Sensor]) -> None:
+        from_ns, self._stale_from_ns = self._stale_from_ns, None
+        if from_ns is None:
+            return
+        if self._repriced:
+            self._db.execute("DELETE FROM tallies")
+            self._db.put("pricing", self._pricing())
+            self._repriced = False
+        if self._last_end_ns is not None and from_ns <= self._last_end_ns:
+            for sensor in sensors:
+                tallies.delete_from(self._db, sensor.id, from_ns)
+            self._histories.clear()
+        for number, entry, counted in self._replay(sensors, from_ns):
+            for sensor in counted:
+                history = self._history(sensor)
+                assessment = history.assess(Elapsed(), self._setup.age_years(entry.end_ns))
+                standing = self.standing(sensor, assessment)
+                tallies.insert(self._db, sensor.id, entry.end_ns, number, history, standing)
+            if self._setup.config.influx is not None:
+                outbox.add(self._db, "write", entry.start_ns)
+
+    def load(self, sensors: Sequence[Sensor]) -> dict[str, History]:
+        if self._repriced:
+            setup = self._setup
+            self._histories = {s.id: History(setup.resistance(s), setup.traffic) for s in sensors}
+            for _ in self._replay(sensors, BEGINNING_NS):
+                pass
+        return {sensor.id: self._history(sensor) for sensor in sensors}
+
+    def since_last_passage(self, until_ns: int) -> Elapsed:
+        from_ns = self._last_end_ns or self._observed.first_ns()
+        if from_ns is None or from_ns >= until_ns:
+            return Elapsed()
+        signal = self._setup.config.signal
+        # A triggered logger is silent between trains, and that is no outage.
+        quiet_ns = signal.outage_hours * 3600 * NS_PER_S if signal.recording == "triggered" else 0
+        outage_ns, breaks, at_ns = 0, 0, from_ns
+        for start_ns, end_ns in [*self._observed.touching(from_ns, until_ns), (until_ns, 0)]:
+            if start_ns - at_ns > quiet_ns:
+                outage_ns += start_ns - at_ns
+                breaks += 1
+            at_ns = end_ns
+        observed_ns = until_ns - from_ns - outage_ns
+        return Elapsed(observed_ns / NS_PER_S, outage_ns / NS_PER_S, breaks)
+
+    def standing(self, sensor: Sensor, assessment: Assessment | None) -> Standing:
+        if assessment is None:
+            return Standing()
+        outlook = assessment.outlook
+        if outlook is None:
+            return Standing(provisional=assessment.provisional, trusted=assessment.trusted)
+        return Standing(
+            outlook.beta(),
+            outlook.beta_miner(),
+            outlook.years_to_target(self._setup.config.reliability.target),
+            assessment.code_damage if sensor.category else None,
+            assessment.provisional,
+            assessment.trusted,
+        )
+
+    def _replay(
+        self, sensors: Sequence[Sensor], from_ns: int
+    ) -> Iterator[tuple[int, Entry, list[Sensor]]]:
+        """Take in each passage from then on, and give it with the sensors that it concerned."""
+        query = "SELECT max(end_ns) FROM passages WHERE end_ns < ?"
+        self._last_end_ns = self._db.one(query, from_ns)
+        for number, entry in passages.ending_from(self._db, from_ns):
+            elapsed, results = (
+                self.since_last_passage(entry.end_ns),
+                passages.results_of(self._db, number),
+            )
+            age_years = self._setup.age_years(entry.end_ns)
+            concerned = [s for s in sensors if self._take(s, results.get(s.id), elapsed, age_years)]
+            self._last_end_ns = entry.end_ns
+            yield number, entry, concerned
+
+    def _take(
+        self, sensor: Sensor, result: Result | None, elapsed: Elapsed, age_years: float | None
+    ) -> bool:
+        history = self._history(sensor)
+        if result is None and history.account.passages + history.account.missed == 0:
+            return False  # It had not been fitted yet.
+        if result is None or result.spectrum is None:
+            history.miss(elapsed)
+        else:
+            load = result.spectrum.price(self._setup.pricing(sensor))
+            history.add(elapsed, age_years, load, result.load_error, result.trusted)
+        return True
+
+    def _history(self, sensor: Sensor) -> History:
+        if sensor.id not in self._histories:
+            self._histories[sensor.id] = tallies.last_history(
+                self._db, sensor.id, self._setup.resistance(sensor), self._setup.traffic
+            )
+        return self._histories[sensor.id]
+
+    def _pricing(self) -> str:
+        """Everything that the tallies rest on, beside the passages themselves."""
+        record = self._setup.record()
+        config = record["config"]
+        return json.dumps(
+            [
+                _METHOD,
+                record["fitted"],
+                [config["bridge"][key] for key in ("opened", "traffic_growth", "trains_per_day")],
+                [config["signal"][key] for key in ("modulus_gpa", "recording", "outage_hours")],
+                [config["reliability"][key] for key in ("target", "window_days", "gate_mpa")],
+                [
+                    [sensor[key] for key in ("id", "stress_factor", "resistance", "category")]
+                    for sensor in config["sensors"]
+                ],
+            ]
+        )

@@ -1,0 +1,1 @@
+"""The state folder: the SQLite ledger, which is the record, and the models."""

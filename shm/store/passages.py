@@ -1,0 +1,135 @@
+"""Passages and their results in the ledger."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, fields
+from typing import Literal
+
+import numpy as np
+
+from reliability.spectrum import Spectrum
+from shm.store.database import Database
+
+Source = Literal["measured", "virtual"]
+
+
+@dataclass(frozen=True)
+class Result:
+    """One sensor in one passage."""
+
+    health: str
+    source: Source | None = None
+    """None, with no spectrum, when the sensor missed the passage."""
+    load_error: float = 0.0
+    trusted: bool = True
+    spectrum: Spectrum | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    start_ns: int
+    end_ns: int
+    track: int
+    load_class: int | None
+    incomplete: bool
+    overlap: bool
+    thinned: bool
+    unfamiliar: bool
+    model: str | None
+    residue: str
+
+
+_COLUMNS = ", ".join(field.name for field in fields(Entry))
+
+
+def insert(db: Database, entry: Entry, results: dict[str, Result], tentative: bool) -> int:
+    values = (*astuple(entry), tentative)
+    query = f"INSERT INTO passages ({_COLUMNS}, tentative) VALUES ({', '.join('?' * len(values))})"
+    passage = db.execute(query, values).lastrowid
+    assert passage is not None
+    _write_results(db, passage, results)
+    _count(db, entry, 1)
+    return passage
+
+
+def amend(db: Database, passage: int, entry: Entry, results: dict[str, Result]) -> None:
+    """Give a passage its class, and the estimates that it lacks. What was counted stays."""
+    had = results_of(db, passage)
+    lacking = {name: new for name, new in results.items() if not (name in had and had[name].source)}
+    _write_results(db, passage, lacking)
+    db.execute(
+        "UPDATE passages SET track = ?, load_class = ?, unfamiliar = ?, model = ? WHERE id = ?",
+        (entry.track, entry.load_class, entry.unfamiliar, entry.model, passage),
+    )
+
+
+def set_tentative(db: Database, passage: int, tentative: bool) -> None:
+    db.execute("UPDATE passages SET tentative = ? WHERE id = ?", (tentative, passage))
+
+
+def delete(db: Database, passage: int, entry: Entry) -> None:
+    db.execute("DELETE FROM passages WHERE id = ?", (passage,))
+    _count(db, entry, -1)
+
+
+def ending_from(db: Database, end_ns: int) -> Iterator[tuple[int, Entry]]:
+    return _select(db, "end_ns >= ? ORDER BY end_ns, id", end_ns)
+
+
+def starting_at(db: Database, start_ns: int) -> list[tuple[int, Entry]]:
+    return list(_select(db, "start_ns = ? ORDER BY id", start_ns))
+
+
+def tentative(db: Database) -> list[tuple[int, Entry]]:
+    return list(_select(db, "tentative"))
+
+
+def latest(db: Database, count: int = 1) -> list[tuple[int, Entry]]:
+    """The newest first."""
+    return list(_select(db, "true ORDER BY end_ns DESC, id DESC LIMIT ?", count))
+
+
+def results_of(db: Database, passage: int) -> dict[str, Result]:
+    rows = db.execute(
+        """SELECT sensor, health, source, load_error, trusted, sum_ue3, max_range_ue, spectrum
+        FROM results WHERE passage = ? ORDER BY rowid""",
+        (passage,),
+    )
+    return {
+        sensor: Result(health, source, error, bool(trusted), source and _unpacked(*spectrum))
+        for sensor, health, source, error, trusted, *spectrum in rows
+    }
+
+
+def _select(db: Database, condition: str, *values: int) -> Iterator[tuple[int, Entry]]:
+    rows = db.execute(f"SELECT id, {_COLUMNS} FROM passages WHERE {condition}", values)
+    return ((row[0], Entry(*row[1:])) for row in rows)
+
+
+def _count(db: Database, entry: Entry, by: int) -> None:
+    """Running counts, so that the status never reads through the years."""
+    db.count("passages", by)
+    db.count("incomplete_passages", by * entry.incomplete)
+    db.count(f"passages_by_{entry.residue}", by)
+
+
+def _write_results(db: Database, passage: int, results: dict[str, Result]) -> None:
+    db.executemany(
+        "REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        [
+            (passage, name, r.health, r.source, r.load_error, r.trusted, *_packed(r.spectrum))
+            for name, r in results.items()
+        ],
+    )
+
+
+def _packed(spectrum: Spectrum | None) -> tuple[float | None, float | None, bytes | None]:
+    if spectrum is None:
+        return None, None, None
+    bins = np.array([spectrum.ranges_ue, spectrum.counts], dtype="<f4")
+    return spectrum.sum_ue3, spectrum.max_range_ue, zlib.compress(bins.tobytes())
+
+
+def _unpacked(sum_ue3: float, max_range_ue: float, data: bytes) -> Spectrum:
+    ranges_ue, counts = np.frombuffer(zlib.decompress(data), "<f4").astype(float).reshape(2, -1)
+    return Spectrum(ranges_ue, counts, sum_ue3, max_range_ue)

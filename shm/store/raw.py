@@ -1,0 +1,44 @@
+"""The strain of the newest passages, kept up to a cap for calibration and for looking at."""
+
+import io
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from ingest.health import Health
+from ingest.passage import Passage
+from shm.store.database import Database
+
+
+def keep(db: Database, number: int, passage: Passage, cap_mb: float) -> None:
+    healthy = [state is Health.OK for state in passage.health]
+    facts = {name: value for name, value in vars(passage).items() if name != "strain_ue"}
+    buffer = io.BytesIO()
+    np.savez(buffer, facts=json.dumps(facts), ue=passage.strain_ue[:, healthy].astype(np.float32))
+    db.execute("INSERT INTO raw VALUES (?, ?)", (number, buffer.getvalue()))
+    db.count("raw_bytes", len(buffer.getvalue()))
+    while db.get("raw_bytes") > cap_mb * 1e6:
+        forget(db, db.one("SELECT min(passage) FROM raw"))
+
+
+def forget(db: Database, number: int) -> None:
+    db.count("raw_bytes", -(db.one("SELECT length(data) FROM raw WHERE passage = ?", number) or 0))
+    db.execute("DELETE FROM raw WHERE passage = ?", (number,))
+
+
+def stored(db: Database, unclassified_only: bool = False) -> Iterator[tuple[int, Passage]]:
+    query = """SELECT id FROM raw CROSS JOIN passages ON passage = id
+        WHERE model IS NULL OR NOT ? ORDER BY start_ns, id"""
+    for (number,) in db.execute(query, (unclassified_only,)).fetchall():
+        yield number, _unpacked(db.one("SELECT data FROM raw WHERE passage = ?", number))
+
+
+def _unpacked(data: bytes) -> Passage:
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        facts, kept_ue = json.loads(str(arrays["facts"])), arrays["ue"]
+    health = tuple(map(Health, facts["health"]))
+    strain_ue = np.full((len(kept_ue), len(health)), np.nan)
+    strain_ue[:, [state is Health.OK for state in health]] = kept_ue
+    facts |= {"channels": tuple(facts["channels"]), "health": health, "strain_ue": strain_ue}
+    return Passage(**facts)

@@ -1,0 +1,84 @@
+-- Version 1. Times are nanoseconds of UTC, and strain is in microstrain.
+
+CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE snapshots (name TEXT PRIMARY KEY, data BLOB NOT NULL);
+
+-- When samples arrived, and when a train would have been seen.
+CREATE TABLE received (start_ns INTEGER PRIMARY KEY, end_ns INTEGER NOT NULL);
+CREATE TABLE observed (start_ns INTEGER PRIMARY KEY, end_ns INTEGER NOT NULL);
+
+-- Odd rows of the data, which tell a repeat from other values at the same times.
+CREATE TABLE probes (
+    id INTEGER PRIMARY KEY,
+    time_ns INTEGER NOT NULL,
+    lasting INTEGER NOT NULL,
+    json TEXT NOT NULL
+);
+CREATE INDEX probes_by_time ON probes (time_ns);
+CREATE INDEX passing_probes ON probes (id) WHERE NOT lasting;
+
+CREATE TABLE passages (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    start_ns INTEGER NOT NULL,
+    end_ns INTEGER NOT NULL,
+    track INTEGER NOT NULL,
+    load_class INTEGER,
+    incomplete INTEGER NOT NULL,
+    overlap INTEGER NOT NULL,
+    thinned INTEGER NOT NULL,
+    unfamiliar INTEGER NOT NULL,
+    model TEXT,
+    residue TEXT NOT NULL,
+    -- Closed only because the data stopped; replaced if the data goes on.
+    tentative INTEGER NOT NULL
+);
+CREATE INDEX passages_by_start ON passages (start_ns);
+CREATE INDEX passages_by_end ON passages (end_ns);
+CREATE INDEX tentative_passages ON passages (id) WHERE tentative;
+
+-- Before any stress factor, gate or slope. A null source is a passage that the sensor missed.
+CREATE TABLE results (
+    passage INTEGER NOT NULL REFERENCES passages ON DELETE CASCADE,
+    sensor TEXT NOT NULL,
+    health TEXT NOT NULL,
+    source TEXT,
+    load_error REAL NOT NULL,
+    trusted INTEGER NOT NULL,
+    sum_ue3 REAL,
+    max_range_ue REAL,
+    spectrum BLOB,
+    UNIQUE (passage, sensor)
+);
+
+CREATE TABLE raw (
+    passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
+    data BLOB NOT NULL
+);
+
+-- Each sensor's standing after each passage. It is worked out from the tables above, and
+-- again whenever the config or late data changes it.
+CREATE TABLE tallies (
+    sensor TEXT NOT NULL,
+    end_ns INTEGER NOT NULL,
+    passage INTEGER NOT NULL,
+    window_row TEXT,
+    account TEXT NOT NULL,
+    beta REAL,
+    beta_miner REAL,
+    years_to_target REAL,
+    damage REAL,
+    provisional INTEGER,
+    trusted INTEGER,
+    PRIMARY KEY (sensor, end_ns, passage)
+) WITHOUT ROWID;
+CREATE INDEX counted_tallies ON tallies (sensor, end_ns, passage) WHERE window_row IS NOT NULL;
+
+-- What InfluxDB still has to be told about the passage that starts at a time.
+CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    action TEXT NOT NULL,
+    time_ns INTEGER NOT NULL,
+    UNIQUE (action, time_ns) ON CONFLICT REPLACE
+);
+
+CREATE TABLE rejected (id INTEGER PRIMARY KEY, reason TEXT NOT NULL, payload BLOB NOT NULL);

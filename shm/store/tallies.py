@@ -1,0 +1,56 @@
+"""Each sensor's standing after each passage, from which its history can be taken up again."""
+
+import json
+from dataclasses import astuple, dataclass
+
+from reliability.history import Account, History
+from reliability.resistance import Resistance
+from reliability.traffic import DAY_S, Traffic
+from reliability.window import WindowRow
+from shm.store.database import Database
+
+
+@dataclass(frozen=True)
+class Standing:
+    beta: float | None = None
+    beta_miner: float | None = None
+    years_to_target: float | None = None
+    damage: float | None = None
+    provisional: bool | None = None
+    """None until the sensor has seen a passage."""
+    trusted: bool | None = None
+
+
+def insert(
+    db: Database, sensor: str, end_ns: int, passage: int, history: History, standing: Standing
+) -> None:
+    row = None if history.account.blind else json.dumps(history.window.rows[-1].tolist())
+    account = json.dumps(list(vars(history.account).values()))
+    values = (sensor, end_ns, passage, row, account, *astuple(standing))
+    db.execute("INSERT INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+
+
+def delete_from(db: Database, sensor: str, end_ns: int) -> None:
+    db.execute("DELETE FROM tallies WHERE sensor = ? AND end_ns >= ?", (sensor, end_ns))
+
+
+def standing(db: Database, sensor: str, end_ns: int, passage: int) -> Standing:
+    row = db.execute(
+        """SELECT beta, beta_miner, years_to_target, damage, provisional, trusted FROM tallies
+        WHERE sensor = ? AND end_ns = ? AND passage = ?""",
+        (sensor, end_ns, passage),
+    ).fetchone()
+    return Standing(*row or ())
+
+
+def last_history(db: Database, sensor: str, resistance: Resistance, traffic: Traffic) -> History:
+    newest_first = "ORDER BY end_ns DESC, passage DESC"
+    account = db.one(f"SELECT account FROM tallies WHERE sensor = ? {newest_first} LIMIT 1", sensor)
+    rows: list[WindowRow] = []
+    query = f"""SELECT window_row FROM tallies INDEXED BY counted_tallies
+        WHERE sensor = ? AND window_row IS NOT NULL {newest_first}"""
+    for (text,) in db.execute(query, (sensor,)):
+        rows.append(json.loads(text))
+        if rows[-1][0] < rows[0][0] - traffic.window_days * DAY_S:
+            break
+    return History(resistance, traffic, account and Account(*json.loads(account)), rows[::-1])

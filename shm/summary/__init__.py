@@ -1,0 +1,1 @@
+"""Where a bridge stands: the figures, and the notes that qualify them."""

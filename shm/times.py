@@ -1,0 +1,14 @@
+"""Times as people read them."""
+
+from datetime import UTC, date, datetime, timedelta
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def iso(time_ns: int) -> str:
+    moment = _EPOCH + timedelta(microseconds=time_ns // 1000)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def midnight_ns(day: date) -> int:
+    return (day - _EPOCH.date()).days * 86_400 * 10**9

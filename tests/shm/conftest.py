@@ -1,0 +1,61 @@
+import csv
+import signal
+
+import pytest
+
+from tests.support.servers import InfluxDB, Mosquitto, RunningService
+
+
+@pytest.fixture
+def unstarted_broker(tmp_path):
+    server = Mosquitto(tmp_path / "mosquitto")
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def unstarted_influx(tmp_path):
+    server = InfluxDB(tmp_path / "influxdb")
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def broker(unstarted_broker):
+    return unstarted_broker.start()
+
+
+@pytest.fixture
+def influx(unstarted_influx):
+    return unstarted_influx.start()
+
+
+@pytest.fixture
+def start_service(tmp_path):
+    started = []
+
+    def start(**env):
+        started.append(RunningService(tmp_path, env))
+        return started[-1]
+
+    yield start
+    for service in started:
+        service.stop(signal.SIGKILL)
+
+
+@pytest.fixture(scope="session")
+def truss(field_data):
+    return field_data / "truss"
+
+
+@pytest.fixture(scope="session")
+def expected(truss):
+    """For each record and healthy gauge: the largest range, and Σ n·S³."""
+    table = {"40km.txt": {}, "70km.txt": {}}
+    with (truss / "expected.csv").open() as file:
+        for row in csv.DictReader(file):
+            table[row["file"]][row["sensor"]] = (
+                float(row["max_range_mpa"]),
+                float(row["sum_s3_repeat"]),
+            )
+    return table
