@@ -1,18 +1,20 @@
 """Calibration: passages with every gauge in place go in, one at a time, and a model comes out."""
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import CLASSIFIERS, ClassifierName
-from estimators.crossval import BY_BLOCKS, Check, Damage, cross_validate
+from estimators.crossval import BY_BLOCKS, ENOUGH_CHECKS, Check, Damage, cross_validate
 from estimators.errors import EstimatorError
 from estimators.features import Features
 from estimators.model import Model
-from estimators.modes import FOLDS, Modes
+from estimators.modes import ALL_CLASSES, FOLDS, Modes
+from estimators.noise import noise_covariance
 from estimators.svd import EstimatorName
 
-_LEAST_FOR_WHOLE_FOLDS = 10
 _HELD_PASSAGES, _HELD_BYTES = 320, 96 * 2**20
 _STORED_PASSAGES, _STORED_BYTES = 60, 12 * 2**20
 
@@ -20,11 +22,9 @@ _STORED_PASSAGES, _STORED_BYTES = 60, 12 * 2**20
 class Campaign:
     """It keeps a few small sums of each passage, and a bounded sample of whole ones."""
 
-    def __init__(
-        self, permanent: tuple[str, ...], virtual: tuple[str, ...], tracks: IntArray
-    ) -> None:
-        """`tracks` has each permanent gauge's track, or 0."""
-        self.permanent, self.virtual, self.tracks = permanent, virtual, tracks
+    def __init__(self, gauges: tuple[str, ...], tracks: IntArray) -> None:
+        """`tracks` has each gauge's track, or 0."""
+        self.gauges, self.tracks = gauges, tracks
         self._grams: list[FloatArray] = []
         self._sums_ue: list[FloatArray] = []
         self._facts: list[tuple[int, int, int, bool]] = []
@@ -35,13 +35,13 @@ class Campaign:
         return len(self._grams)
 
     def add(self, strain_ue: FloatArray, start_ns: int, end_ns: int, one_train: bool) -> None:
-        """(rows, permanent and then virtual gauges), baseline removed, NaN where faulty."""
+        """(rows, gauges), baseline removed, NaN where faulty."""
         if len(self) % self._stride == 0:
             self._whole[len(self)] = strain_ue.astype(np.float32)
         self._grams.append(strain_ue.T @ strain_ue)
         self._sums_ue.append(strain_ue.sum(axis=0))
         self._facts.append((start_ns, end_ns, len(strain_ue), one_train))
-        while len(self._whole) > _LEAST_FOR_WHOLE_FOLDS and (
+        while len(self._whole) > ENOUGH_CHECKS and (
             len(self._whole) > _HELD_PASSAGES
             or sum(each.nbytes for each in self._whole.values()) > _HELD_BYTES
         ):
@@ -49,11 +49,24 @@ class Campaign:
             self._whole = {i: each for i, each in self._whole.items() if i % self._stride == 0}
 
     def fit(
-        self, classifier: ClassifierName, estimator: EstimatorName, damage: Damage, seed: int = 0
+        self,
+        virtual: Collection[str],
+        classifier: ClassifierName,
+        estimator: EstimatorName,
+        damage: Damage,
+        seed: int = 0,
+        quick: bool = False,
     ) -> Model:
-        """Gauges that were mostly faulty are left out, and passages in which another one was."""
-        gauges, used = self._usable()
-        count = int((gauges < len(self.permanent)).sum())
+        """Gauges that were mostly faulty are left out, and passages in which another one was.
+
+        `quick` measures loads on only as many passages as a model keeps.
+        """
+        usable, used = self._usable()
+        gauges = sorted(usable.tolist(), key=lambda gauge: self.gauges[gauge] in virtual)
+        names = tuple(self.gauges[gauge] for gauge in gauges)
+        count = sum(name not in virtual for name in names)
+        if not count:
+            raise EstimatorError("no permanent gauge was healthy in most of the passages")
         grams = np.array([self._grams[i][np.ix_(gauges, gauges)] for i in used])
         sums_ue = np.array(self._sums_ue)[np.ix_(used, gauges)]
         facts = np.array(self._facts, dtype=np.int64)[used]
@@ -64,27 +77,32 @@ class Campaign:
         ]
         learned_from = [features[i] for i in np.flatnonzero(single)] or features
         fitted = CLASSIFIERS[classifier].fit(learned_from, self.tracks[gauges[:count]], seed)
-        groups = np.where(single, [fitted.label(each).group for each in features], -1)
+        labels = [
+            fitted.label(f) if one else ALL_CLASSES for f, one in zip(features, single, strict=True)
+        ]
+        groups = np.array([label.group for label in labels])
 
         whole = {n: self._whole[i][:, gauges] for n, i in enumerate(used) if i in self._whole}
-        by_blocks = len(used) < _LEAST_FOR_WHOLE_FOLDS and len(whole) == len(used)
+        by_blocks = len(used) < ENOUGH_CHECKS and len(whole) == len(used)
         checks = [
-            Check(strain_ue, int(groups[n]), BY_BLOCKS if by_blocks else n % FOLDS)
-            for n, strain_ue in whole.items()
+            Check(ue, labels[n].track, labels[n].group, BY_BLOCKS if by_blocks else n % FOLDS)
+            for n, ue in whole.items()
         ]
-        slots = len(fitted.group_tracks) + 1
+        kept, slots = _fewer(checks), len(fitted.group_tracks) + 1
         modes = Modes(
             _folded(grams, groups, slots, checks if by_blocks else []),
             np.bincount(groups % slots, minlength=slots),
             fitted.group_tracks,
             sums_ue.sum(axis=0) ** 2 / rows.sum(),
+            noise_covariance(check.strain_ue for check in kept),
         )
-        names = [(self.permanent + self.virtual)[gauge] for gauge in gauges]
-        inputs, targets = np.arange(count), np.arange(count, len(gauges))
-        fits = cross_validate(modes, checks, inputs, targets, estimator, damage)
-        permanent, virtual = tuple(names[:count]), tuple(names[count:])
+        inputs = np.arange(count)
+        fits = tuple(
+            cross_validate(modes, kept if quick else checks, inputs, target, estimator, damage)[0]
+            for target in range(count, len(gauges))
+        )
         return Model(
-            permanent, virtual, fitted, estimator, modes, _fewer(checks), tuple(fits), facts[:, :2]
+            names[:count], names[count:], fitted, estimator, modes, kept, fits, facts[:, :2]
         )
 
     def _usable(self) -> tuple[IntArray, IntArray]:
@@ -95,11 +113,8 @@ class Campaign:
         while True:
             used = np.flatnonzero(healthy[:, kept].all(axis=1))
             if 2 * len(used) > len(self) and self._whole.keys() & set(used.tolist()):
-                break
+                return np.flatnonzero(kept), used
             kept[np.where(kept, healthy.sum(axis=0), len(self) + 1).argmin()] = False
-        if not kept[: len(self.permanent)].any():
-            raise EstimatorError("no permanent gauge was healthy in most of the passages")
-        return np.flatnonzero(kept), used
 
 
 def _folded(grams: FloatArray, groups: IntArray, slots: int, by_blocks: list[Check]) -> FloatArray:

@@ -1,7 +1,8 @@
 """Cross-validation: how to tune the estimator for a set of gauges, and how wrong it then is."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from estimators import svd
 from estimators.arrays import FloatArray, IntArray
 from estimators.modes import FOLDS, Modes
+from estimators.noise import missing_noise_ue
 
 Damage = Callable[[FloatArray], float]
 """Σ n·S³ of a history. Counting cycles is another library's job."""
@@ -16,6 +18,7 @@ Damage = Callable[[FloatArray], float]
 TRUSTED_R2 = 0.9
 TRUSTED_LOAD_ERROR = 0.05
 BY_BLOCKS = -1
+ENOUGH_CHECKS = 10
 _BLOCKS = 40
 
 
@@ -24,9 +27,22 @@ class Check:
     """A calibration passage kept whole, since a load cannot be read from X Xᵀ."""
 
     strain_ue: NDArray[np.float32]
+    track: int
+    """0 when two trains met."""
     group: int
     fold: int
     """`BY_BLOCKS` when passages are too few, and blocks of time are held out in turn."""
+    _damages: dict[int, float] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def gram(self) -> FloatArray:
+        strain_ue = self.strain_ue.astype(np.float64)
+        return strain_ue.T @ strain_ue
+
+    def damage_at(self, gauge: int, damage: Damage) -> float:
+        if gauge not in self._damages:
+            self._damages[gauge] = damage(self.strain_ue[:, gauge].astype(np.float64))
+        return self._damages[gauge]
 
     def pieces(self) -> list[tuple[int, IntArray]]:
         """Each fold with its rows."""
@@ -34,7 +50,7 @@ class Check:
         if self.fold != BY_BLOCKS:
             return [(self.fold, rows)]
         folds = rows * _BLOCKS // len(rows) % FOLDS
-        return [(fold, rows[folds == fold]) for fold in range(FOLDS)]
+        return [(fold, rows[folds == fold]) for fold in np.unique(folds).tolist()]
 
 
 @dataclass(frozen=True)
@@ -43,53 +59,66 @@ class Fit:
 
     tuning: float
     """λ or k."""
-    gain: float
-    """Takes out the bias in load: a least-squares estimate is smoother than the truth."""
+    gains: dict[int, float]
+    """For each track, and 0 for any: a least-squares estimate is smoother than the truth."""
     r2: float
     load_error: float
-    """The scatter of a passage's load ratio that the gain leaves."""
+    """The scatter of a passage's load ratio that the gains leave."""
 
     @property
     def trusted(self) -> bool:
         return self.r2 >= TRUSTED_R2 and self.load_error <= TRUSTED_LOAD_ERROR
+
+    def gain(self, track: int) -> float:
+        return self.gains.get(track, self.gains[0])
 
 
 def cross_validate(
     modes: Modes,
     checks: Sequence[Check],
     inputs: IntArray,
-    targets: IntArray,
+    target: int,
     estimator: svd.EstimatorName,
     damage: Damage,
-) -> list[Fit]:
-    tunings = svd.candidates(estimator, len(inputs))
-    errors = np.zeros((len(tunings), len(targets)))
-    held_out = {}
+) -> tuple[Fit, list[FloatArray]]:
+    """The fit, and the estimate of each check by a model that had not seen it."""
+    tunings, targets = svd.candidates(estimator, len(inputs)), np.array([target])
+    errors, held_out = np.zeros(len(tunings)), {}
     for fold, group in np.ndindex(FOLDS, len(modes.passages)):
         if modes.grams[fold, group].any():
             trained = modes.gram(modes.label(group), without_fold=fold)
             weights = svd.weights(trained, inputs, targets, estimator, tunings)
-            errors += svd.squared_error(modes.grams[fold, group], inputs, targets, weights)
-            held_out[fold, group] = weights
-    best, each = errors.argmin(axis=0), np.arange(len(targets))
-    spread = modes.grams.sum(axis=(0, 1))[targets, targets] - modes.offsets[targets]
-    r2 = 1 - errors[best, each] / spread
-
-    measured, estimated = np.zeros((2, len(checks), len(targets)))
-    for index, check in enumerate(checks):
-        strain_ue = check.strain_ue.astype(np.float64)
-        estimate_ue = np.zeros((len(strain_ue), len(targets)))
+            errors += svd.squared_error(modes.grams[fold, group], inputs, targets, weights)[:, 0]
+            held_out[fold, group] = weights[:, 0]
+    best = int(errors.argmin())
+    r2 = 1 - errors[best] / (modes.grams[..., target, target].sum() - modes.offsets[target])
+    estimates_ue = []
+    for check in checks:
+        estimates_ue.append(np.zeros(len(check.strain_ue)))
+        known_ue = check.strain_ue[:, inputs]
         for fold, rows in check.pieces():
-            if len(rows):
-                weights = held_out[fold, check.group % len(modes.passages)][best, each]
-                estimate_ue[rows] = strain_ue[np.ix_(rows, inputs)] @ weights.T
-        measured[index] = [damage(column) for column in strain_ue[:, targets].T]
-        estimated[index] = [damage(column) for column in estimate_ue.T]
+            weights = held_out[fold, check.group % len(modes.passages)][best]
+            estimates_ue[-1][rows] = known_ue[rows] @ weights
+            estimates_ue[-1][rows] += missing_noise_ue(
+                modes.noise_ue2, inputs, target, weights, len(rows)
+            )
+    gains, load_error = load_errors(checks, target, estimates_ue, damage)
+    return Fit(float(tunings[best]), gains, float(r2), load_error), estimates_ue
 
-    # Blocks of one train say little of the bias on the next, so theirs stays in the error.
-    correct = checks[0].fold != BY_BLOCKS
-    bias = np.cbrt(estimated.sum(axis=0) / measured.sum(axis=0)).clip(min=1e-3)
-    gains = 1 / bias if correct else np.ones(len(targets))
-    misses = np.cbrt(estimated / measured) * gains - 1
-    load_errors = np.sqrt(np.average(misses**2, axis=0, weights=measured))
-    return [Fit(*row) for row in np.array([tunings[best], gains, r2, load_errors]).T.tolist()]
+
+def load_errors(
+    checks: Sequence[Check], target: int, estimates_ue: Sequence[FloatArray], damage: Damage
+) -> tuple[dict[int, float], float]:
+    """The gains that take out the bias in load, and the scatter that is left."""
+    measured = np.array([check.damage_at(target, damage) for check in checks])
+    estimated = np.array([damage(estimate_ue) for estimate_ue in estimates_ue]).clip(min=1e-30)
+    tracks = np.array([check.track for check in checks])
+    # A few trains say little of the bias on the next, so theirs stays in the error.
+    gains = {0: 1.0}
+    for track in {0, *tracks.tolist()}:
+        theirs = (tracks == track) | (track == 0)
+        if theirs.sum() >= ENOUGH_CHECKS:
+            gains[track] = float(np.cbrt(measured[theirs].sum() / estimated[theirs].sum()))
+    applied = [gains.get(track, gains[0]) for track in tracks.tolist()]
+    misses = np.cbrt(estimated / measured) * applied - 1
+    return gains, float(np.sqrt(np.average(misses**2, weights=measured)))

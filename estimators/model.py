@@ -1,17 +1,45 @@
 """A calibrated model, and what it makes of a passage."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from estimators import svd
-from estimators.arrays import FloatArray, IntArray
+from estimators.along import Along, fit_along
+from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import Classifier, Label
+from estimators.consistency import Consistency
 from estimators.crossval import Check, Damage, Fit, cross_validate
 from estimators.features import Features
-from estimators.modes import Modes
+from estimators.modes import ALL_CLASSES, Modes
+from estimators.noise import missing_noise_ue
 
 _MOST_REMEMBERED = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How one gauge is estimated from one set of others."""
+
+    plain: Fit
+    along: Along | None = None
+
+    @property
+    def fit(self) -> Fit:
+        return self.along.fit if self.along else self.plain
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What the permanent gauges say of a passage."""
+
+    label: Label
+    inconsistent: BoolArray
+    inputs: IntArray
+    """The gauges that are healthy and consistent."""
+    unfamiliar: bool
+    """The model for all classes serves it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,39 +62,78 @@ class Model:
     """For each virtual gauge, with every permanent one healthy."""
     seen_ns: IntArray
     """(passages, 2): when each calibration passage started and ended."""
-    _other_fits: dict[tuple[bytes, int], Fit] = field(default_factory=dict, repr=False)
+    _plans: dict[tuple[bytes, int], Plan] = field(default_factory=dict, repr=False)
 
     @property
     def gauges(self) -> tuple[str, ...]:
         return self.permanent + self.virtual
 
-    def classify(self, strain_ue: FloatArray) -> Label:
-        return self.classifier.label(Features.of(strain_ue))
+    @cached_property
+    def _consistency(self) -> Consistency:
+        return Consistency(self.modes, self.checks)
+
+    def read(
+        self, strain_ue: FloatArray, one_train: bool, whole: bool, suspects: BoolArray
+    ) -> Reading:
+        """`suspects` were inconsistent in the last passage."""
+        healthy, gram = ~np.isnan(strain_ue[0]), strain_ue.T @ strain_ue
+        inconsistent = suspects & healthy
+        if 2 * inconsistent.sum() >= healthy.sum():
+            inconsistent = inconsistent & False  # Too few are left to accuse them.
+
+        def label_without(left_out: BoolArray) -> Label:
+            return self.classifier.label(Features.of(np.where(left_out, np.nan, strain_ue)))
+
+        label = label_without(inconsistent)
+        if one_train and whole:
+            found = self._consistency.inconsistent(gram, healthy, label.track, inconsistent)
+            label = label_without(found) if (found != inconsistent).any() else label
+            inconsistent = found
+        inputs = healthy & ~inconsistent
+        unfamiliar = not one_train or self._consistency.unfamiliar(gram, inputs, label)
+        label = label if one_train else Label(label.track)
+        return Reading(label, inconsistent, np.flatnonzero(inputs), unfamiliar)
 
     def estimate(
-        self, strain_ue: FloatArray, label: Label, wanted: list[str], damage: Damage
-    ) -> dict[str, Estimate]:
-        """The wanted gauges, virtual or failed, from those that are healthy."""
-        inputs = np.flatnonzero(~np.isnan(strain_ue[0]))
-        targets = [self.gauges.index(name) for name in wanted]
-        gram, known_ue = self.modes.gram(label), strain_ue[:, inputs]
-        estimates = {}
-        for target, fit in zip(targets, self.fits_of(inputs, targets, damage), strict=True):
-            tuning = np.array([fit.tuning])
-            weights = svd.weights(gram, inputs, np.array([target]), self.estimator, tuning)[0, 0]
-            estimates[self.gauges[target]] = Estimate(known_ue @ (fit.gain * weights), fit)
-        return estimates
+        self, strain_ue: FloatArray, reading: Reading, gauge: str, damage: Damage
+    ) -> Estimate:
+        """A virtual gauge, or a permanent one that has failed."""
+        inputs, target = reading.inputs, self.gauges.index(gauge)
+        label = ALL_CLASSES if reading.unfamiliar else reading.label
+        plan = self.plan(inputs, target, damage)
+        fit = plan.plain
+        if plan.along is not None and not reading.unfamiliar:
+            if label.track != plan.along.track:
+                fit = plan.along.fit
+            elif (along_ue := plan.along.estimate(strain_ue)) is not None:
+                return Estimate(plan.along.fit.gain(label.track) * along_ue, plan.along.fit)
+        gram, tuning = self.modes.gram(label), np.array([fit.tuning])
+        weights = svd.weights(gram, inputs, np.array([target]), self.estimator, tuning)[0, 0]
+        noise_ue = missing_noise_ue(self.modes.noise_ue2, inputs, target, weights, len(strain_ue))
+        return Estimate(fit.gain(label.track) * (strain_ue[:, inputs] @ weights + noise_ue), fit)
 
-    def fits_of(self, inputs: IntArray, targets: list[int], damage: Damage) -> list[Fit]:
+    def plan(self, inputs: IntArray, target: int, damage: Damage) -> Plan:
         """A set of gauges that calibration did not foresee is cross-validated when first met."""
-        if len(inputs) == len(self.permanent):
-            return [self.fits[target - len(self.permanent)] for target in targets]
-        if len(self._other_fits) > _MOST_REMEMBERED:
-            self._other_fits.clear()
-        key = inputs.tobytes()
-        for target in targets:
-            if (key, target) not in self._other_fits:
-                (self._other_fits[key, target],) = cross_validate(
-                    self.modes, self.checks, inputs, np.array([target]), self.estimator, damage
-                )
-        return [self._other_fits[key, target] for target in targets]
+        key = inputs.tobytes(), target
+        if key not in self._plans:
+            if len(self._plans) > _MOST_REMEMBERED:
+                self._plans.clear()
+            self._plans[key] = self._planned(inputs, target, damage)
+        return self._plans[key]
+
+    def virtual_plans(self, damage: Damage) -> dict[str, Plan]:
+        """With every permanent gauge healthy."""
+        inputs = np.arange(len(self.permanent))
+        return {name: self.plan(inputs, self.gauges.index(name), damage) for name in self.virtual}
+
+    def _planned(self, inputs: IntArray, target: int, damage: Damage) -> Plan:
+        foreseen = self.fits[target - len(inputs)] if len(inputs) == len(self.permanent) else None
+        if foreseen is not None and foreseen.trusted:
+            return Plan(foreseen)
+        fit, plain_ue = cross_validate(
+            self.modes, self.checks, inputs, target, self.estimator, damage
+        )
+        fit = foreseen or fit
+        if fit.trusted or self.estimator == "truncated":
+            return Plan(fit)
+        return Plan(fit, fit_along(self.checks, plain_ue, fit, inputs, target, damage))

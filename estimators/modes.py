@@ -21,6 +21,8 @@ class Modes:
     group_tracks: IntArray
     offsets: FloatArray
     """(Σ y)² / rows for each gauge, which R² takes from Σ y²."""
+    noise_ue2: FloatArray
+    """The covariance of the gauges' noise."""
 
     def pool(self, label: Label) -> tuple[int, ...]:
         """The groups whose passages stand for this one: its class, else its track, else all."""

@@ -1,7 +1,8 @@
 """A model as named arrays, which numpy can write without pickle."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import astuple
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,9 @@ def to_arrays(model: Model) -> dict[str, Any]:
         "virtual": np.array(model.virtual, dtype=str),
         "classifier": model.classifier.name,
         "estimator": model.estimator,
-        "fits": np.array([astuple(fit) for fit in model.fits]),
+        "fits": json.dumps([asdict(fit) for fit in model.fits]),
         "seen_ns": model.seen_ns,
-        "checks": np.array([(len(check.strain_ue), check.group, check.fold) for check in checks]),
+        "checks": np.array([(len(c.strain_ue), c.track, c.group, c.fold) for c in checks]),
         "checks_ue": np.concatenate([check.strain_ue for check in checks]),
         **{f"classifier.{name}": array for name, array in vars(model.classifier).items()},
         **{f"modes.{name}": array for name, array in vars(model.modes).items()},
@@ -41,7 +42,7 @@ def from_arrays(arrays: Mapping[str, Any]) -> Model:
             name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)
         }
 
-    rows, groups, folds = arrays["checks"].T.tolist()
+    rows, tracks, groups, folds = arrays["checks"].T.tolist()
     strains_ue = np.split(arrays["checks_ue"], np.cumsum(rows)[:-1])
     return Model(
         tuple(arrays["permanent"].tolist()),
@@ -49,7 +50,12 @@ def from_arrays(arrays: Mapping[str, Any]) -> Model:
         CLASSIFIERS[arrays["classifier"].item()](**part("classifier.")),
         arrays["estimator"].item(),
         Modes(**part("modes.")),
-        tuple(map(Check, strains_ue, groups, folds)),
-        tuple(Fit(*row) for row in arrays["fits"].tolist()),
+        tuple(map(Check, strains_ue, tracks, groups, folds)),
+        tuple(map(_fit, json.loads(arrays["fits"].item()))),
         arrays["seen_ns"],
     )
+
+
+def _fit(stored: dict[str, Any]) -> Fit:
+    gains = {int(track): gain for track, gain in stored["gains"].items()}
+    return Fit(stored["tuning"], gains, stored["r2"], stored["load_error"])

@@ -1,36 +1,61 @@
 """Which gauges can be believed during a passage."""
 
+import math
 from enum import StrEnum
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ingest.frame import NS_PER_S, FloatArray, IntArray
+from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
 
 # A BDI ST350 spans ±4,000 µε. Its zero can be anywhere, so it is the swing that is judged.
 MOST_SWING_UE = 4000.0
 _LONGEST_BRIDGED_NS = NS_PER_S // 2
+_LEAST_SPIKE_UE = 20.0
+_SPIKE_OVER_SURROUNDINGS = 5.0
+_LEAST_NOISY_UE = 2.0
+_NOISY_OVER_OTHERS = 6.0
+_BY_CHANCE = 1e-7
 
 
 class Health(StrEnum):
     OK = "ok"
     OUT_OF_RANGE = "out_of_range"
     FLAT = "flat"
+    CLIPPED = "clipped"
+    SPIKY = "spiky"
+    NOISY = "noisy"
     MISSING = "missing"
+    INCONSISTENT = "inconsistent"
+    """It disagrees with what the other gauges predict, which only a model can tell."""
 
 
-def judge(times_ns: IntArray, strain_ue: FloatArray) -> Health:
-    """One gauge's health over one passage."""
+def judge(times_ns: IntArray, strain_ue: FloatArray, noise_ue: float, thinned: bool) -> Health:
+    """One gauge's health over one passage, given its noise at rest."""
     present = ~np.isnan(strain_ue)
     if 2 * present.sum() < len(present):
         return Health.MISSING
-    swing_ue = np.ptp(strain_ue[present])
+    known_ue = strain_ue[present]
+    swing_ue = np.ptp(known_ue)
     if swing_ue > MOST_SWING_UE:
         return Health.OUT_OF_RANGE
-    if not present.all():
-        first, past = np.flatnonzero(np.diff(np.r_[True, present, True])).reshape(-1, 2).T
+    if len(known_ue) < len(present):
+        first, past = _runs(~present)
         if (times_ns[past - 1] - times_ns[first]).max() > _LONGEST_BRIDGED_NS:
             return Health.MISSING
-    return Health.OK if swing_ue > 0 else Health.FLAT
+    if swing_ue == 0:
+        return Health.FLAT
+    if thinned:
+        return Health.OK  # With only its peaks left, any signal looks spiky.
+    stuck = _stuck(times_ns[present], known_ue) if noise_ue > 0 else None
+    return stuck or (Health.SPIKY if _has_spike(known_ue, noise_ue) else Health.OK)
+
+
+def too_noisy(quietest_ue: FloatArray, peers: BoolArray) -> BoolArray:
+    """From each gauge's least spread in a passage that has some rest in it."""
+    known_ue = np.sort(quietest_ue[peers & (quietest_ue > 0)])
+    usual_ue = known_ue[(len(known_ue) - 1) // 2] if len(known_ue) else np.inf
+    return np.asarray(quietest_ue > max(_LEAST_NOISY_UE, _NOISY_OVER_OTHERS * usual_ue))
 
 
 def bridge_gaps(strain_ue: FloatArray) -> FloatArray:
@@ -40,3 +65,50 @@ def bridge_gaps(strain_ue: FloatArray) -> FloatArray:
         return strain_ue
     rows = np.arange(len(strain_ue))
     return np.asarray(np.interp(rows, rows[present], strain_ue[present]))
+
+
+def _runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
+    """Where each run of true begins, and where it is over."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
+    """A value held for longer than the gauge's noise and resolution allow by chance."""
+    held = strain_ue[1:] == strain_ue[:-1]
+    if np.count_nonzero(held) < 4:
+        return None
+    first, past = _runs(held)
+    longest = int((past - first).argmax())
+    at_limit = held & ((strain_ue[1:] == strain_ue.max()) | (strain_ue[1:] == strain_ue.min()))
+    ordinary = ~at_limit
+    ordinary[first[longest] : past[longest]] = False
+    # Values repeat most where the strain moves least, so the steadiest stretch sets the odds.
+    repeats = held[ordinary]
+    parts = np.array_split(repeats, max(1, len(repeats) // 40))
+    share = max(float(part.mean()) if len(part) else 1.0 for part in parts)
+    odds = max(0.02, share * (1 + share))
+    if odds >= 1:
+        return None
+    beyond_chance = math.log(_BY_CHANCE) / math.log(odds)
+    if np.count_nonzero(at_limit) > beyond_chance:
+        return Health.CLIPPED
+    held_ns = times_ns[past[longest]] - times_ns[first[longest]]
+    frozen = held_ns > _LONGEST_BRIDGED_NS and past[longest] - first[longest] > 2 * beyond_chance
+    return Health.FLAT if frozen else None
+
+
+def _has_spike(strain_ue: FloatArray, noise_ue: float) -> bool:
+    """One or two samples that stand far off a line which is itself not moving as fast."""
+    least_ue = max(_LEAST_SPIKE_UE, 20 * noise_ue)
+    if len(strain_ue) < 5 or np.abs(np.diff(strain_ue)).max() < least_ue / 2:
+        return False
+    smooth_ue = np.sort(sliding_window_view(np.pad(strain_ue, 2, "reflect"), 5), axis=1)[:, 2]
+    off_ue = np.abs(strain_ue - smooth_ue)
+    # At a low rate an axle is one sample wide too, but axles are many.
+    least_ue = max(least_ue, _SPIKE_OVER_SURROUNDINGS * float(np.quantile(off_ue, 0.95)))
+    for row in np.flatnonzero(off_ue > least_ue).tolist():
+        steps_ue = np.abs(np.diff(smooth_ue[max(row - 10, 0) : row + 11]))
+        if off_ue[row] > _SPIKE_OVER_SURROUNDINGS * steps_ue.max():
+            return True
+    return False

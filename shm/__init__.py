@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from shm.jobs.demonstration import demo
     from shm.jobs.export import export_passages
     from shm.jobs.live import publish, run
+    from shm.jobs.placement import place
     from shm.jobs.simulation import simulate
     from shm.jobs.starter import init
     from shm.jobs.validation import validate
@@ -35,6 +36,7 @@ __all__ = [
     "fit_sn",
     "fit_wohler",
     "init",
+    "place",
     "publish",
     "run",
     "simulate",
@@ -50,6 +52,7 @@ _HOMES = {
     "shm.jobs.demonstration": ("demo",),
     "shm.jobs.export": ("export_passages",),
     "shm.jobs.live": ("publish", "run"),
+    "shm.jobs.placement": ("place",),
     "shm.jobs.simulation": ("simulate",),
     "shm.jobs.starter": ("init",),
     "shm.jobs.validation": ("validate",),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray
-from ingest.health import Health, bridge_gaps, judge
+from ingest.health import Health, bridge_gaps, judge, too_noisy
 from ingest.passage import Passage
 from ingest.segment.blocks import Block, spreads_of
 from ingest.segment.crossing import Crossing
@@ -25,7 +25,17 @@ def close(crossing: Crossing, blocks: list[Block], whole: bool) -> Passage | Dis
     if not present.all():
         times_ns, strain_ue = times_ns[present], strain_ue[present]
 
-    health = tuple(judge(times_ns, column) for column in strain_ue.T)
+    noisy = crossing.noisy
+    if whole or crossing.lead_blocks:
+        noisy = noisy | too_noisy(np.fmin.reduce(spreads_of(blocks)), layout.watched)
+    judged = (
+        judge(times_ns, column, noise_ue, crossing.thinned)
+        for column, noise_ue in zip(strain_ue.T, rest.noise_ue, strict=True)
+    )
+    health = tuple(
+        Health.NOISY if loud and state in (Health.OK, Health.SPIKY) else state
+        for state, loud in zip(judged, noisy, strict=True)
+    )
     for index, state in enumerate(health):
         column = strain_ue[:, index]
         column[:] = bridge_gaps(column) if state is Health.OK else np.nan

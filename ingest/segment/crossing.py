@@ -35,6 +35,9 @@ class Crossing:
         self.lead_blocks = len(lead)
         self.usable_at_start = usable
         self.usable = usable
+        self.noisy = np.zeros_like(usable)
+        """Gauges that have begun to hiss, and would hold the passage open for ever."""
+        self._hissing = np.zeros(len(usable), dtype=np.int64)
         self.thinned = False
         self.thin_at_bytes = HELD_BYTES
         self._held_bytes = sum(block.rows_ue.nbytes for block in lead)
@@ -51,7 +54,8 @@ class Crossing:
         if np.isnan(block.level_ue[self.layout.watched]).all():
             return
         rest = self.rest
-        self.usable = self.usable & ~rest.wild(block)
+        self._listen_for_noise(block)
+        self.usable = self.usable & ~rest.wild(block) & ~self.noisy
         deviation_ue = np.where(self.usable, np.nan_to_num(rest.deviation_ue(block)), 0.0)
         self._peak_ue = max(self._peak_ue, float(deviation_ue.max()))
         disturbed, vibrating = rest.disturbed(block) & self.usable, rest.vibrating(block)
@@ -105,6 +109,15 @@ class Crossing:
         if (self.rest.vibrating(block) & self.usable).any():
             return block.peaks(self.layout.watched)
         return block.collapsed()
+
+    def _listen_for_noise(self, block: Block) -> None:
+        """Noise is vibration with no load, while a neighbour under the same track feels nothing."""
+        rest, groups = self.rest, self.layout.groups
+        calm = self.usable & rest.alive & ~rest.disturbed(block)
+        beside_calm = groups[(groups & calm).any(axis=1)].any(axis=0)
+        unloaded = rest.deviation_ue(block) < block.spread_ue
+        self._hissing = (self._hissing + 1) * (rest.vibrating(block) & unloaded & beside_calm)
+        self.noisy = self.noisy | (self._hissing >= self.layout.blocks(_ONE_GAUGE_S))
 
     def _quorum(self, voting: BoolArray) -> bool:
         return self.layout.quorum(voting & self.usable, self.rest.alive & self.usable)

@@ -26,8 +26,12 @@ class Rest:
         noise_ue, wander_ue = median(spreads_of(blocks)), median(steps)
         return cls(median(levels), np.nan_to_num(noise_ue), np.nan_to_num(wander_ue), trigger_ue)
 
-    def at_level_of(self, blocks: Sequence[Block]) -> "Rest":
-        return replace(self, level_ue=median(levels_of(blocks)))
+    def after(self, blocks: Sequence[Block], noisy: BoolArray) -> "Rest":
+        """At the level of these blocks. They may still ring, so only the noisy take their noise."""
+        now = Rest.of(blocks, self.trigger_ue)
+        return replace(
+            self, level_ue=now.level_ue, noise_ue=np.where(noisy, now.noise_ue, self.noise_ue)
+        )
 
     @cached_property
     def level_on_ue(self) -> FloatArray:

@@ -177,7 +177,7 @@ class Segmenter:
         """End the passage in these blocks of rest, and look again at all that follows."""
         padding = min(self.layout.blocks(self.layout.settings.padding_s), max(count - 2, 1))
         self._close(crossing, first + padding, whole)
-        self.watch.restart(crossing.rest.at_level_of(crossing.blocks[first : first + count]))
+        self.watch.restart(crossing.rest.after(crossing.blocks[first:][:count], crossing.noisy))
         self._queue.extendleft(reversed(crossing.blocks[first + padding :]))
 
     def _close(self, crossing: Crossing, blocks: int, whole: bool) -> None:

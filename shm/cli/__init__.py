@@ -29,6 +29,7 @@ for command in (
     live.publish,
     virtual.calibrate,
     virtual.validate,
+    virtual.place,
     simulated.simulate,
 ):
     app.command()(command)

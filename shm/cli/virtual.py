@@ -25,6 +25,15 @@ from shm.words import counted
 PathsOrStored = Annotated[
     list[Path] | None, typer.Argument(help="Files or folders. Default: the stored passages.")
 ]
+_COMPARED = {
+    "R²": ("r2", ".3f"),
+    "load ratio": ("load_ratio", ".3f"),
+    "cycle ratio": ("cycle_ratio", ".3f"),
+    "β MSE": ("beta_mse", ".4f"),
+    "β MAE": ("beta_mae", ".3f"),
+    "β R²": ("beta_r2", ".3f"),
+    "Miner MAE": ("beta_miner_mae", ".3f"),
+}
 
 
 class ClassifierChoice(StrEnum):
@@ -53,7 +62,7 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Learn to estimate the virtual sensors, from data that has them."""
-    from shm.cli.tables import figure, print_notes, print_table, say
+    from shm.cli.tables import print_notes, say
     from shm.jobs import calibration
 
     done = calibration.calibrate(
@@ -63,12 +72,7 @@ def calibrate(
         print_json(done)
         return
     say(f"{_heading(done)} from {len(done['permanent'])} permanent gauges", "bold")
-    rows = [
-        [n, figure(s["r2"], ".3f"), f"{s['gain']:.3f}", f"{s['load_error']:.1%}", _trust(s)]
-        for n, s in done["sensors"].items()
-    ]
-    if rows:
-        print_table(["sensor", "R²", "bias factor", "error in load", "cross-validated"], rows)
+    _print_fits(done["sensors"])
     print_notes(done["notes"])
 
 
@@ -83,32 +87,99 @@ def validate(
     date_order: DateOrder = None,
     opened: Opened = None,
     trains_per_day: TrainsPerDay = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Set every classifier and estimator side by side.")
+    ] = False,
+    campaign: Annotated[
+        list[Path] | None,
+        typer.Option(help="Calibrate those on this. Default: the passages that the model keeps."),
+    ] = None,
+    seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Compare virtual sensors with gauges that are still there."""
-    from shm.cli.tables import figure, print_notes, print_table, say
+    from shm.cli.tables import print_notes, print_table, say
     from shm.jobs import validation
 
-    done = validation.validate(paths or (), **options_of(context))
+    done = validation.validate(paths or (), compare, campaign or (), seed, **options_of(context))
     if as_json:
         print_json(done)
         return
     say(_heading(done), "bold")
-    columns = {
-        "R²": ("r2", ".3f"),
-        "load ratio": ("load_ratio", ".3f"),
-        "cycle ratio": ("cycle_ratio", ".3f"),
-        "β MSE": ("beta_mse", ".4f"),
-        "β MAE": ("beta_mae", ".3f"),
-        "β R²": ("beta_r2", ".3f"),
-        "Miner MAE": ("beta_miner_mae", ".3f"),
-    }
-    rows = [
-        [name, *(figure(sensor[key], form) for key, form in columns.values()), _trust(sensor)]
-        for name, sensor in done["sensors"].items()
-    ]
-    print_table(["sensor", *columns, "verdict"], rows)
+    print_table(["sensor", *_COMPARED, "verdict"], [_compared(*s) for s in done["sensors"].items()])
+    if "comparison" in done:
+        say("The methods side by side", "bold")
+        rows = [
+            _compared(f"{name} {each['classifier']}, {each['estimator']}", each["sensors"][name])
+            for name in done["sensors"]
+            for each in done["comparison"]
+        ]
+        print_table(["sensor and method", *_COMPARED, "verdict"], rows)
     print_notes(done["notes"])
+
+
+def place(
+    context: typer.Context,
+    paths: PathsOrStored = None,
+    keep: Annotated[
+        int | None, typer.Option(metavar="K", help="Only this number of gauges, in detail.")
+    ] = None,
+    config: ConfigFile = None,
+    state: StateDir = None,
+    unit: UnitName = None,
+    rate: Rate = None,
+    start: Start = None,
+    date_order: DateOrder = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Tell which gauges to leave on the bridge, and the others' errors."""
+    from shm.cli.tables import print_notes, print_table, say
+    from shm.jobs import placement
+
+    done = placement.place(paths or (), keep, seed, **options_of(context))
+    if as_json:
+        print_json(done)
+        return
+    say(f"From {counted(done['passages'], 'passage')}, cross-validated", "bold")
+    if keep is None:
+        rows = [
+            [
+                f"{each['k']:>2} + {each['keep'][-1]}",
+                f"{each['worst_r2']:.3f}",
+                f"{each['worst_load_error']:.1%}",
+                f"{each['trusted']} of {len(each['sensors'])}",
+            ]
+            for each in done["choices"]
+        ]
+        print_table(["gauges kept", "others' worst R²", "worst error in load", "trusted"], rows)
+    else:
+        say(f"Keep {', '.join(done['choices'][0]['keep'])}.")
+        _print_fits(done["choices"][0]["sensors"])
+    print_notes(done["notes"])
+
+
+def _print_fits(sensors: dict[str, Any]) -> None:
+    from shm.cli.tables import print_table
+
+    rows = [
+        [
+            name,
+            f"{sensor['r2']:.3f}",
+            f"{sensor['gain']:.3f}",
+            f"{sensor['load_error']:.1%}",
+            _trust(sensor) + ", by delayed inputs" * sensor["delayed_inputs"],
+        ]
+        for name, sensor in sensors.items()
+    ]
+    if rows:
+        print_table(["sensor", "R²", "gain", "error in load", "cross-validated"], rows)
+
+
+def _compared(name: str, sensor: dict[str, Any]) -> list[str]:
+    from shm.cli.tables import figure
+
+    return [name, *(figure(sensor[key], form) for key, form in _COMPARED.values()), _trust(sensor)]
 
 
 def _heading(done: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators.campaign import Campaign
 from estimators.classifiers import CLASSIFIERS, ClassifierName
+from estimators.crossval import ENOUGH_CHECKS
 from estimators.errors import EstimatorError
 from estimators.model import Model
 from estimators.svd import EstimatorName
@@ -27,7 +28,7 @@ from shm.store import models, raw
 from shm.store.database import LEDGER, StateInUse, reading, writing
 from shm.words import counted, listed
 
-_FEW_PASSAGES = 10
+_NOTHING_VIRTUAL = "No sensor is virtual: the model classifies, and stands in for failed gauges."
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,13 @@ def calibrate(
             ownership.check(db, setup)
     with passages_from(paths, setup, options) as source:
         campaign = campaign_of(source.each, listed_sensors(setup))
-    model = fitted(campaign, source.origin, classifier, estimator, seed)
+    with explained(source.origin, virtual_in(setup)):
+        model = campaign.fit(virtual_in(setup), classifier, estimator, sum_ue3, seed)
     name = models.save(setup.state, model)
     # A running service takes the model up by itself.
     with suppress(StateInUse), writing(setup.state) as db:
         Monitor(db, setup).commit()
         tell_influx(db, setup)
-    fits = dict(zip(model.virtual, model.fits, strict=True))
     return {
         "model": name,
         "classifier": classifier,
@@ -85,8 +86,22 @@ def calibrate(
         "passages": len(model.seen_ns),
         "classes": len(model.classifier.group_tracks),
         "permanent": list(model.permanent),
-        "sensors": {name: vars(fit) | {"trusted": fit.trusted} for name, fit in fits.items()},
-        "notes": [*_notes(campaign, model), *source.notes()],
+        "sensors": cross_validated(model),
+        "notes": [*notes_on_campaign(campaign, model), *source.notes()]
+        + ([] if virtual_in(setup) else [_NOTHING_VIRTUAL]),
+    }
+
+
+def cross_validated(model: Model) -> dict[str, dict[str, Any]]:
+    return {
+        name: {
+            "r2": plan.fit.r2,
+            "gain": plan.fit.gain(0),
+            "load_error": plan.fit.load_error,
+            "delayed_inputs": plan.along is not None,
+            "trusted": plan.fit.trusted,
+        }
+        for name, plan in model.virtual_plans(sum_ue3).items()
     }
 
 
@@ -100,41 +115,37 @@ def listed_sensors(setup: Setup) -> tuple[Sensor, ...]:
 
 
 def campaign_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) -> Campaign:
-    permanent = [sensor for sensor in sensors if not sensor.virtual]
-    campaign = Campaign(
-        tuple(sensor.id for sensor in permanent),
-        tuple(sensor.id for sensor in sensors if sensor.virtual),
-        np.array([sensor.track or 0 for sensor in permanent]),
-    )
+    campaign = Campaign(tuple(s.id for s in sensors), np.array([s.track or 0 for s in sensors]))
+    virtual = np.array([sensor.virtual for sensor in sensors])
     for passage in passages:
-        strain_ue = passage.columns(campaign.permanent + campaign.virtual)
+        strain_ue = passage.columns(campaign.gauges)
         # Stored passages from after the campaign have nothing to teach about the removed gauges.
-        if not campaign.virtual or not np.isnan(strain_ue[0, len(permanent) :]).all():
+        if not virtual.any() or not np.isnan(strain_ue[0, virtual]).all():
             campaign.add(strain_ue, passage.start_ns, passage.end_ns, not passage.overlap)
     return campaign
 
 
-def fitted(
-    campaign: Campaign, origin: str, classifier: ClassifierName, estimator: EstimatorName, seed: int
-) -> Model:
+def virtual_in(setup: Setup) -> list[str]:
+    return [sensor.id for sensor in listed_sensors(setup) if sensor.virtual]
+
+
+@contextmanager
+def explained(origin: str, virtual: Sequence[str]) -> Iterator[None]:
     try:
-        return campaign.fit(classifier, estimator, sum_ue3, seed)
+        yield
     except EstimatorError as error:
-        with_virtual = f", with {listed(campaign.virtual)} working" if campaign.virtual else ""
+        included = f", {listed(virtual)} included" if virtual else ""
         raise ShmError(
-            f"{origin}: {error}{with_virtual if not len(campaign) else ''}.\n"
-            "Calibration needs trains recorded while every gauge was in place."
+            f"{origin}: {error}.\nIt takes trains recorded while every gauge was in place{included}."
         ) from None
 
 
-def _notes(campaign: Campaign, model: Model) -> Iterator[str]:
-    if left_out := [n for n in campaign.permanent + campaign.virtual if n not in model.gauges]:
+def notes_on_campaign(campaign: Campaign, model: Model) -> Iterator[str]:
+    if left_out := [n for n in campaign.gauges if n not in model.gauges]:
         yield f"Left out of the model, as too often faulty or absent: {listed(left_out)}."
     if skipped := len(campaign) - len(model.seen_ns):
         yield f"{counted(skipped, 'passage')} not used, as a gauge of the model was faulty."
-    if not campaign.virtual:
-        yield "No sensor is virtual, so the model only classifies, and stands in for failed gauges."
-    elif len(model.seen_ns) < _FEW_PASSAGES:
+    if len(model.seen_ns) < ENOUGH_CHECKS:
         yield (
             f"With only {counted(len(model.seen_ns), 'passage')}, these figures come from blocks "
             "of time, and say little of other trains. Check with `shm validate`."

@@ -17,10 +17,11 @@ from ingest.mqtt.subscriber import Delivery
 from shm.config.reading import read_config
 from shm.config.setup import Setup
 from shm.errors import ShmError
-from shm.jobs.calibration import campaign_of, fitted
+from shm.jobs.calibration import campaign_of
 from shm.jobs.live import publish_frames, subscriber_for
 from shm.jobs.simulation import simulated_config
 from shm.jobs.starter import write_new
+from shm.pipeline.examine import sum_ue3
 from shm.pipeline.intake import passages_of
 from shm.pipeline.monitor import Monitor
 from shm.pipeline.service import open_service
@@ -59,7 +60,7 @@ def demo(seed: int = 0, folder: str | Path | None = None) -> dict[str, Any]:
 
         log.info("Calibrating on %d simulated trains, with all 20 gauges.", campaign.trains)
         learned = campaign_of(passages_of(campaign.frames(), setup.config), setup.config.sensors)
-        models.save(home / "state", fitted(learned, "the demo", "kmeans", "weighted", seed))
+        models.save(home / "state", learned.fit(HIDDEN, "kmeans", "weighted", sum_ue3, seed))
         route = f"a Mosquitto of our own at {url}" if url else "the service in process"
         log.info(
             "Hiding %s. Streaming %d more trains to %s.", ", ".join(HIDDEN), traffic.trains, route

@@ -1,152 +1,84 @@
-"""`shm validate`: virtual sensors beside gauges that are still there."""
+"""`shm validate`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, Unpack
+from typing import Any, Unpack, get_args
 
 import numpy as np
 
-from estimators.crossval import TRUSTED_LOAD_ERROR, TRUSTED_R2
-from estimators.metrics import Agreement
+from estimators.campaign import Campaign
+from estimators.classifiers import ClassifierName
 from estimators.model import Model
-from ingest.health import Health
-from ingest.passage import Passage
-from reliability.index import Demand, Outlook
-from reliability.spectrum import Load
-from reliability.traffic import YEAR_DAYS
+from estimators.svd import EstimatorName
 from shm.config.options import FileOptions, Paths
 from shm.config.resolve import resolve
-from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.errors import ShmError
-from shm.jobs.calibration import listed_sensors, passages_from
-from shm.pipeline.examine import sense, spectrum_of
+from shm.jobs.calibration import campaign_of, explained, passages_from, virtual_in
+from shm.pipeline.comparison import Comparison
+from shm.pipeline.examine import sum_ue3
 from shm.store import models
 from shm.store.database import LEDGER, reading
 from shm.summary.figures import status_of
 from shm.words import counted, listed
 
 
-@dataclass
-class _Pairs:
-    """One virtual sensor's measured and estimated passages."""
+def validate(
+    paths: Paths = (),
+    compare: bool = False,
+    campaign: Paths = (),
+    seed: int = 0,
+    **options: Unpack[FileOptions],
+) -> dict[str, Any]:
+    """Compare each virtual sensor with its gauge, on files or on the stored passages.
 
-    strain: Agreement = field(default_factory=Agreement)
-    measured: list[Load] = field(default_factory=list)
-    estimated: list[Load] = field(default_factory=list)
-    load_errors: list[float] = field(default_factory=list)
-    trusted: list[bool] = field(default_factory=list)
-
-
-class Comparison:
-    def __init__(self, setup: Setup, model: Model) -> None:
-        self._setup, self._model = setup, model
-        self._pairs = {sensor: _Pairs() for sensor in setup.config.sensors if sensor.virtual}
-        self.passages = self.seen = self._last_ns = 0
-
-    def add(self, passage: Passage) -> None:
-        setup, seen_ns = self._setup, self._model.seen_ns
-        estimates = sense(passage, setup.config.sensors, self._model).estimates
-        there = [
-            s for s in self._pairs if s.id in estimates and passage.health_of(s.id) is Health.OK
-        ]
-        if not there:
-            return
-        self.passages += 1
-        self.seen += bool(
-            ((seen_ns[:, 0] < passage.end_ns) & (seen_ns[:, 1] > passage.start_ns)).any()
-        )
-        self._last_ns = max(self._last_ns, passage.end_ns)
-        for sensor in there:
-            pairs, estimate, pricing = (
-                self._pairs[sensor],
-                estimates[sensor.id],
-                setup.pricing(sensor),
-            )
-            measured_ue = passage.columns([sensor.id])[:, 0]
-            pairs.strain.add(measured_ue, estimate.strain_ue)
-            pairs.measured.append(spectrum_of(measured_ue, setup, sensor).price(pricing))
-            pairs.estimated.append(spectrum_of(estimate.strain_ue, setup, sensor).price(pricing))
-            pairs.load_errors.append(estimate.fit.load_error)
-            pairs.trusted.append(estimate.fit.trusted)
-
-    def report(self, trains_per_day: float | None) -> dict[str, Any]:
-        age_years = self._setup.age_years(self._last_ns)
-        return {
-            "classifier": self._model.classifier.name,
-            "estimator": self._model.estimator,
-            "sensors": {
-                sensor.id: _strain_figures(pairs)
-                | self._beta_figures(sensor, pairs, age_years, trains_per_day)
-                for sensor, pairs in self._pairs.items()
-            },
-        }
-
-    def _beta_figures(
-        self, sensor: Sensor, pairs: _Pairs, age_years: float | None, trains_per_day: float | None
-    ) -> dict[str, float | None]:
-        """Eq. 10–12 of Akintunde et al., over each year of the bridge's life to the horizon."""
-        published, miner = Agreement(), Agreement()
-        if pairs.measured and age_years is not None and trains_per_day is not None:
-            config, resistance = self._setup.config, self._setup.resistance(sensor)
-            ahead = np.arange(1, config.reliability.horizon_years + 1) - age_years
-            curves = []
-            for loads, error in (
-                (pairs.measured, 0),
-                (pairs.estimated, np.mean(pairs.load_errors)),
-            ):
-                cycles, damages = np.array([(load.cycles, load.damage) for load in loads]).T
-                demand = Demand.of(cycles, damages, resistance, float(error))
-                growth = config.bridge.traffic_growth
-                outlook = Outlook(demand, age_years, trains_per_day * YEAR_DAYS, growth)
-                curves.append(np.array([(outlook.beta(y), outlook.beta_miner(y)) for y in ahead]).T)
-            published.add(curves[0][0], curves[1][0])
-            miner.add(curves[0][1], curves[1][1])
-        return {
-            f"{index}_{metric}": getattr(agreement, metric)
-            for index, agreement in (("beta", published), ("beta_miner", miner))
-            for metric in ("mse", "mae", "r2")
-        }
-
-
-def _strain_figures(pairs: _Pairs) -> dict[str, Any]:
-    def ratio(name: str) -> float | None:
-        measured = sum(getattr(load, name) for load in pairs.measured)
-        return sum(getattr(load, name) for load in pairs.estimated) / measured if measured else None
-
-    damage_ratio, r2 = ratio("sum_s3"), pairs.strain.r2
-    load_ratio = None if damage_ratio is None else damage_ratio ** (1 / 3)
-    borne_out = (r2 or 0) >= TRUSTED_R2 and abs((load_ratio or 0) - 1) <= TRUSTED_LOAD_ERROR
-    return {
-        "passages": len(pairs.measured),
-        "r2": r2,
-        "load_ratio": load_ratio,
-        "cycle_ratio": ratio("cycles"),
-        "trusted": bool(borne_out and np.mean(pairs.trusted) >= 0.95),
-    }
-
-
-def validate(paths: Paths = (), **options: Unpack[FileOptions]) -> dict[str, Any]:
-    """Compare each virtual sensor with its gauge, on files or on the stored passages."""
+    `compare` adds every classifier with every estimator, each calibrated on the files of
+    `campaign`, or else on the passages that the model keeps.
+    """
     setup = resolve(options)
-    virtual = [sensor.id for sensor in listed_sensors(setup) if sensor.virtual]
+    virtual = virtual_in(setup)
     name = models.newest_name(setup.state)
     if not virtual:
         raise ShmError("no sensor is virtual. Set virtual = true on those to be estimated.")
     if name is None or setup.state is None:
         raise ShmError(f"{setup.state}: there is no model. Run `shm calibrate` first.")
-    comparison = Comparison(setup, models.load(setup.state, name))
+    model = models.load(setup.state, name)
+    comparison, rivals, notes = Comparison(setup, model), [], []
+    if compare or campaign:
+        learned = _campaign(model, setup, campaign, options)
+        with explained("--campaign", virtual):
+            rivals = [
+                Comparison(setup, learned.fit(virtual, classifier, estimator, sum_ue3, seed))
+                for classifier in get_args(ClassifierName)
+                for estimator in get_args(EstimatorName)
+            ]
+        notes.append(f"Each method was calibrated on the same {counted(len(learned), 'passage')}.")
     with passages_from(paths, setup, options) as source:
         for passage in source.each:
-            comparison.add(passage)
+            for each in (comparison, *rivals):
+                each.add(passage)
     if not comparison.passages:
         raise ShmError(
             f"{source.origin}: no passage has both an estimate and a working gauge at any of "
             f"{listed(virtual)}.\nValidation needs trains recorded while they were in place."
         )
-    report = comparison.report(_trains_per_day(setup))
-    notes = [*_notes(comparison, report["sensors"]), *source.notes()]
+    trains_per_day = _trains_per_day(setup)
+    report = comparison.report(trains_per_day)
+    if rivals:
+        report["comparison"] = [rival.report(trains_per_day) for rival in rivals]
+    seen = max(each.seen for each in (comparison, *rivals))
+    notes = [*_notes(comparison.passages, seen, report["sensors"]), *notes, *source.notes()]
     return {"model": name, "passages": comparison.passages, **report, "notes": notes}
+
+
+def _campaign(model: Model, setup: Setup, paths: Paths, options: FileOptions) -> Campaign:
+    if paths:
+        with passages_from(paths, setup, options) as source:
+            return campaign_of(source.each, setup.config.sensors)
+    tracks = {sensor.id: sensor.track or 0 for sensor in setup.config.sensors}
+    campaign = Campaign(model.gauges, np.array([tracks.get(name, 0) for name in model.gauges]))
+    for check in model.checks:
+        campaign.add(check.strain_ue.astype(np.float64), 0, 0, one_train=check.track > 0)
+    return campaign
 
 
 def _trains_per_day(setup: Setup) -> float | None:
@@ -158,11 +90,11 @@ def _trains_per_day(setup: Setup) -> float | None:
     return max(filter(None, rates), default=None)
 
 
-def _notes(comparison: Comparison, sensors: dict[str, Any]) -> Iterable[str]:
-    if comparison.seen:
+def _notes(passages: int, seen: int, sensors: dict[str, Any]) -> Iterable[str]:
+    if seen:
         yield (
-            f"Warning: calibration saw {comparison.seen:,} of these "
-            f"{counted(comparison.passages, 'passage')}, so the figures are too good. "
+            f"Warning: calibration saw {seen:,} of these "
+            f"{counted(passages, 'passage')}, so the figures are too good. "
             "Validate on others."
         )
     if absent := [name for name, each in sensors.items() if not each["passages"]]:

@@ -1,7 +1,8 @@
 """One passage: its class, the strain where no gauge is, and every sensor's cycles."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Sensing:
 
     label: Label
     estimates: dict[str, Estimate]
+    inconsistent: frozenset[str] = frozenset()
     unfamiliar: bool = False
 
 
@@ -31,25 +33,31 @@ def sum_ue3(strain_ue: FloatArray) -> float:
     return count_cycles(strain_ue).damage()
 
 
-def sense(passage: Passage, sensors: Sequence[Sensor], model: Model | None) -> Sensing:
-    """No virtual sensor's column is read here, even if the passage has it."""
+def sense(
+    passage: Passage, sensors: Sequence[Sensor], model: Model | None, suspects: Collection[str] = ()
+) -> Sensing:
+    """`suspects` were inconsistent in the last passage. No virtual sensor's column is read."""
     permanent = [sensor for sensor in sensors if not sensor.virtual]
-    working = [s.id for s in permanent if passage.health_of(s.id) is Health.OK]
-    if model is None or not set(working) & set(model.permanent):
+    working = {s.id for s in permanent if passage.health_of(s.id) is Health.OK}
+    if model is None or not working & set(model.permanent):
         rms_ue = np.sqrt((passage.columns([s.id for s in permanent]) ** 2).mean(axis=0))
         return Sensing(Label(loaded_track(rms_ue, np.array([s.track or 0 for s in permanent]))), {})
     strain_ue = passage.columns([name if name in working else "" for name in model.permanent])
-    label = model.classify(strain_ue)
-    if passage.overlap:
-        label = Label(label.track)
-    wanted = [s.id for s in sensors if s.id in model.gauges and s.id not in working]
-    return Sensing(label, model.estimate(strain_ue, label, wanted, sum_ue3), passage.overlap)
+    suspected = np.array([name in suspects for name in model.permanent])
+    whole = not (passage.incomplete or passage.thinned)
+    reading = model.read(strain_ue, not passage.overlap, whole, suspected)
+    inconsistent = frozenset(compress(model.permanent, reading.inconsistent))
+    estimates = {
+        sensor.id: model.estimate(strain_ue, reading, sensor.id, sum_ue3)
+        for sensor in sensors
+        if sensor.id in model.gauges and sensor.id not in working - inconsistent
+    }
+    return Sensing(reading.label, estimates, inconsistent, reading.unfamiliar)
 
 
 def examine(
-    passage: Passage, setup: Setup, sensors: Sequence[Sensor], model: Model | None, name: str | None
+    passage: Passage, setup: Setup, sensors: Sequence[Sensor], sensing: Sensing, model: str | None
 ) -> tuple[Entry, dict[str, Result]]:
-    sensing = sense(passage, sensors, model)
     entry = Entry(
         passage.start_ns,
         passage.end_ns,
@@ -59,11 +67,11 @@ def examine(
         passage.overlap,
         passage.thinned,
         sensing.unfamiliar,
-        name,
+        model,
         setup.config.reliability.residue,
     )
     fitted = [s for s in sensors if s.virtual or s.id in passage.channels]
-    return entry, {s.id: _result(passage, setup, s, sensing.estimates.get(s.id)) for s in fitted}
+    return entry, {sensor.id: _result(passage, setup, sensor, sensing) for sensor in fitted}
 
 
 def spectrum_of(strain_ue: FloatArray, setup: Setup, sensor: Sensor) -> Spectrum:
@@ -72,16 +80,24 @@ def spectrum_of(strain_ue: FloatArray, setup: Setup, sensor: Sensor) -> Spectrum
     return Spectrum.of(cycles, pricing.gate_mpa / pricing.mpa_per_ue)
 
 
-def _result(passage: Passage, setup: Setup, sensor: Sensor, estimate: Estimate | None) -> Result:
+def _result(passage: Passage, setup: Setup, sensor: Sensor, sensing: Sensing) -> Result:
+    def measured(health: Health) -> Result:
+        spectrum = spectrum_of(passage.columns([sensor.id])[:, 0], setup, sensor)
+        return Result(health, "measured", spectrum=spectrum)
+
+    def estimated(health: Health, estimate: Estimate) -> Result:
+        spectrum = spectrum_of(estimate.strain_ue, setup, sensor)
+        return Result(health, "virtual", estimate.fit.load_error, estimate.fit.trusted, spectrum)
+
+    estimate = sensing.estimates.get(sensor.id)
     if sensor.virtual:
-        health = Health.MISSING if estimate is None else Health.OK
-    else:
-        health = passage.health_of(sensor.id)
-        if health is Health.OK:
-            strain_ue = passage.columns([sensor.id])[:, 0]
-            return Result(health, "measured", spectrum=spectrum_of(strain_ue, setup, sensor))
+        return Result(Health.MISSING) if estimate is None else estimated(Health.OK, estimate)
+    health = passage.health_of(sensor.id)
+    if estimate is None:
+        return measured(health) if health is Health.OK else Result(health)
+    if sensor.id in sensing.inconsistent:
+        # A crack looks just like a gauge that has come loose.
+        both = measured(Health.INCONSISTENT), estimated(Health.INCONSISTENT, estimate)
+        return max(both, key=lambda result: result.spectrum.sum_ue3 if result.spectrum else 0)
     # A failed gauge's own past says more about it than a poor estimate would.
-    if estimate is None or not (sensor.virtual or estimate.fit.trusted):
-        return Result(health)
-    spectrum = spectrum_of(estimate.strain_ue, setup, sensor)
-    return Result(health, "virtual", estimate.fit.load_error, estimate.fit.trusted, spectrum)
+    return estimated(health, estimate) if estimate.fit.trusted else Result(health)

@@ -11,13 +11,14 @@ from ingest.segment.layout import SHORT_GAP_NS
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.errors import ShmError
-from shm.pipeline.examine import examine
+from shm.pipeline.examine import examine, sense
 from shm.pipeline.intake import Intake
 from shm.pipeline.ownership import claim
 from shm.pipeline.tally import Tally
 from shm.store import models, outbox, passages, raw
 from shm.store.database import Database
 from shm.store.intervals import Intervals
+from shm.store.passages import Entry, Result
 
 log = logging.getLogger(__name__)
 
@@ -82,11 +83,16 @@ class Monitor:
 
     def _store(self, passage: Passage, tentative: bool) -> None:
         self._notice_new_model()
-        entry, results = examine(passage, self._setup, self.sensors, self._model, self._model_name)
+        entry, results = self._examine(passage)
         number = passages.insert(self._db, entry, results, tentative)
         if self._setup.state is not None:
             raw.keep(self._db, number, passage, self._setup.config.store.raw_mb)
         self._tally.changed_from(entry.end_ns)
+
+    def _examine(self, passage: Passage) -> tuple[Entry, dict[str, Result]]:
+        suspects = passages.inconsistent_before(self._db, passage.end_ns, self._model_name)
+        sensing = sense(passage, self.sensors, self._model, suspects)
+        return examine(passage, self._setup, self.sensors, sensing, self._model_name)
 
     def _settle_tentative(self, events: list[Event], tentative: bool) -> list[Event]:
         """Keep the tentative passages that `events` repeat, withdraw the rest, return the news."""
@@ -134,7 +140,7 @@ class Monitor:
             return
         self._model, self._model_name = models.load(self._setup.state, name), name
         for number, passage in raw.stored(self._db, unclassified_only=True):
-            entry, results = examine(passage, self._setup, self.sensors, self._model, name)
+            entry, results = self._examine(passage)
             passages.amend(self._db, number, entry, results)
             self._tally.changed_from(entry.end_ns)
 

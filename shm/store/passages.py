@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from ingest.health import Health
 from reliability.spectrum import Spectrum
 from shm.store.database import Database
 
@@ -87,6 +88,17 @@ def tentative(db: Database) -> list[tuple[int, Entry]]:
 def latest(db: Database, count: int = 1) -> list[tuple[int, Entry]]:
     """The newest first."""
     return list(_select(db, "true ORDER BY end_ns DESC, id DESC LIMIT ?", count))
+
+
+def inconsistent_before(db: Database, end_ns: int, model: str | None) -> set[str]:
+    """In the passage before this time, if the same model judged it: a new one starts afresh."""
+    rows = db.execute(
+        """SELECT sensor FROM results, (SELECT id, model FROM passages
+            WHERE end_ns < ? ORDER BY end_ns DESC, id DESC LIMIT 1)
+        WHERE passage = id AND model = ? AND health = ?""",
+        (end_ns, model, Health.INCONSISTENT),
+    )
+    return {sensor for (sensor,) in rows}
 
 
 def results_of(db: Database, passage: int) -> dict[str, Result]:

@@ -10,10 +10,12 @@ from reliability.history import FULL_WINDOW_PASSAGES, Account, Assessment
 from reliability.traffic import YEAR_DAYS, NoRate
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.store import models, outbox
+from shm.store import models, outbox, passages
 from shm.store.database import Database
 from shm.words import counted, listed
 
+_RECENT_PASSAGES = 50
+_LEAST_UNFAMILIAR = 5
 _SUPPLY_RATE = "Pass --trains-per-day N, or set trains_per_day under [bridge]"
 _NO_RATE = {
     NoRate.TOO_SHORT: f"measuring the traffic takes a day of data. {_SUPPLY_RATE}.",
@@ -23,6 +25,10 @@ _NO_RATE = {
 _FAULTS = {
     Health.OUT_OF_RANGE: "out of range (a swing of over 4,000 µε; if all are, check the unit)",
     Health.MISSING: "missing from the data",
+    Health.FLAT: "flat",
+    Health.CLIPPED: "clipped",
+    Health.SPIKY: "spiky",
+    Health.NOISY: "noisy",
 }
 _DISMISSED = {
     Reason.ONE_GAUGE: "moved one gauge only (if it is alone under a track, set its track)",
@@ -50,6 +56,7 @@ def notes_on(
         *_on_missing_beta(setup, assessed, as_of_ns),
         *_on_gauges(states),
         *_on_virtual_sensors(setup, states),
+        *_on_calibration(db, setup),
         *_on_validity(setup, states, assessed),
         *setup.warnings,
         *_on_data(db, setup),
@@ -88,7 +95,14 @@ def _on_gauges(states: list[SensorState]) -> Iterator[str]:
         if state.health != Health.OK and not state.sensor.virtual:
             faulty[state.health].append(state.sensor.id)
     for fault, names in faulty.items():
-        yield f"Faulty, and left out: {listed(names)}: {_FAULTS.get(Health(fault), fault)}."
+        if fault == Health.INCONSISTENT:
+            yield (
+                f"Inconsistent with the other gauges: {listed(names)}. A loose gauge and a crack "
+                "look alike, so inspect the place; the larger of the measured and the estimated "
+                "damage is counted."
+            )
+        else:
+            yield f"Faulty, so its readings are not used: {listed(names)}: {_FAULTS[Health(fault)]}."
     missed = [
         f"{state.sensor.id} ({state.account.missed:,})"
         for state in states
@@ -111,6 +125,18 @@ def _on_virtual_sensors(setup: Setup, states: list[SensorState]) -> Iterator[str
         yield (
             f"Not trusted: {listed(untrusted)}. The working gauges do not show enough of these "
             "places; do not rely on their β."
+        )
+
+
+def _on_calibration(db: Database, setup: Setup) -> Iterator[str]:
+    model = models.newest_name(setup.state)
+    recent = [e for _, e in passages.latest(db, _RECENT_PASSAGES) if model and e.model == model]
+    # Trains that meet are unfamiliar however fresh the model is.
+    count = sum(entry.unfamiliar and not entry.overlap for entry in recent)
+    if count >= max(_LEAST_UNFAMILIAR, len(recent) / 5):
+        yield (
+            f"Calibration is due: {count} of the last {len(recent)} passages were unlike any that "
+            "the model has seen, so its estimates may be worse than stated."
         )
 
 

@@ -1,0 +1,86 @@
+"""How a set of gauges stood to each other in calibration, under one track's trains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import FloatArray, IntArray
+from estimators.crossval import ENOUGH_CHECKS
+
+_RIDGE = 1e-5
+_PEERS = 3
+_LEAST_GAIN_CHANGE = 0.10
+_SIGMAS = 6.0
+_LEAST_ENERGY_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Habit:
+    """Each gauge's gain is judged in two ways.
+
+    The slope against its prediction from all the others sees a change of sign. Its RMS against
+    that of its steadiest peers also holds where it cannot be predicted sample by sample, and one
+    bad peer does not move it.
+    """
+
+    precision: FloatArray
+    usual_slopes: FloatArray
+    peers: IntArray
+    usual_log_ratios: FloatArray
+    limits: FloatArray
+    """(slope and RMS, gauges): the change of gain that is beyond doubt."""
+    least_energy: float
+    """In a lighter passage, noise would look like lost gain."""
+
+    @classmethod
+    def of(cls, grams: FloatArray) -> "Habit":
+        """From X Xᵀ of each passage."""
+        total = grams.sum(axis=0)
+        precision = precision_of(total)
+        slopes = np.array([_slopes(gram, precision) for gram in grams])
+        usual_slopes = np.median(slopes, axis=0).clip(min=1e-3)
+        log_rms = np.log(np.diagonal(grams, axis1=1, axis2=2)) / 2
+        log_ratios = log_rms[:, :, None] - log_rms[:, None, :]
+        unsteady = log_ratios.std(axis=0) + np.diag(np.full(len(total), np.inf))
+        peers = unsteady.argsort(axis=1)[:, : min(_PEERS, len(total) - 1)]
+        log_ratios = np.take_along_axis(log_ratios, peers[None], axis=2)
+        usual_log_ratios = np.median(log_ratios, axis=0)
+        scatter = [slopes / usual_slopes, np.median(log_ratios - usual_log_ratios, axis=2)]
+        limits = np.maximum(_LEAST_GAIN_CHANGE, _SIGMAS * np.std(scatter, axis=1))
+        if len(grams) < ENOUGH_CHECKS:
+            # So few trains do not show the scatter. What the others cannot explain bounds it.
+            unexplained = 1 / (np.diag(precision) * np.diag(total))
+            limits = np.maximum(limits, [[0.15], [0.7]]) + 2 * np.sqrt(unexplained)
+        least_energy = _LEAST_ENERGY_SHARE * float(np.trace(grams, axis1=1, axis2=2).min())
+        return cls(precision, usual_slopes, peers, usual_log_ratios, limits, least_energy)
+
+    def excess(self, gram: FloatArray) -> FloatArray:
+        """(slope and RMS, gauges): each change of gain over its limit."""
+        log_rms = np.log(np.diag(gram)) / 2
+        log_ratios = log_rms[:, None] - log_rms[self.peers] - self.usual_log_ratios
+        by_slope = _slopes(gram, self.precision) / self.usual_slopes - 1
+        return np.asarray(np.abs([by_slope, np.median(log_ratios, axis=1)]) / self.limits)
+
+    def culprit(self, gram: FloatArray) -> int | None:
+        """The gauge that is most surely off, if any is. It makes its neighbours' slopes off too."""
+        by_slope, by_rms = self.excess(gram)
+        if by_rms.max() > 1:
+            return int(by_rms.argmax())
+        if by_slope.max() <= 1:
+            return None
+        unexplained = np.diag(self.precision @ gram @ self.precision) / np.diag(self.precision)
+        accused = int(np.where(by_slope > 1, unexplained, -1).argmax())
+        # A change that its RMS could not have missed is another gauge's, unless it is of sign.
+        turned = _slopes(gram, self.precision)[accused] < 0
+        change = by_slope[accused] * self.limits[0, accused]
+        return accused if turned or by_rms[accused] * self.limits[1, accused] > change / 2 else None
+
+
+def precision_of(gram: FloatArray) -> FloatArray:
+    return np.linalg.inv(gram + _RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram)))
+
+
+def _slopes(gram: FloatArray, precision: FloatArray) -> FloatArray:
+    weights = np.eye(len(gram)) - precision / np.diag(precision)[:, None]
+    mixed = weights @ gram
+    return np.asarray(np.diag(mixed) / (mixed * weights).sum(axis=1).clip(min=1e-30))
