@@ -18,6 +18,7 @@ lint: $(VENV)/.installed-dev
 
 bench: servers $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.footprint
+	$(BIN)/python -m benchmarks.accuracy
 
 servers:
 	@sh .ci/debian-packages mosquitto influxdb git

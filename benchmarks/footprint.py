@@ -1,4 +1,4 @@
-"""Start-up time and the service's memory, each beside a peer. Run by `make bench`, on Linux."""
+"""Time and memory, beside a peer. Run by `make bench`, on Linux."""
 
 import os
 import platform
@@ -13,12 +13,18 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import shm
+from shm.config.resolve import resolve
 from shm.jobs.simulation import simulated_config
+from shm.pipeline.intake import passages_of
 from shm.simulation import HIDDEN, Simulation
+from shm.store import passages, raw
+from shm.store.database import writing
+from shm.store.passages import Entry
 from tests.support.cli import command
 from tests.support.servers import InfluxDB, Mosquitto, RunningService, eventually
 
 TRAINS = 300
+CAMPAIGN = 2000
 USUAL_IMPORTS = "import scipy.stats, sklearn.cluster, rainflow, paho.mqtt.client, influxdb_client"
 
 
@@ -53,6 +59,25 @@ def service_peak_mb(folder: Path) -> float:
         return peak_mb(Path(f"/proc/{service.process.pid}/status").read_text())
 
 
+def calibration(folder: Path) -> str:
+    """The whole command on stored passages, so that reading is a small part of it."""
+    config = folder / "bridge.toml"
+    config.write_text(simulated_config(Simulation()))
+    setup = resolve({"config": config})
+    with writing(setup.state) as db:
+        for passage in passages_of(Simulation(trains=CAMPAIGN).frames(), setup.config):
+            entry = Entry(passage.start_ns, passage.end_ns, model="none")
+            raw.keep(db, passages.insert(db, entry, {}, tentative=False), passage, cap_mb=1e4)
+        db.commit()
+    code = "import shm; print(shm.calibrate()['passages'], open('/proc/self/status').read())"
+    started_s = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, check=True, capture_output=True, text=True
+    )
+    took_s, used = time.perf_counter() - started_s, done.stdout.split()[0]
+    return f"calibrate, {used} passages: {took_s:.0f} s, {peak_mb(done.stdout):.0f} MB"
+
+
 def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     folder = Path(tempfile.mkdtemp(prefix="shm-bench-"))
@@ -67,6 +92,8 @@ def main() -> None:
         started_s = time.perf_counter()
         subprocess.run(command("demo"), check=True, capture_output=True)
         print(f"shm demo: {time.perf_counter() - started_s:.0f} s")
+        (folder / "campaign").mkdir()
+        print(calibration(folder / "campaign"))
     finally:
         shutil.rmtree(folder)
 

@@ -16,6 +16,7 @@ from estimators.noise import noise_covariance
 from estimators.svd import EstimatorName
 
 _HELD_PASSAGES, _HELD_BYTES = 320, 96 * 2**20
+_SAMPLE_BYTES = 4 * 2**20
 _STORED_PASSAGES, _STORED_BYTES = 60, 12 * 2**20
 
 
@@ -89,12 +90,16 @@ class Campaign:
             for n, ue in whole.items()
         ]
         kept, slots = _fewer(checks), len(fitted.group_tracks) + 1
+        sample = _spread(np.flatnonzero(single), _SAMPLE_BYTES // grams[0].nbytes)
         modes = Modes(
             _folded(grams, groups, slots, checks if by_blocks else []),
             np.bincount(groups % slots, minlength=slots),
             fitted.group_tracks,
             sums_ue.sum(axis=0) ** 2 / rows.sum(),
             noise_covariance(check.strain_ue for check in kept),
+            grams[sample, :count, :count],
+            np.array([labels[n].track for n in sample], dtype=np.int64),
+            groups[sample],
         )
         inputs = np.arange(count)
         fits = tuple(
@@ -131,6 +136,10 @@ def _folded(grams: FloatArray, groups: IntArray, slots: int, by_blocks: list[Che
 def _fewer(checks: list[Check]) -> tuple[Check, ...]:
     """The share of the checks that a gateway can keep in memory."""
     mean_bytes = np.mean([check.strain_ue.nbytes for check in checks])
-    count = int(np.clip(_STORED_BYTES // mean_bytes, 1, min(_STORED_PASSAGES, len(checks))))
-    chosen = np.linspace(0, len(checks) - 1, count).round().astype(int)
-    return tuple(checks[index] for index in chosen)
+    most = min(_STORED_PASSAGES, int(_STORED_BYTES // mean_bytes))
+    return tuple(checks[index] for index in _spread(np.arange(len(checks)), most))
+
+
+def _spread(indices: IntArray, most: int) -> IntArray:
+    count = min(max(most, 1), len(indices))
+    return np.asarray(indices[np.linspace(0, len(indices) - 1, count).round().astype(int)])

@@ -1,21 +1,23 @@
 """Whether the permanent gauges agree with each other, and a passage with its class."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from estimators.arrays import BoolArray, FloatArray
+from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import Label
-from estimators.crossval import ENOUGH_CHECKS, Check
+from estimators.crossval import ENOUGH_CHECKS
 from estimators.habit import Habit, precision_of
 from estimators.modes import Modes
 
+DOUBTED, INCONSISTENT = 1, 2
 _LEAST_GAUGES = 3
+# Cars that rock in step can put one place a little off in one passage, so it takes two.
+_SURE_AT_ONCE = 2.5
 # A passage clears a gauge only if it would have shown a change of this size.
 _SHARP = 0.15
 _CLEARED_BELOW = 0.6
-_UNFAMILIAR_MARGIN = 3.0
+_UNFAMILIAR_MARGIN = 2.5
 
 _Gauges = tuple[int, ...]
 
@@ -23,44 +25,48 @@ _Gauges = tuple[int, ...]
 class Consistency:
     """`gram` is always a passage's X Xᵀ over all the permanent gauges."""
 
-    def __init__(self, modes: Modes, checks: Sequence[Check]) -> None:
+    def __init__(self, modes: Modes) -> None:
         self._modes = modes
-        tracks = {check.track for check in checks} - {0}
-        self._checks = {track: [c for c in checks if c.track == track] for track in tracks}
+        self._tracks = set(modes.sample_tracks.tolist())
         self._habit = lru_cache(maxsize=256)(self._learn_habit)
         self._most_surprise = lru_cache(maxsize=256)(self._learn_most_surprise)
 
-    def inconsistent(
-        self, gram: FloatArray, healthy: BoolArray, track: int, suspects: BoolArray
-    ) -> BoolArray:
-        """A suspect, inconsistent in the last passage, stays so until a passage clears it."""
-        found = suspects.copy()
-        while (
-            habit := self._telling(gram, others := _listed(healthy & ~found), track)
-        ) is not None:
-            culprit = habit.culprit(_among(gram, others))
-            if culprit is None:
+    def suspicion(
+        self, gram: FloatArray, healthy: BoolArray, track: int, before: IntArray
+    ) -> IntArray:
+        """A gauge stays under suspicion until a passage that could show its fault does not."""
+        now, left = before.copy(), healthy & (before < INCONSISTENT)
+        while (habit := self._telling(gram, others := _listed(left), track)) is not None:
+            known = _among(gram, others)
+            if (culprit := habit.culprit(known)) is None:
                 break
-            found[others[culprit]] = True
-            if found.sum() > max(1, healthy.sum() // 3):
-                return suspects  # So many do not fail at once: the train is the odd one.
-        for gauge in _listed(suspects):
-            gauges = tuple(sorted((gauge, *_listed(healthy & ~found))))
-            found[gauge] = not self._clears(gram, gauges, gauges.index(gauge), track)
-        return found
+            gauge = others[culprit]
+            sure = (
+                habit.is_turned(known, culprit)
+                or habit.excess(known)[:, culprit].max() > _SURE_AT_ONCE
+            )
+            now[gauge], left[gauge] = INCONSISTENT if sure or before[gauge] else DOUBTED, False
+            if (healthy & ~left).sum() > max(1, healthy.sum() // 3):
+                return before  # So many do not fail at once: the train is the odd one.
+        for gauge in _listed(healthy & (before > 0) & (now == before)):
+            gauges = tuple(sorted({gauge, *_listed(left)}))
+            if self._clears(gram, gauges, gauges.index(gauge), track):
+                now[gauge] = 0
+        return now
 
     def unfamiliar(self, gram: FloatArray, inputs: BoolArray, label: Label) -> bool:
         """Whether its class explains the passage far worse than any that calibration saw."""
         gauges = _listed(inputs)
-        if label.track not in self._checks:
+        if label.track not in self._tracks:
             return True
-        return self._surprise(gram, gauges, label) > self._most_surprise(gauges, label.track)
+        surprise = self._surprise(gram[None], gauges, label)[0]
+        return bool(surprise > self._most_surprise(gauges, label.track))
 
     def _clears(self, gram: FloatArray, gauges: _Gauges, column: int, track: int) -> bool:
         habit = self._telling(gram, gauges, track)
         if habit is None:
             return False
-        habits = filter(None, (self._habit(gauges, each) for each in self._checks))
+        habits = filter(None, (self._habit(gauges, each) for each in self._tracks))
         sharpest = min(each.limits[:, column].min() for each in habits)
         sharp = habit.limits[:, column].min() <= max(_SHARP, sharpest)
         return bool(sharp and habit.excess(_among(gram, gauges))[:, column].max() < _CLEARED_BELOW)
@@ -71,21 +77,30 @@ class Consistency:
         return habit if habit and np.trace(_among(gram, gauges)) >= habit.least_energy else None
 
     def _learn_habit(self, gauges: _Gauges, track: int) -> Habit | None:
-        if track not in self._checks or len(gauges) < _LEAST_GAUGES:
+        if track not in self._tracks or len(gauges) < _LEAST_GAUGES:
             return None
-        return Habit.of(np.array([_among(check.gram, gauges) for check in self._checks[track]]))
+        modes = self._modes
+        return Habit.of(_among(modes.sample_grams[modes.sample_tracks == track], gauges))
 
     def _learn_most_surprise(self, gauges: _Gauges, track: int) -> float:
-        checks = self._checks[track]
-        if len(checks) < ENOUGH_CHECKS:
+        modes, on_track = self._modes, self._modes.sample_tracks == track
+        if on_track.sum() < ENOUGH_CHECKS:
             return np.inf
-        surprises = (self._surprise(c.gram, gauges, self._modes.label(c.group)) for c in checks)
-        return _UNFAMILIAR_MARGIN * max(surprises)
+        surprises = [
+            self._surprise(
+                modes.sample_grams[on_track & (modes.sample_groups == group)],
+                gauges,
+                modes.label(group),
+            )
+            for group in np.unique(modes.sample_groups[on_track]).tolist()
+        ]
+        return _UNFAMILIAR_MARGIN * float(np.quantile(np.concatenate(surprises), 0.99))
 
-    def _surprise(self, gram: FloatArray, gauges: _Gauges, label: Label) -> float:
-        """The Mahalanobis size of the passage under its class, whatever the weight of either."""
-        usual, known = _among(self._modes.gram(label), gauges), _among(gram, gauges)
-        return float((precision_of(usual) * known).sum() * np.trace(usual) / np.trace(known))
+    def _surprise(self, grams: FloatArray, gauges: _Gauges, label: Label) -> FloatArray:
+        """The Mahalanobis size of each passage under its class, whatever the weight of either."""
+        usual, known = _among(self._modes.gram(label), gauges), _among(grams, gauges)
+        sizes = np.einsum("ij,pij->p", precision_of(usual), known)
+        return np.asarray(sizes * np.trace(usual) / np.einsum("pii->p", known))
 
 
 def _listed(gauges: BoolArray) -> _Gauges:
@@ -93,4 +108,4 @@ def _listed(gauges: BoolArray) -> _Gauges:
 
 
 def _among(gram: FloatArray, gauges: _Gauges) -> FloatArray:
-    return gram[np.ix_(gauges, gauges)]
+    return gram[..., gauges, :][..., gauges]

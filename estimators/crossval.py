@@ -91,7 +91,8 @@ def cross_validate(
             errors += svd.squared_error(modes.grams[fold, group], inputs, targets, weights)[:, 0]
             held_out[fold, group] = weights[:, 0]
     best = int(errors.argmin())
-    r2 = 1 - errors[best] / (modes.grams[..., target, target].sum() - modes.offsets[target])
+    spread = modes.grams[..., target, target].sum() - modes.offsets[target]
+    r2 = 1 - errors[best] / spread if spread > 0 else 0.0
     estimates_ue = []
     for check in checks:
         estimates_ue.append(np.zeros(len(check.strain_ue)))
@@ -110,7 +111,7 @@ def load_errors(
     checks: Sequence[Check], target: int, estimates_ue: Sequence[FloatArray], damage: Damage
 ) -> tuple[dict[int, float], float]:
     """The gains that take out the bias in load, and the scatter that is left."""
-    measured = np.array([check.damage_at(target, damage) for check in checks])
+    measured = np.array([check.damage_at(target, damage) for check in checks]).clip(min=1e-30)
     estimated = np.array([damage(estimate_ue) for estimate_ue in estimates_ue]).clip(min=1e-30)
     tracks = np.array([check.track for check in checks])
     # A few trains say little of the bias on the next, so theirs stays in the error.

@@ -9,8 +9,10 @@ from estimators.crossval import ENOUGH_CHECKS
 
 _RIDGE = 1e-5
 _PEERS = 3
+_STILL_UE2 = 1e-6  # A coarse gauge under an unloaded track may not move at all.
 _LEAST_GAIN_CHANGE = 0.10
 _SIGMAS = 6.0
+_BEYOND_SEEN = 1.5
 _LEAST_ENERGY_SHARE = 0.2
 
 
@@ -39,24 +41,28 @@ class Habit:
         precision = precision_of(total)
         slopes = np.array([_slopes(gram, precision) for gram in grams])
         usual_slopes = np.median(slopes, axis=0).clip(min=1e-3)
-        log_rms = np.log(np.diagonal(grams, axis1=1, axis2=2)) / 2
+        log_rms = np.log(np.diagonal(grams, axis1=1, axis2=2) + _STILL_UE2) / 2
         log_ratios = log_rms[:, :, None] - log_rms[:, None, :]
         unsteady = log_ratios.std(axis=0) + np.diag(np.full(len(total), np.inf))
         peers = unsteady.argsort(axis=1)[:, : min(_PEERS, len(total) - 1)]
         log_ratios = np.take_along_axis(log_ratios, peers[None], axis=2)
         usual_log_ratios = np.median(log_ratios, axis=0)
-        scatter = [slopes / usual_slopes, np.median(log_ratios - usual_log_ratios, axis=2)]
-        limits = np.maximum(_LEAST_GAIN_CHANGE, _SIGMAS * np.std(scatter, axis=1))
+        scatter = [slopes / usual_slopes - 1, np.median(log_ratios - usual_log_ratios, axis=2)]
+        # A kind of train that sets the floor ringing is rare, and a short campaign may miss it.
+        widest = np.maximum(
+            _SIGMAS * np.std(scatter, axis=1), _BEYOND_SEEN * np.abs(scatter).max(axis=1)
+        )
+        limits = np.maximum(_LEAST_GAIN_CHANGE, widest * (1 + ENOUGH_CHECKS / len(grams)))
         if len(grams) < ENOUGH_CHECKS:
             # So few trains do not show the scatter. What the others cannot explain bounds it.
-            unexplained = 1 / (np.diag(precision) * np.diag(total))
+            unexplained = 1 / (np.diag(precision) * (np.diag(total) + _STILL_UE2))
             limits = np.maximum(limits, [[0.15], [0.7]]) + 2 * np.sqrt(unexplained)
         least_energy = _LEAST_ENERGY_SHARE * float(np.trace(grams, axis1=1, axis2=2).min())
         return cls(precision, usual_slopes, peers, usual_log_ratios, limits, least_energy)
 
     def excess(self, gram: FloatArray) -> FloatArray:
         """(slope and RMS, gauges): each change of gain over its limit."""
-        log_rms = np.log(np.diag(gram)) / 2
+        log_rms = np.log(np.diag(gram) + _STILL_UE2) / 2
         log_ratios = log_rms[:, None] - log_rms[self.peers] - self.usual_log_ratios
         by_slope = _slopes(gram, self.precision) / self.usual_slopes - 1
         return np.asarray(np.abs([by_slope, np.median(log_ratios, axis=1)]) / self.limits)
@@ -71,9 +77,12 @@ class Habit:
         unexplained = np.diag(self.precision @ gram @ self.precision) / np.diag(self.precision)
         accused = int(np.where(by_slope > 1, unexplained, -1).argmax())
         # A change that its RMS could not have missed is another gauge's, unless it is of sign.
-        turned = _slopes(gram, self.precision)[accused] < 0
+        turned = self.is_turned(gram, accused)
         change = by_slope[accused] * self.limits[0, accused]
         return accused if turned or by_rms[accused] * self.limits[1, accused] > change / 2 else None
+
+    def is_turned(self, gram: FloatArray, gauge: int) -> bool:
+        return bool(_slopes(gram, self.precision)[gauge] < 0)
 
 
 def precision_of(gram: FloatArray) -> FloatArray:

@@ -9,7 +9,7 @@ from estimators import svd
 from estimators.along import Along, fit_along
 from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import Classifier, Label
-from estimators.consistency import Consistency
+from estimators.consistency import INCONSISTENT, Consistency
 from estimators.crossval import Check, Damage, Fit, cross_validate
 from estimators.features import Features
 from estimators.modes import ALL_CLASSES, Modes
@@ -35,7 +35,8 @@ class Reading:
     """What the permanent gauges say of a passage."""
 
     label: Label
-    inconsistent: BoolArray
+    suspicion: IntArray
+    """For each gauge: 0, `DOUBTED` or `INCONSISTENT`."""
     inputs: IntArray
     """The gauges that are healthy and consistent."""
     unfamiliar: bool
@@ -70,29 +71,28 @@ class Model:
 
     @cached_property
     def _consistency(self) -> Consistency:
-        return Consistency(self.modes, self.checks)
+        return Consistency(self.modes)
 
     def read(
-        self, strain_ue: FloatArray, one_train: bool, whole: bool, suspects: BoolArray
+        self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
     ) -> Reading:
-        """`suspects` were inconsistent in the last passage."""
+        """`suspicion` is that of the last passage's reading."""
         healthy, gram = ~np.isnan(strain_ue[0]), strain_ue.T @ strain_ue
-        inconsistent = suspects & healthy
-        if 2 * inconsistent.sum() >= healthy.sum():
-            inconsistent = inconsistent & False  # Too few are left to accuse them.
+        if 2 * (healthy & (suspicion == INCONSISTENT)).sum() >= healthy.sum():
+            suspicion = np.where(healthy, 0, suspicion)  # Too few are left to accuse them.
 
-        def label_without(left_out: BoolArray) -> Label:
-            return self.classifier.label(Features.of(np.where(left_out, np.nan, strain_ue)))
+        def label_from(gauges: BoolArray) -> Label:
+            return self.classifier.label(Features.of(np.where(gauges, strain_ue, np.nan)))
 
-        label = label_without(inconsistent)
+        believed = healthy & (suspicion < INCONSISTENT)
+        label = label_from(believed)
         if one_train and whole:
-            found = self._consistency.inconsistent(gram, healthy, label.track, inconsistent)
-            label = label_without(found) if (found != inconsistent).any() else label
-            inconsistent = found
-        inputs = healthy & ~inconsistent
+            suspicion = self._consistency.suspicion(gram, healthy, label.track, suspicion)
+        inputs = healthy & (suspicion < INCONSISTENT)
+        label = label_from(inputs) if (inputs != believed).any() else label
         unfamiliar = not one_train or self._consistency.unfamiliar(gram, inputs, label)
         label = label if one_train else Label(label.track)
-        return Reading(label, inconsistent, np.flatnonzero(inputs), unfamiliar)
+        return Reading(label, suspicion, np.flatnonzero(inputs), unfamiliar)
 
     def estimate(
         self, strain_ue: FloatArray, reading: Reading, gauge: str, damage: Damage

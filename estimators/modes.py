@@ -23,6 +23,10 @@ class Modes:
     """(Σ y)² / rows for each gauge, which R² takes from Σ y²."""
     noise_ue2: FloatArray
     """The covariance of the gauges' noise."""
+    sample_grams: FloatArray
+    """(passages, permanent gauges, permanent gauges), of some hundreds of single trains."""
+    sample_tracks: IntArray
+    sample_groups: IntArray
 
     def pool(self, label: Label) -> tuple[int, ...]:
         """The groups whose passages stand for this one: its class, else its track, else all."""

@@ -91,10 +91,10 @@ def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
     if odds >= 1:
         return None
     beyond_chance = math.log(_BY_CHANCE) / math.log(odds)
-    if np.count_nonzero(at_limit) > beyond_chance:
-        return Health.CLIPPED
     held_ns = times_ns[past[longest]] - times_ns[first[longest]]
     frozen = held_ns > _LONGEST_BRIDGED_NS and past[longest] - first[longest] > 2 * beyond_chance
+    if np.count_nonzero(at_limit) > beyond_chance and not (frozen and past[longest] == len(held)):
+        return Health.CLIPPED
     return Health.FLAT if frozen else None
 
 

@@ -10,6 +10,8 @@ from ingest.segment.layout import LEAST_BLOCK_ROWS
 
 _TAIL = 0.15
 _TAILS_APART_IN_SD = 2.073
+_SPIKE_ROWS, _SPIKE_SHARE = 2, 0.02
+_OUTER_APART_IN_SD = 6.0  # more than noise ever gives
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -49,11 +51,15 @@ def cut_blocks(times_ns: IntArray, rows_ue: FloatArray, size: int) -> list[Block
     rows = rows_ue.reshape(len(times), size, -1)
     ordered = np.sort(rows.transpose(0, 2, 1), axis=2)
     present = size - np.isnan(ordered).sum(axis=2, keepdims=True)
-    ranks = np.rint((present - 1).clip(min=0) * np.array([_TAIL, 0.5, 1 - _TAIL]))
+    outer = max(_SPIKE_ROWS / (size - 1 or 1), _SPIKE_SHARE)
+    shares = np.array([_TAIL, 0.5, 1 - _TAIL, min(outer, _TAIL), 1 - min(outer, _TAIL)])
+    ranks = np.rint((present - 1).clip(min=0) * shares)
     quantiles = np.take_along_axis(ordered, ranks.astype(np.int64), axis=2)
     quantiles[present[..., 0] < LEAST_BLOCK_ROWS // 2] = np.nan
     levels = np.ascontiguousarray(quantiles[..., 1])
     spreads = (quantiles[..., 2] - quantiles[..., 0]) / _TAILS_APART_IN_SD
+    # Right under a rail, an axle is a pulse too short to move those quantiles.
+    spreads = np.maximum(spreads, (quantiles[..., 4] - quantiles[..., 3]) / _OUTER_APART_IN_SD)
     starts, ends = times[:, 0].tolist(), times[:, -1].tolist()
     steps = np.diff(times, axis=1).max(axis=1, initial=0).tolist()
     return list(map(Block, starts, ends, steps, levels, spreads, times, rows))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray
+from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, IntArray
 from ingest.health import Health, bridge_gaps, judge, too_noisy
 from ingest.passage import Passage
 from ingest.segment.blocks import Block, spreads_of
@@ -12,6 +12,8 @@ from ingest.segment.events import Dismissed, Reason
 # The floor beams pass a share of one track's movement to the other, but less than this.
 _OVERLAP_RATIO = 0.6
 _OVERLAP_SHARE_OF_PEAK = 0.2
+# A lone locomotive at full speed takes longer to pass a gauge.
+_LEAST_TRAIN_S = 0.25
 
 
 def close(crossing: Crossing, blocks: list[Block], whole: bool) -> Passage | Dismissed:
@@ -20,59 +22,74 @@ def close(crossing: Crossing, blocks: list[Block], whole: bool) -> Passage | Dis
     times_ns = np.concatenate([block.times_ns for block in blocks])
     strain_ue = np.concatenate([block.rows_ue for block in blocks])
     present = ~np.isnan(strain_ue)[:, layout.watched].all(axis=1)
-    if not present.any():
-        return Dismissed(blocks[0].start_ns, Reason.FAULTY_GAUGES)
     if not present.all():
         times_ns, strain_ue = times_ns[present], strain_ue[present]
 
-    noisy = crossing.noisy
-    if whole or crossing.lead_blocks:
-        noisy = noisy | too_noisy(np.fmin.reduce(spreads_of(blocks)), layout.watched)
-    judged = (
-        judge(times_ns, column, noise_ue, crossing.thinned)
-        for column, noise_ue in zip(strain_ue.T, rest.noise_ue, strict=True)
-    )
-    health = tuple(
-        Health.NOISY if loud and state in (Health.OK, Health.SPIKY) else state
-        for state, loud in zip(judged, noisy, strict=True)
-    )
+    health = _health(crossing, blocks, times_ns, strain_ue, whole)
     for index, state in enumerate(health):
         column = strain_ue[:, index]
         column[:] = bridge_gaps(column) if state is Health.OK else np.nan
-    strain_ue -= np.where(np.isnan(rest.level_ue), strain_ue[0], rest.level_ue)
+    baseline_ue = np.where(np.isnan(rest.level_ue), strain_ue[0], rest.level_ue)
+    strain_ue -= baseline_ue
 
     healthy = layout.watched & np.array([state is Health.OK for state in health])
-    moved = healthy & np.any([rest.triggered(block) for block in blocks], axis=0)
-    reason = _not_a_train(crossing, strain_ue, moved, healthy)
-    if reason is not None:
-        return Dismissed(blocks[0].start_ns, reason)
+    stirred = layout.watched & np.any([rest.triggered(block) for block in blocks], axis=0)
+    moved, span_ns = stirred & healthy, (int(times_ns[0]), int(times_ns[-1]))
+    if not layout.quorum(moved, healthy):
+        doubtful = layout.witnesses(stirred, healthy & ~moved) <= moved.sum()
+        named = dict(zip(layout.channels, health, strict=True))
+        return Dismissed(*span_ns, Reason.FAULTY_GAUGES, doubtful, named)
+    if (reason := _not_a_train(crossing, times_ns, strain_ue, moved)) is not None:
+        return Dismissed(*span_ns, reason)
     return Passage(
-        start_ns=blocks[0].start_ns,
-        end_ns=blocks[-1].end_ns,
-        rate_hz=layout.rate_hz,
-        channels=layout.channels,
-        strain_ue=strain_ue,
-        health=health,
-        incomplete=not whole
-        or crossing.lead_blocks == 0
-        or _has_gap(blocks, present, layout.rate_hz),
+        times_ns,
+        layout.rate_hz,
+        layout.channels,
+        strain_ue,
+        baseline_ue,
+        health,
+        cut_start=crossing.lead_blocks == 0,
+        cut_end=not whole,
+        has_gap=_has_gap(blocks, present, layout.rate_hz),
         overlap=_overlaps(crossing, blocks, healthy),
         thinned=crossing.thinned,
     )
 
 
+def _health(
+    crossing: Crossing, blocks: list[Block], times_ns: IntArray, strain_ue: FloatArray, whole: bool
+) -> tuple[Health, ...]:
+    layout, noisy = crossing.layout, crossing.noisy
+    if whole or crossing.lead_blocks:
+        noisy = noisy | too_noisy(np.fmin.reduce(spreads_of(blocks)), layout.watched)
+    health = []
+    for column, noise_ue, loud in zip(strain_ue.T, crossing.rest.noise_ue, noisy, strict=True):
+        state = judge(times_ns, column, noise_ue, crossing.thinned)
+        health.append(Health.NOISY if loud and state in (Health.OK, Health.SPIKY) else state)
+    # A coarse gauge may not move at all under a track that a working neighbour shows unloaded.
+    swings_ue = np.fmax.reduce(strain_ue) - np.fmin.reduce(strain_ue)
+    stirred = np.any([crossing.rest.triggered(block) for block in blocks], axis=0)
+    working = np.array([state is Health.OK for state in health])
+    for group in layout.groups:
+        if (group & working).any() and not (group & working & stirred).any():
+            for index in np.flatnonzero(group & (swings_ue == 0)):
+                health[index] = Health.OK if health[index] is Health.FLAT else health[index]
+    return tuple(health)
+
+
 def _not_a_train(
-    crossing: Crossing, strain_ue: FloatArray, moved: BoolArray, healthy: BoolArray
+    crossing: Crossing, times_ns: IntArray, strain_ue: FloatArray, moved: BoolArray
 ) -> Reason | None:
-    if not crossing.layout.quorum(moved, healthy):
-        return Reason.FAULTY_GAUGES
     swings_ue = np.ptp(strain_ue, axis=0)
     if swings_ue[moved].max() < crossing.layout.settings.min_swing_ue:
         return Reason.TOO_SMALL
+    least_ue = np.maximum(swings_ue / 10, np.minimum(swings_ue / 2, 2 * crossing.rest.level_on_ue))
+    loaded_ns = times_ns[(np.abs(strain_ue) > np.where(moved, least_ue, np.inf)).any(axis=1)]
+    if len(loaded_ns) and np.ptp(loaded_ns) < _LEAST_TRAIN_S * NS_PER_S:
+        return Reason.TOO_BRIEF
     for index in np.flatnonzero(moved):
         column = strain_ue[:, index]
-        steps_ue = np.diff(column)
-        jump = int(np.abs(steps_ue).argmax()) + 1
+        jump = int(np.abs(np.diff(column)).argmax()) + 1
         left_ue = max(np.ptp(column[:jump]), np.ptp(column[jump:]))
         if left_ue > min(0.5 * swings_ue[index], 4 * crossing.rest.level_on_ue[index]):
             return None

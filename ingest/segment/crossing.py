@@ -12,8 +12,10 @@ from ingest.segment.rest import Rest
 HELD_BYTES = 16 * 2**20
 _LONGEST_S = 3600.0
 _ONE_GAUGE_S = 20.0
-# Friction in the bearings leaves this much behind after a train; the lightest cars are far more.
-_RESIDUAL_SHARE = 0.04
+# Friction in the bearings leaves some of the peak behind. The more it is, the longer it must
+# stand still before it is told from light cars.
+_SURE_RESIDUAL, _LIKELY_RESIDUAL, _SLIGHT_RESIDUAL = 0.02, 0.05, 0.10
+_SLIGHT_S = 120.0
 _MOST_PLATEAUS = 16
 
 
@@ -23,6 +25,8 @@ class Plateau:
 
     level_ue: FloatArray
     first_block: int
+    slight: bool
+    """So little of the peak that the train has probably gone."""
     still_blocks: int = 0
     visits: int = 0
 
@@ -44,7 +48,8 @@ class Crossing:
         self._peak_ue = 0.0
         self._anchor_ue = rest.level_ue
         self._quiet = self._without_quorum = self._still = 0
-        self._near_rest = False
+        self._left_ue = np.full(len(usable), np.inf)
+        """What each gauge is still off by; infinite while it vibrates."""
         self._plateaus: list[Plateau] = []
         self._plateau: Plateau | None = None
 
@@ -61,8 +66,7 @@ class Crossing:
         disturbed, vibrating = rest.disturbed(block) & self.usable, rest.vibrating(block)
         self._quiet = 0 if disturbed.any() else self._quiet + 1
         self._without_quorum = 0 if self._quorum(disturbed) else self._without_quorum + 1
-        residual_ue = np.maximum(rest.level_off_ue, _RESIDUAL_SHARE * self._peak_ue)
-        self._near_rest = not self._quorum(vibrating | (deviation_ue > residual_ue))
+        self._left_ue = np.where(vibrating, np.inf, deviation_ue)
         if self._quorum(vibrating | (np.abs(block.level_ue - self._anchor_ue) > rest.level_off_ue)):
             self._anchor_ue, self._still = block.level_ue, 0
         else:
@@ -72,19 +76,23 @@ class Crossing:
     @property
     def at_rest(self) -> bool:
         """Whether the train has left, if there will be no more data to tell."""
-        return self._near_rest
+        return self._within(_LIKELY_RESIDUAL)
 
     def resting_blocks(self) -> int:
         """How many blocks at the end are rest, once they are enough to end the passage; else 0."""
         hold = self.layout.blocks(self.layout.settings.hold_s)
         if self._quiet >= hold:
             return self._quiet
-        if self._near_rest and self._still >= 2 * hold:
+        ripples = np.isinf(self._left_ue[self.usable]).any()
+        if self._still >= 2 * hold and self._within(_SURE_RESIDUAL) and not ripples:
             return 2 * hold
         return hold if self._without_quorum >= hold + self.layout.blocks(_ONE_GAUGE_S) else 0
 
     def new_baseline(self, ending: bool) -> Plateau | None:
         """The plateau that has turned out to be the bridge's rest, if one has."""
+        here = self._plateau
+        if here and here.slight and here.still_blocks >= self.layout.blocks(_SLIGHT_S):
+            return here
         longest = max(self._plateaus, key=lambda plateau: plateau.still_blocks, default=None)
         if longest is None:
             return None
@@ -119,6 +127,10 @@ class Crossing:
         self._hissing = (self._hissing + 1) * (rest.vibrating(block) & unloaded & beside_calm)
         self.noisy = self.noisy | (self._hissing >= self.layout.blocks(_ONE_GAUGE_S))
 
+    def _within(self, share: float) -> bool:
+        allowed_ue = np.maximum(self.rest.level_off_ue, share * self._peak_ue)
+        return not self._quorum(self._left_ue > allowed_ue)
+
     def _quorum(self, voting: BoolArray) -> bool:
         return self.layout.quorum(voting & self.usable, self.rest.alive & self.usable)
 
@@ -134,7 +146,9 @@ class Crossing:
         if self._plateau is None:
             self._plateau = next(filter(holds, self._plateaus), None)
             if self._plateau is None:
-                self._plateau = Plateau(block.level_ue, len(self.blocks) - self._still)
+                self._plateau = Plateau(
+                    block.level_ue, len(self.blocks) - self._still, self._within(_SLIGHT_RESIDUAL)
+                )
                 self._plateaus.sort(key=lambda plateau: -plateau.still_blocks)
                 self._plateaus[_MOST_PLATEAUS - 1 :] = [self._plateau]
             self._plateau.visits += 1

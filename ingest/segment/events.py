@@ -1,8 +1,9 @@
 """What the segmenter reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
+from ingest.health import Health
 from ingest.passage import Passage
 
 
@@ -18,6 +19,7 @@ class Reason(StrEnum):
     ONE_GAUGE = "one_gauge"
     FAULTY_GAUGES = "faulty_gauges"
     TOO_SMALL = "too_small"
+    TOO_BRIEF = "too_brief"
     ZERO_JUMP = "zero_jump"
 
 
@@ -25,8 +27,12 @@ class Reason(StrEnum):
 class Dismissed:
     """Something moved, and it was not taken for a train."""
 
-    time_ns: int
+    start_ns: int
+    end_ns: int
     reason: Reason
+    may_be_train: bool = False
+    """Too few working gauges stayed still to say that it was none."""
+    health: dict[str, Health] = field(default_factory=dict)
 
 
 Event = Passage | Observed | Dismissed

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ingest.frame import BoolArray, FloatArray
-from ingest.health import MOST_SWING_UE
+from ingest.health import MOST_SWING_UE, too_noisy
 from ingest.segment.blocks import Block, levels_of, median, spreads_of
+from ingest.segment.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +18,18 @@ class Rest:
     noise_ue: FloatArray
     wander_ue: FloatArray
     """How much the level changes from block to block."""
-    trigger_ue: float
+    layout: Layout
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], trigger_ue: float) -> "Rest":
+    def of(cls, blocks: Sequence[Block], layout: Layout) -> "Rest":
         levels = levels_of(blocks)
         steps = np.abs(np.diff(levels, axis=0)) if len(blocks) > 1 else levels * 0
         noise_ue, wander_ue = median(spreads_of(blocks)), median(steps)
-        return cls(median(levels), np.nan_to_num(noise_ue), np.nan_to_num(wander_ue), trigger_ue)
+        return cls(median(levels), np.nan_to_num(noise_ue), np.nan_to_num(wander_ue), layout)
 
     def after(self, blocks: Sequence[Block], noisy: BoolArray) -> "Rest":
         """At the level of these blocks. They may still ring, so only the noisy take their noise."""
-        now = Rest.of(blocks, self.trigger_ue)
+        now = Rest.of(blocks, self.layout)
         return replace(
             self, level_ue=now.level_ue, noise_ue=np.where(noisy, now.noise_ue, self.noise_ue)
         )
@@ -36,7 +37,7 @@ class Rest:
     @cached_property
     def level_on_ue(self) -> FloatArray:
         by_noise = np.maximum(3 * self.noise_ue, 8 * self.wander_ue)
-        return np.maximum(self.trigger_ue, by_noise)
+        return np.maximum(self.layout.settings.trigger_ue, by_noise)
 
     @cached_property
     def level_off_ue(self) -> FloatArray:
@@ -44,7 +45,7 @@ class Rest:
 
     @cached_property
     def spread_on_ue(self) -> FloatArray:
-        return np.maximum(self.trigger_ue * 2 / 3, 5 * self.noise_ue)
+        return np.maximum(self.layout.settings.trigger_ue * 2 / 3, 5 * self.noise_ue)
 
     @cached_property
     def spread_off_ue(self) -> FloatArray:
@@ -52,8 +53,9 @@ class Rest:
 
     @cached_property
     def alive(self) -> BoolArray:
-        """Gauges that are neither missing nor flat."""
-        return self.noise_ue > 0
+        """Gauges that are neither missing nor flat, nor too noisy to show a train."""
+        lively = self.noise_ue > 0
+        return lively & ~too_noisy(self.noise_ue, lively & self.layout.watched)
 
     def deviation_ue(self, block: Block) -> FloatArray:
         return np.abs(block.level_ue - self.level_ue)

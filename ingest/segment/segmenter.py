@@ -6,6 +6,7 @@ import numpy as np
 
 from ingest.frame import GAP_SAMPLES, NS_PER_S, Frame
 from ingest.health import Health
+from ingest.passage import LONG_GAP_NS
 from ingest.segment.blocks import Block, cut_blocks
 from ingest.segment.closing import close
 from ingest.segment.crossing import HELD_BYTES, Crossing
@@ -14,8 +15,6 @@ from ingest.segment.layout import SHORT_GAP_NS, Layout
 from ingest.segment.warmup import find_rest
 from ingest.segment.watch import Watch
 
-# After a longer gap the baseline is stale, and a train on the span may be another one.
-_LONG_GAP_NS = 30 * NS_PER_S
 _WARMUP_STEP_S = 30.0
 _LONGEST_WARMUP_S = 300.0
 
@@ -52,7 +51,7 @@ class Segmenter:
             self._take(frame, slice(first, row))
             if row < len(frame):
                 self._flush_rows()
-                if not 0 < steps_ns[row] <= _LONG_GAP_NS:
+                if not 0 < steps_ns[row] <= LONG_GAP_NS:
                     self._end_stretch()
             first = row
         self.last_row_ns = int(frame.times_ns[-1])
@@ -93,7 +92,7 @@ class Segmenter:
         if np.isnan(block.level_ue[watched]).all() and np.isnan(block.rows_ue[:, watched]).all():
             return  # Rows of nothing are a gap.
         last_ns = self.warmup[-1].end_ns if self.warmup else self.last_block_ns
-        if last_ns is not None and block.start_ns - last_ns > _LONG_GAP_NS:
+        if last_ns is not None and block.start_ns - last_ns > LONG_GAP_NS:
             self._end_stretch()
         if self.warmup is None:
             self._run([block])
@@ -117,6 +116,7 @@ class Segmenter:
         if self.warmup:
             self._end_warmup(now=True)
         self._end_crossing()
+        self._events += self.watch.stir_over()
         self.warmup, self.last_block_ns = [], None
 
     def _end_crossing(self) -> None:
@@ -141,11 +141,11 @@ class Segmenter:
         if self.watch.can_see(block, usable):
             self._observe(block)
         if self.crossing is None:
-            seen = self.watch.look(block, usable)
-            if not isinstance(seen, Crossing):
-                self._events += [seen] if seen else []
+            self._events += self.watch.stir_over(block.start_ns)
+            self.crossing = self.watch.look(block, usable)
+            if self.crossing is None:
                 return
-            self.crossing = seen
+            self._events += self.watch.stir_over()
         self.crossing.add(block)
         self._close_if_over(self.crossing)
 
@@ -170,7 +170,7 @@ class Segmenter:
         plateau = crossing.new_baseline(ending)
         if plateau is not None:
             still = self.layout.blocks(self.layout.settings.hold_s)
-            self._rest_from(crossing, plateau.first_block, still, whole=False)
+            self._rest_from(crossing, plateau.first_block, still, whole=plateau.slight)
         return plateau is not None
 
     def _rest_from(self, crossing: Crossing, first: int, count: int, whole: bool) -> None:

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ingest.segment.crossing import Crossing
 from ingest.segment.layout import Layout, Settings
 from ingest.segment.rest import Rest
 from ingest.segment.segmenter import Segmenter
+from ingest.segment.watch import Stir
 
 VERSION = 1
 
@@ -27,7 +28,7 @@ def dump(segmenter: Segmenter) -> bytes:
         "warming_up": segmenter.warmup is not None,
         "since_relearning": watch.since_relearning,
         "frozen_blocks": watch.frozen_blocks,
-        "lone_stir_ns": watch.lone_stir_ns,
+        "lone_stir": watch.lone_stir and astuple(watch.lone_stir),
     }
     arrays: dict[str, Any] = {
         "times_ns": segmenter.times_ns,
@@ -67,12 +68,13 @@ def load(data: bytes) -> Segmenter:
     segmenter.warmup = _unpack("warmup", arrays) if facts["warming_up"] else None
     watch = segmenter.watch
     watch.recent = _unpack("recent", arrays)
-    watch.since_relearning, watch.lone_stir_ns = facts["since_relearning"], facts["lone_stir_ns"]
+    watch.since_relearning = facts["since_relearning"]
+    watch.lone_stir = facts["lone_stir"] and Stir(*facts["lone_stir"])
     watch.frozen_blocks = facts["frozen_blocks"]
     watch.was_alive, watch.wild_until_ns = arrays["was_alive"], arrays["wild_until_ns"]
     if "rest" in arrays:
         level_ue, noise_ue, wander_ue = arrays["rest"]
-        watch.rest = Rest(level_ue, noise_ue, wander_ue, layout.settings.trigger_ue)
+        watch.rest = Rest(level_ue, noise_ue, wander_ue, layout)
     if "crossing" in facts:
         assert watch.rest is not None
         blocks = _unpack("crossing", arrays)

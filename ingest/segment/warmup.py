@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ingest.frame import BoolArray, FloatArray
-from ingest.health import MOST_SWING_UE
+from ingest.health import MOST_SWING_UE, too_noisy
 from ingest.segment.blocks import Block, levels_of, median, spreads_of
 from ingest.segment.layout import SHORT_GAP_NS, Layout
 from ingest.segment.rest import Rest
@@ -40,15 +40,19 @@ def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tupl
     edges = _edges(blocks, voted)
     # A triggered logger may give a single block of rest, with the train for its only neighbour.
     moving[edges] &= spreads[edges] > tolerance_ue
-    alive = usable & (quietest_ue > 0)
+    alive = usable & (quietest_ue > 0) & ~too_noisy(quietest_ue, usable)
     found = _still_levels(levels, voted, moving & usable, 3 * tolerance_ue, usable, alive, layout)
     # The top of a slow swing is still for a moment too; only an edge of a record may be brief.
     found = [lv for lv in found if len(lv.blocks) >= layout.blocks(2) or edges[lv.blocks].any()]
     if not found:
         level_ue = levels[0] if earlier is None else earlier.level_ue
         level_ue = np.where(np.isnan(level_ue), median(levels), level_ue)
-        return Rest(level_ue, noise_ue, noise_ue * 0, trigger_ue), False
+        return Rest(level_ue, noise_ue, noise_ue * 0, layout), False
 
+    # Records start and end at rest far more often than not.
+    at_edges = [int(edges[level.blocks].sum()) for level in found]
+    if 2 * max(at_edges) > edges.sum() > 2:
+        found = [found[int(np.argmax(at_edges))]]
     vibration = [float(np.nansum(median(spreads[level.blocks])[usable])) for level in found]
     found = [lv for lv, v in zip(found, vibration, strict=True) if v <= 1.5 * min(vibration)]
     longest = max(found, key=lambda level: len(level.blocks))
@@ -62,7 +66,11 @@ def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tupl
     if found[0].blocks[0] == 0 and apart_ue < _RESIDUAL_SHARE * swing_ue:
         chosen = found[0]
     # The first seconds of it, since the baseline is followed forward from there.
-    rest = Rest.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], trigger_ue)
+    rest = Rest.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], layout)
+    if earlier is not None and not sure and len(blocks) < layout.blocks(_SURE_AFTER_S):
+        shaking = usable & earlier.alive & (rest.noise_ue > earlier.spread_on_ue)
+        if layout.quorum(shaking, alive):
+            return earlier, False  # A scrap of a train, whose steady ripple is no noise.
     return replace(rest, level_ue=np.where(np.isnan(rest.level_ue), levels[0], rest.level_ue)), sure
 
 

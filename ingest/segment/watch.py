@@ -1,9 +1,11 @@
 """Watching the bridge between trains: following its baseline, and waiting for a trigger."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ingest.frame import NS_PER_S, BoolArray
-from ingest.health import Health
+from ingest.health import Health, too_noisy
 from ingest.segment.blocks import Block
 from ingest.segment.crossing import Crossing
 from ingest.segment.events import Dismissed, Reason
@@ -22,6 +24,16 @@ _ONE_EVENT_NS = 10 * NS_PER_S
 _LONG_AGO_NS = -(2**62)
 
 
+@dataclass(frozen=True)
+class Stir:
+    """A time in which one gauge moved alone."""
+
+    start_ns: int
+    end_ns: int
+    may_be_train: bool
+    """It lasted, and only one gauge says otherwise: that one may be the faulty one."""
+
+
 class Watch:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -31,7 +43,7 @@ class Watch:
         self.frozen_blocks = 0
         self.was_alive = np.zeros(len(layout.channels), dtype=bool)
         self.wild_until_ns = np.full(len(layout.channels), _LONG_AGO_NS)
-        self.lone_stir_ns = _LONG_AGO_NS
+        self.lone_stir: Stir | None = None
 
     def restart(self, rest: Rest) -> None:
         self.recent, self.since_relearning = [], 0
@@ -56,32 +68,45 @@ class Watch:
         self.frozen_blocks = self.frozen_blocks + 1 if frozen else 0
         return bool((swings_ue >= 0).any()) and self.frozen_blocks < self.layout.blocks(_FROZEN_S)
 
-    def look(self, block: Block, usable: BoolArray) -> Crossing | Dismissed | None:
+    def look(self, block: Block, usable: BoolArray) -> Crossing | None:
         """Take one more block: a crossing if it triggers one, which the block is not yet in."""
         rest = self.rest
         assert rest is not None
-        triggered = rest.triggered(block) & usable
-        stir = None
+        triggered, alive = rest.triggered(block) & usable, rest.alive & usable
         if triggered.any():
-            if self.layout.quorum(triggered, rest.alive & usable):
-                return Crossing(self.layout, rest, self._lead(rest, usable), usable)
-            self.lone_stir_ns = block.end_ns
-        elif self.lone_stir_ns != _LONG_AGO_NS:
-            stir = self._after_lone_stir(block)
+            if self.layout.quorum(triggered, alive):
+                lead = self._lead(rest, usable)
+                if self.lone_stir and self.lone_stir.end_ns >= (lead or [block])[0].start_ns:
+                    self.lone_stir = None  # It was this train's approach.
+                return Crossing(self.layout, rest, lead, usable)
+            start_ns = self.lone_stir.start_ns if self.lone_stir else block.start_ns
+            doubtful = self.layout.witnesses(triggered, alive & ~triggered) <= 1
+            self.lone_stir = Stir(start_ns, block.end_ns, doubtful and self.lone_stir is not None)
         self._remember(block, rest, usable)
-        return stir
+        return None
+
+    def stir_over(self, now_ns: int | None = None) -> list[Dismissed]:
+        """Report a gauge that moved alone, once it has been still for a while, or at once."""
+        stir = self.lone_stir
+        if stir is None or (now_ns is not None and now_ns - stir.end_ns < _ONE_EVENT_NS):
+            return []
+        self.lone_stir = None
+        return [Dismissed(stir.start_ns, stir.end_ns, Reason.ONE_GAUGE, stir.may_be_train)]
 
     def health(self) -> tuple[Health, ...] | None:
         """What the rest alone says of each gauge."""
-        if self.rest is None or not self.recent:
+        if self.rest is None:
             return None
-        wild = self.wild_until_ns > self.recent[-1].end_ns
-        missing = np.isnan([block.level_ue for block in self.recent[-20:]]).all(axis=0)
-        flat = self.was_alive & ~self.rest.alive
-        words = np.select(
-            [missing, wild, flat], [Health.MISSING, Health.OUT_OF_RANGE, Health.FLAT], Health.OK
-        )
-        return tuple(map(Health, words))
+        levels_ue = [block.level_ue for block in self.recent[-20:]] or [self.rest.level_ue]
+        spreads_ue = [block.spread_ue for block in self.recent] or [self.rest.noise_ue]
+        faults = {
+            Health.MISSING: np.isnan(levels_ue).all(axis=0),
+            Health.OUT_OF_RANGE: self.wild_until_ns
+            > (self.recent[-1].end_ns if self.recent else 2**62),
+            Health.FLAT: self.was_alive & (self.rest.noise_ue == 0),
+            Health.NOISY: too_noisy(np.fmin.reduce(spreads_ue), self.layout.watched),
+        }
+        return tuple(map(Health, np.select(list(faults.values()), list(faults), Health.OK)))
 
     def _lead(self, rest: Rest, usable: BoolArray) -> list[Block]:
         """The padding, and more the slower the approach was."""
@@ -90,15 +115,7 @@ class Watch:
             if not (rest.disturbed(block) & usable).any():
                 break
             approach += 1
-        self.lone_stir_ns = _LONG_AGO_NS
         return self.recent[-(self.layout.blocks(self.layout.settings.padding_s) + 4 * approach) :]
-
-    def _after_lone_stir(self, block: Block) -> Dismissed | None:
-        """Report a gauge that moved alone, once it is clear that no train followed."""
-        if abs(block.end_ns - self.lone_stir_ns) < _ONE_EVENT_NS:
-            return None
-        stir, self.lone_stir_ns = Dismissed(self.lone_stir_ns, Reason.ONE_GAUGE), _LONG_AGO_NS
-        return stir
 
     def _remember(self, block: Block, rest: Rest, usable: BoolArray) -> None:
         blocks, recent = self.layout.blocks, self.recent
@@ -112,7 +129,7 @@ class Watch:
         settled = len(recent) - blocks(_HELD_BACK_S)
         if min(self.since_relearning, settled) >= blocks(_RELEARN_EVERY_S):
             self.since_relearning = 0
-            self._learn(Rest.of(recent[:settled][-blocks(_LEARNED_FROM_S) :], rest.trigger_ue))
+            self._learn(Rest.of(recent[:settled][-blocks(_LEARNED_FROM_S) :], self.layout))
 
     def _learn(self, rest: Rest) -> None:
         self.rest = rest

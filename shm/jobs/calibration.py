@@ -136,7 +136,8 @@ def explained(origin: str, virtual: Sequence[str]) -> Iterator[None]:
     except EstimatorError as error:
         included = f", {listed(virtual)} included" if virtual else ""
         raise ShmError(
-            f"{origin}: {error}.\nIt takes trains recorded while every gauge was in place{included}."
+            f"{origin}: {error}.\n"
+            f"It takes trains recorded while every gauge was in place{included}."
         ) from None
 
 

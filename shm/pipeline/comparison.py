@@ -33,13 +33,13 @@ class Comparison:
     def __init__(self, setup: Setup, model: Model) -> None:
         self._setup, self._model = setup, model
         self._pairs = {sensor: _Pairs() for sensor in setup.config.sensors if sensor.virtual}
-        self._suspects: frozenset[str] = frozenset()
+        self._suspicion: dict[str, int] = {}
         self.passages = self.seen = self._last_ns = 0
 
     def add(self, passage: Passage) -> None:
         setup, seen_ns = self._setup, self._model.seen_ns
-        sensing = sense(passage, setup.config.sensors, self._model, self._suspects)
-        estimates, self._suspects = sensing.estimates, sensing.inconsistent
+        sensing = sense(passage, setup.config.sensors, self._model, self._suspicion)
+        estimates, self._suspicion = sensing.estimates, sensing.suspicion
         there = [
             s for s in self._pairs if s.id in estimates and passage.health_of(s.id) is Health.OK
         ]

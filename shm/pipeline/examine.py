@@ -1,12 +1,13 @@
 """One passage: its class, the strain where no gauge is, and every sensor's cycles."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from itertools import compress
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from estimators.classifiers import Label
+from estimators.consistency import INCONSISTENT
 from estimators.features import loaded_track
 from estimators.model import Estimate, Model
 from ingest.frame import FloatArray
@@ -27,6 +28,8 @@ class Sensing:
     estimates: dict[str, Estimate]
     inconsistent: frozenset[str] = frozenset()
     unfamiliar: bool = False
+    suspicion: dict[str, int] = field(default_factory=dict)
+    """To be handed to the next passage."""
 
 
 def sum_ue3(strain_ue: FloatArray) -> float:
@@ -34,25 +37,29 @@ def sum_ue3(strain_ue: FloatArray) -> float:
 
 
 def sense(
-    passage: Passage, sensors: Sequence[Sensor], model: Model | None, suspects: Collection[str] = ()
+    passage: Passage,
+    sensors: Sequence[Sensor],
+    model: Model | None,
+    suspicion: Mapping[str, int] | None = None,
 ) -> Sensing:
-    """`suspects` were inconsistent in the last passage. No virtual sensor's column is read."""
+    """`suspicion` is the last passage's. No virtual sensor's column is read."""
     permanent = [sensor for sensor in sensors if not sensor.virtual]
     working = {s.id for s in permanent if passage.health_of(s.id) is Health.OK}
     if model is None or not working & set(model.permanent):
         rms_ue = np.sqrt((passage.columns([s.id for s in permanent]) ** 2).mean(axis=0))
         return Sensing(Label(loaded_track(rms_ue, np.array([s.track or 0 for s in permanent]))), {})
     strain_ue = passage.columns([name if name in working else "" for name in model.permanent])
-    suspected = np.array([name in suspects for name in model.permanent])
+    suspected = np.array([(suspicion or {}).get(name, 0) for name in model.permanent])
     whole = not (passage.incomplete or passage.thinned)
     reading = model.read(strain_ue, not passage.overlap, whole, suspected)
-    inconsistent = frozenset(compress(model.permanent, reading.inconsistent))
+    levels = {n: v for n, v in zip(model.permanent, reading.suspicion.tolist(), strict=True) if v}
+    inconsistent = frozenset(name for name in working if levels.get(name) == INCONSISTENT)
     estimates = {
         sensor.id: model.estimate(strain_ue, reading, sensor.id, sum_ue3)
         for sensor in sensors
         if sensor.id in model.gauges and sensor.id not in working - inconsistent
     }
-    return Sensing(reading.label, estimates, inconsistent, reading.unfamiliar)
+    return Sensing(reading.label, estimates, inconsistent, reading.unfamiliar, levels)
 
 
 def examine(
@@ -69,6 +76,7 @@ def examine(
         sensing.unfamiliar,
         model,
         setup.config.reliability.residue,
+        json.dumps(sensing.suspicion),
     )
     fitted = [s for s in sensors if s.virtual or s.id in passage.channels]
     return entry, {sensor.id: _result(passage, setup, sensor, sensing) for sensor in fitted}

@@ -1,5 +1,6 @@
 """Passages and their results in the ledger."""
 
+import json
 import zlib
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, fields
@@ -7,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from ingest.health import Health
 from reliability.spectrum import Spectrum
 from shm.store.database import Database
 
@@ -30,14 +30,18 @@ class Result:
 class Entry:
     start_ns: int
     end_ns: int
-    track: int
-    load_class: int | None
-    incomplete: bool
-    overlap: bool
-    thinned: bool
-    unfamiliar: bool
-    model: str | None
-    residue: str
+    track: int = 0
+    load_class: int | None = None
+    incomplete: bool = False
+    overlap: bool = False
+    thinned: bool = False
+    unfamiliar: bool = False
+    model: str | None = None
+    residue: str | None = None
+    suspicion: str = "{}"
+    """JSON: the gauges that the model doubts (1) or holds inconsistent (2) after it."""
+    confirmed: bool = True
+    """False for what may have been a train, which every sensor missed."""
 
 
 _COLUMNS = ", ".join(field.name for field in fields(Entry))
@@ -85,20 +89,21 @@ def tentative(db: Database) -> list[tuple[int, Entry]]:
     return list(_select(db, "tentative"))
 
 
-def latest(db: Database, count: int = 1) -> list[tuple[int, Entry]]:
+def incomplete_within(db: Database, start_ns: int, end_ns: int) -> list[tuple[int, Entry]]:
+    condition = "incomplete AND NOT tentative AND end_ns >= ? AND start_ns <= ? ORDER BY end_ns"
+    return list(_select(db, condition, start_ns, end_ns))
+
+
+def latest(db: Database, count: int = 1, confirmed_only: bool = True) -> list[tuple[int, Entry]]:
     """The newest first."""
-    return list(_select(db, "true ORDER BY end_ns DESC, id DESC LIMIT ?", count))
+    condition = "confirmed >= ? ORDER BY end_ns DESC, id DESC LIMIT ?"
+    return list(_select(db, condition, confirmed_only, count))
 
 
-def inconsistent_before(db: Database, end_ns: int, model: str | None) -> set[str]:
-    """In the passage before this time, if the same model judged it: a new one starts afresh."""
-    rows = db.execute(
-        """SELECT sensor FROM results, (SELECT id, model FROM passages
-            WHERE end_ns < ? ORDER BY end_ns DESC, id DESC LIMIT 1)
-        WHERE passage = id AND model = ? AND health = ?""",
-        (end_ns, model, Health.INCONSISTENT),
-    )
-    return {sensor for (sensor,) in rows}
+def suspicion_before(db: Database, end_ns: int, model: str | None) -> dict[str, int]:
+    """That of the passage before this time, if the same model judged it: a new one starts anew."""
+    earlier = _select(db, "end_ns < ? AND confirmed ORDER BY end_ns DESC, id DESC LIMIT 1", end_ns)
+    return next((json.loads(entry.suspicion) for _, entry in earlier if entry.model == model), {})
 
 
 def results_of(db: Database, passage: int) -> dict[str, Result]:
@@ -120,6 +125,9 @@ def _select(db: Database, condition: str, *values: int) -> Iterator[tuple[int, E
 
 def _count(db: Database, entry: Entry, by: int) -> None:
     """Running counts, so that the status never reads through the years."""
+    if not entry.confirmed:
+        db.count("unconfirmed_passages", by)
+        return
     db.count("passages", by)
     db.count("incomplete_passages", by * entry.incomplete)
     db.count(f"passages_by_{entry.residue}", by)

@@ -12,12 +12,9 @@ from shm.store.database import Database
 
 
 def keep(db: Database, number: int, passage: Passage, cap_mb: float) -> None:
-    healthy = [state is Health.OK for state in passage.health]
-    facts = {name: value for name, value in vars(passage).items() if name != "strain_ue"}
-    buffer = io.BytesIO()
-    np.savez(buffer, facts=json.dumps(facts), ue=passage.strain_ue[:, healthy].astype(np.float32))
-    db.execute("INSERT INTO raw VALUES (?, ?)", (number, buffer.getvalue()))
-    db.count("raw_bytes", len(buffer.getvalue()))
+    data = _packed(passage)
+    db.execute("INSERT INTO raw VALUES (?, ?)", (number, data))
+    db.count("raw_bytes", len(data))
     while db.get("raw_bytes") > cap_mb * 1e6:
         forget(db, db.one("SELECT min(passage) FROM raw"))
 
@@ -27,18 +24,48 @@ def forget(db: Database, number: int) -> None:
     db.execute("DELETE FROM raw WHERE passage = ?", (number,))
 
 
+def of(db: Database, number: int) -> Passage | None:
+    data = db.one("SELECT data FROM raw WHERE passage = ?", number)
+    return None if data is None else _unpacked(data)
+
+
 def stored(db: Database, unclassified_only: bool = False) -> Iterator[tuple[int, Passage]]:
     query = """SELECT id FROM raw CROSS JOIN passages ON passage = id
         WHERE model IS NULL OR NOT ? ORDER BY start_ns, id"""
     for (number,) in db.execute(query, (unclassified_only,)).fetchall():
-        yield number, _unpacked(db.one("SELECT data FROM raw WHERE passage = ?", number))
+        if (passage := of(db, number)) is not None:
+            yield number, passage
+
+
+def keep_absorbed(db: Database, number: int, pieces: list[Passage]) -> None:
+    db.executemany("INSERT INTO absorbed VALUES (?, ?)", [(number, _packed(p)) for p in pieces])
+
+
+def absorbed_by(db: Database, number: int) -> list[Passage]:
+    rows = db.execute("SELECT data FROM absorbed WHERE passage = ?", (number,)).fetchall()
+    return [_unpacked(data) for (data,) in rows]
+
+
+def _packed(passage: Passage) -> bytes:
+    healthy = [state is Health.OK for state in passage.health]
+    facts = {name: value for name, value in vars(passage).items() if np.isscalar(value)}
+    buffer = io.BytesIO()
+    np.savez(
+        buffer,
+        facts=json.dumps(facts | {"channels": passage.channels, "health": passage.health}),
+        times_ns=passage.times_ns,
+        baseline_ue=passage.baseline_ue,
+        healthy_ue=passage.strain_ue[:, healthy].astype(np.float32),
+    )
+    return buffer.getvalue()
 
 
 def _unpacked(data: bytes) -> Passage:
-    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-        facts, kept_ue = json.loads(str(arrays["facts"])), arrays["ue"]
+    with np.load(io.BytesIO(data), allow_pickle=False) as stored:
+        arrays = dict(stored)
+    facts, healthy_ue = json.loads(str(arrays.pop("facts"))), arrays.pop("healthy_ue")
     health = tuple(map(Health, facts["health"]))
-    strain_ue = np.full((len(kept_ue), len(health)), np.nan)
-    strain_ue[:, [state is Health.OK for state in health]] = kept_ue
+    strain_ue = np.full((len(healthy_ue), len(health)), np.nan)
+    strain_ue[:, [state is Health.OK for state in health]] = healthy_ue
     facts |= {"channels": tuple(facts["channels"]), "health": health, "strain_ue": strain_ue}
-    return Passage(**facts)
+    return Passage(**facts, **arrays)

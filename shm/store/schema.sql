@@ -28,12 +28,16 @@ CREATE TABLE passages (
     thinned INTEGER NOT NULL,
     unfamiliar INTEGER NOT NULL,
     model TEXT,
-    residue TEXT NOT NULL,
+    residue TEXT,
+    suspicion TEXT NOT NULL,
+    -- False for what may have been a train, which every sensor missed.
+    confirmed INTEGER NOT NULL,
     -- Closed only because the data stopped; replaced if the data goes on.
     tentative INTEGER NOT NULL
 );
 CREATE INDEX passages_by_start ON passages (start_ns);
 CREATE INDEX passages_by_end ON passages (end_ns);
+CREATE INDEX incomplete_passages ON passages (end_ns) WHERE incomplete;
 CREATE INDEX tentative_passages ON passages (id) WHERE tentative;
 
 -- Before any stress factor, gate or slope. A null source is a passage that the sensor missed.
@@ -52,6 +56,12 @@ CREATE TABLE results (
 
 CREATE TABLE raw (
     passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
+    data BLOB NOT NULL
+);
+
+-- Pieces of a train that a tentative passage took in, to be put back if it is withdrawn.
+CREATE TABLE absorbed (
+    passage INTEGER NOT NULL REFERENCES passages ON DELETE CASCADE,
     data BLOB NOT NULL
 );
 

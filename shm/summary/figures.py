@@ -43,10 +43,15 @@ class _Latest:
 
 
 def _latest(db: Database) -> _Latest:
-    last = passages.latest(db)
-    return _Latest(
-        passages.results_of(db, last[0][0]) if last else {}, db.get("health_at_rest", {})
-    )
+    results: dict[str, Result] = {}
+    for number, _ in passages.latest(db):
+        results = passages.results_of(db, number)
+    # A train that the gauges were too faulty to confirm says the most about their health.
+    for number, entry in passages.latest(db, confirmed_only=False):
+        if not entry.confirmed:
+            faulty = passages.results_of(db, number).items()
+            results |= {name: result for name, result in faulty if result.health != Health.OK}
+    return _Latest(results, db.get("health_at_rest", {}))
 
 
 def health_of(db: Database, sensors: tuple[Sensor, ...]) -> dict[str, str]:

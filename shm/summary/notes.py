@@ -34,6 +34,7 @@ _DISMISSED = {
     Reason.ONE_GAUGE: "moved one gauge only (if it is alone under a track, set its track)",
     Reason.FAULTY_GAUGES: "moved only faulty gauges",
     Reason.TOO_SMALL: "swung less than min_swing_ue",
+    Reason.TOO_BRIEF: "lasted under a quarter of a second",
     Reason.ZERO_JUMP: "only shifted the zero",
 }
 
@@ -53,6 +54,7 @@ def notes_on(
         return ["No data has arrived yet.", *_on_data(db, setup)]
     assessed = {state.sensor.id: state.assessment for state in states if state.assessment}
     return [
+        *_on_history(db, states),
         *_on_missing_beta(setup, assessed, as_of_ns),
         *_on_gauges(states),
         *_on_virtual_sensors(setup, states),
@@ -63,10 +65,22 @@ def notes_on(
     ]
 
 
+def _on_history(db: Database, states: list[SensorState]) -> Iterator[str]:
+    if not db.get("passages"):
+        yield "No passage has been counted. If trains did cross, check the unit of the data."
+    names = {state.sensor.id for state in states}
+    if unlisted := [name for name in db.get("sensors", []) if name not in names]:
+        yield (
+            f"The state also knows {listed(unlisted)}, which the config does not list. A sensor's "
+            "history goes by its id, so one that is renamed starts anew."
+        )
+    if idle := [s.sensor.id for s in states if s.account.passages and not s.account.cycles]:
+        yield f"No cycle was counted at {listed(idle)}, so β is that of no load. Check gate_mpa."
+
+
 def _on_missing_beta(setup: Setup, assessed: dict[str, Assessment], as_of_ns: int) -> Iterator[str]:
     bridge = setup.config.bridge
     if not assessed:
-        yield "No passage has been counted. If trains did cross, check the unit of the data."
         return
     if bridge.opened is None:
         yield "β needs the bridge's age. Pass --opened YEAR, or set opened under [bridge]."
@@ -102,7 +116,7 @@ def _on_gauges(states: list[SensorState]) -> Iterator[str]:
                 "damage is counted."
             )
         else:
-            yield f"Faulty, so its readings are not used: {listed(names)}: {_FAULTS[Health(fault)]}."
+            yield f"Faulty, and not used: {listed(names)}: {_FAULTS[Health(fault)]}."
     missed = [
         f"{state.sensor.id} ({state.account.missed:,})"
         for state in states
@@ -172,6 +186,11 @@ def _on_data(db: Database, setup: Setup) -> Iterator[str]:
     dismissed = Counter(db.get("dismissed", {})) + Counter(db.get("tentatively_dismissed", {}))
     for reason, count in sorted(dismissed.items()):
         yield f"Not counted as trains: {counted(count, 'event')} that {_DISMISSED[Reason(reason)]}."
+    if count := db.get("unconfirmed_passages"):
+        yield (
+            f"{count:,} of those may have been trains, so the time before each is an outage and "
+            "not a time without trains. Check the gauges."
+        )
     if count := db.get("repeated_samples"):
         yield f"{counted(count, 'sample')} had been received before, and counted only once."
     if count := db.get("clashing_samples"):

@@ -247,8 +247,7 @@ def test_neither_chunks_nor_restarts_change_anything(cuts, restart):
     found, expected = only(Passage, found + segmenter.finish()), only(Passage, events(whole))
     assert len(expected) == 3
     for ours, theirs in zip(found, expected, strict=True):
-        assert vars(ours) | {"strain_ue": 0} == vars(theirs) | {"strain_ue": 0}
-        assert np.array_equal(ours.strain_ue, theirs.strain_ue)
+        np.testing.assert_equal(vars(ours), vars(theirs))
 
 
 def test_faulty_gauges_are_named_and_blanked():
@@ -288,3 +287,86 @@ def test_time_with_every_gauge_dead_is_not_observed(dead_ue):
     assert only(Passage, found) == []
     observed_until_s = (max(span.end_ns for span in only(Observed, found)) - T0_NS) / 1e9
     assert observed_until_s == pytest.approx(600, abs=45)
+
+
+def test_light_cars_that_only_one_gauge_feels_stay_with_their_locomotives():
+    cars = 15 + 4 * np.sin(np.arange(70 * HZ) * 8 / HZ)
+    load = np.r_[rest(HZ, 40), shape(HZ, (0, 0), (1, 300), (9, 300), (10, 15)), cars, rest(HZ, 40)]
+    noise = np.random.default_rng(0).normal(0, 0.5, (len(load), 2))
+    assert len(passages(load[:, None] * [1, 0.3] + noise)) == 1
+
+
+def test_strain_that_trains_leave_behind_does_not_join_them():
+    loads, level_ue = [rest(20, 60)], 0
+    for left_ue in (12, 0) * 3:
+        loads += [train(20) + np.linspace(level_ue, left_ue, 12 * 20), rest(20, 200) + left_ue]
+        level_ue = left_ue
+    assert [passage.incomplete for passage in passages(gauges(*loads), 20)] == [False] * 6
+
+
+@pytest.mark.parametrize("rate_hz", [100, 1000])
+def test_axles_that_are_short_pulses_are_a_train(rate_hz):
+    axle = np.r_[shape(rate_hz, (0, 0), (0.03, 150), (0.06, 0)), rest(rate_hz, 0.64)]
+    (passage,) = passages(gauges(rest(rate_hz, 30), *[axle] * 30, rest(rate_hz, 20)), rate_hz)
+    assert set(passage.health) == {"ok"}
+    assert sum_s3(passage.strain_ue[:, 0]) == pytest.approx(30 * 150**3, rel=0.06)
+
+
+def test_a_burst_of_a_few_samples_is_no_train_even_on_the_only_gauge():
+    strain = gauges(rest(HZ, 100), count=1)
+    strain[3000:3005] += 400
+    assert [event.reason for event in only(Dismissed, events(frame(strain, HZ)))] == ["too_brief"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_triggered_records_that_follow_closely_stay_apart(seed):
+    rng, frames, at_s = np.random.default_rng(seed), [], 0.0
+    for number in range(20):
+        load = train(100, rng.choice([100, 200]), rng.uniform(6, 40), rng.choice([0, 0.2]))
+        strain = gauges(rest(100, 1), load, rest(100, 1), seed=number)
+        frames.append(frame(strain, 100, at_s))
+        at_s += len(strain) / 100 + 20
+    assert len(only(Passage, events(*frames))) == 20
+
+
+def spoilt(fault, rate_hz=HZ):
+    strain = gauges(rest(rate_hz, 40), train(rate_hz), rest(rate_hz, 20)).round(2)
+    first, column = 40 * rate_hz, strain[:, 0]
+    if fault == "clipped":
+        column[:] = np.minimum(column, column[0] + 150)
+    elif fault == "spiky":
+        column[first + 5 * rate_hz] += 300
+    elif fault == "noisy":
+        column += np.random.default_rng(1).normal(0, 6, len(column))
+    elif fault == "flat":
+        column[first + 3 :] = column[first + 3]
+    return strain
+
+
+@pytest.mark.parametrize("rate_hz", [20, 250])
+@pytest.mark.parametrize("fault", ["clipped", "spiky", "noisy", "flat", "ok"])
+def test_each_fault_is_named_for_its_gauge_alone(fault, rate_hz):
+    (passage,) = passages(spoilt(fault, rate_hz), rate_hz)
+    assert passage.health == (fault, "ok", "ok", "ok")
+
+
+@pytest.mark.parametrize("noise_ue", [0, 0.2, 0.35, 0.6, 2])
+def test_a_coarse_logger_is_not_taken_for_a_stuck_one(noise_ue):
+    one = np.r_[rest(HZ, 30), train(HZ, seconds=20, ripple=0)]
+    found = passages(gauges(*[one] * 10, rest(HZ, 20), noise_ue=noise_ue).round())
+    assert [set(passage.health) for passage in found] == [{"ok"}] * 10
+
+
+def test_a_coarse_gauge_under_the_unloaded_track_is_healthy():
+    strain = gauges(rest(HZ, 80))
+    strain[40 * HZ : 52 * HZ, :2] += train(HZ)[:, None]
+    strain[:, 3] = 7
+    assert passages(strain, tracks=(1, 1, 2, 2))[0].health == ("ok",) * 4
+    strain[:, 2] = 7
+    assert passages(strain, tracks=(1, 1, 2, 2))[0].health[2:] == ("flat", "flat")
+
+
+def test_gauges_that_turn_noisy_together_are_no_train_and_hide_none():
+    strain = gauges(rest(HZ, 100), trains_every(3, 3, HZ), rest(HZ, 20))
+    strain[60 * HZ :, 2:] += np.random.default_rng(0).normal(0, 15, (len(strain) - 60 * HZ, 2))
+    assert [passage.health for passage in passages(strain)] == [("ok", "ok", "noisy", "noisy")] * 3

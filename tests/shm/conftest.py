@@ -1,9 +1,9 @@
-import csv
 import signal
 
 import pytest
 
 from tests.support.servers import InfluxDB, Mosquitto, RunningService
+from tests.support.truss import expected_figures
 
 
 @pytest.fixture
@@ -50,12 +50,4 @@ def truss(field_data):
 
 @pytest.fixture(scope="session")
 def expected(truss):
-    """For each record and healthy gauge: the largest range, and Σ n·S³."""
-    table = {"40km.txt": {}, "70km.txt": {}}
-    with (truss / "expected.csv").open() as file:
-        for row in csv.DictReader(file):
-            table[row["file"]][row["sensor"]] = (
-                float(row["max_range_mpa"]),
-                float(row["sum_s3_repeat"]),
-            )
-    return table
+    return expected_figures(truss)

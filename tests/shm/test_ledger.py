@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -197,3 +198,48 @@ def test_raw_passages_stay_under_their_cap(tmp_path):
     with closing(sqlite3.connect("state/ledger.sqlite")) as db:
         size, newest = db.execute("SELECT sum(length(data)), max(passage) FROM raw").fetchone()
     assert (10_000 < size <= 20_000, newest) == (True, 8)
+
+
+@pytest.mark.parametrize("fault", ["every gauge wild", "one of two gauges deaf"])
+def test_trains_lost_to_faulty_gauges_do_not_lower_the_traffic(fault):
+    frames = hourly(70)
+    for number, each in enumerate(frames[30:]):
+        if fault == "every gauge wild":
+            each.strain_ue[100] = -9999
+        else:
+            each.strain_ue[:, 1] = gauges(np.zeros(len(each)), seed=number)[:, 1]
+    status = monitored(frames, **MEASURING)
+    assert (status["passages"], status["sensors"]["A"]["missed_passages"]) == (30, 40)
+    assert status["sensors"]["A"]["trains_per_day"] == pytest.approx(24 * 30 / 29, rel=1e-3)
+    assert any("40 of those may have been trains" in note for note in status["notes"])
+
+
+@pytest.mark.parametrize("order", ["ba", "cab", "bca", "acb", "a-b"])
+def test_pieces_of_a_train_that_come_out_of_order_are_joined(tmp_path, order):
+    write_config()
+    strain = gauges(rest(HZ, 30), train(HZ, seconds=24, ripple=0.4), rest(HZ, 30)).round(3)
+    whole = shm.analyze(write_csv(tmp_path / "whole.csv", strain, HZ), state="whole")["sensors"][
+        "A"
+    ]
+    edges = [0, 38 * HZ, *[46 * HZ] * ("c" in order), len(strain)]
+    for name, (first, past) in zip("abc", pairwise(edges), strict=False):
+        write_csv(tmp_path / name, strain[first:past], HZ, start_s=first / HZ)
+    write_csv(tmp_path / "-", gauges(rest(HZ, 10)), HZ, start_s=-3600)
+    for name in order:
+        status = shm.analyze(tmp_path / name)
+    assert status["passages"] == 1
+    assert status["sensors"]["A"]["sum_s3"] == pytest.approx(whole["sum_s3"], rel=1e-3)
+    later = shm.analyze(write_csv(tmp_path / "later", record(0), HZ, start_s=3600))
+    assert later["passages"] == 2
+    assert next(shm.export_passages())["sum_s3"] == pytest.approx(whole["sum_s3"], rel=1e-3)
+
+
+def test_a_renamed_sensor_and_a_gate_that_leaves_nothing_are_pointed_out(tmp_path):
+    shm.analyze(write_csv(tmp_path / "a.csv", record(0), HZ), state="state")
+    write_config(
+        sensors=[{"id": "chord", "column": "A"}, {"id": "B"}], reliability={"gate_mpa": 99}
+    )
+    notes = " ".join(shm.status()["notes"])
+    assert "also knows A, C, D" in notes
+    assert "No cycle was counted at B" in notes
+    assert "No passage has been counted" not in notes

@@ -5,12 +5,9 @@ import pytest
 import shm
 from tests.support.bridges import write_config
 from tests.support.cli import shm_json
+from tests.support.truss import hidden_in_turn, sensors
 
 VIRTUAL = ("S22", "S25", "S27", "S31", "S36")
-
-
-def sensors(virtual):
-    return [{"id": f"S{n}", "virtual": f"S{n}" in virtual} for n in range(21, 41)]
 
 
 def without(record, columns, path):
@@ -51,14 +48,10 @@ def test_five_gauges_removed_after_one_calibration_train(truss, expected, tmp_pa
         assert ratio == pytest.approx(1, abs=0.05)
 
 
-def test_each_gauge_hidden_in_turn(truss, expected):
-    misses = []
-    for learned, tried in (("40km.txt", "70km.txt"), ("70km.txt", "40km.txt")):
-        for name in [f"S{n}" for n in range(21, 37) if n != 33]:
-            write_config(sensors=sensors([name]), store={"path": learned + name})
-            shm.calibrate(truss / learned)
-            sum_s3 = shm.analyze(truss / tried)["sensors"][name]["sum_s3"]
-            misses.append(abs((sum_s3 / expected[tried][name][1]) ** (1 / 3) - 1))
+def test_each_gauge_hidden_in_turn(truss, tmp_path):
+    cases = list(hidden_in_turn(truss, tmp_path))
+    assert [faulty for _, faulty in cases] == [["S33"]] * 30
+    misses = [abs(ratio - 1) for ratio, _ in cases]
     assert sum(miss <= 0.05 for miss in misses) >= 28, sorted(misses)
     assert max(misses) <= 0.10
 

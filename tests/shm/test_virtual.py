@@ -1,6 +1,7 @@
 """Calibration and virtual sensors as a user meets them, on the simulated bridge."""
 
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,11 @@ import pytest
 
 import shm
 from shm.simulation import HIDDEN
-from tests.support.bridges import assert_same_figures
+from tests.support.bridges import assert_same_figures, write_config
 from tests.support.cli import refusal, shm_json
 from tests.support.cli import shm as run_shm
+from tests.support.servers import eventually
+from tests.support.signals import rest, train, write_csv
 
 LATER = {"trains": 6, "seed": 5, "start": "2024-02-01", "rate": 50}
 
@@ -97,3 +100,48 @@ def test_a_model_is_plain_versioned_arrays_and_a_newer_one_is_refused():
     path.write_bytes(path.read_bytes()[:999])
     with pytest.raises(shm.ShmError, match=r"0001\.npz"):
         shm.analyze("removed.csv", state="ready")
+
+
+def test_compare_sets_six_methods_side_by_side(tmp_path):
+    arguments = "validate", "later.csv", "--state", "ready", "--compare"
+    report = shm_json(*arguments, "--campaign", "campaign.csv", cwd=tmp_path)
+    methods = {(each["classifier"], each["estimator"]): each for each in report["comparison"]}
+    assert set(methods) == set(product(["kmeans", "som", "none"], ["weighted", "truncated"]))
+    assert methods["kmeans", "weighted"]["sensors"] == report["sensors"]
+    assert all(s["r2"] > 0.9 for each in methods.values() for s in each["sensors"].values())
+    assert "S20 som, truncated" in run_shm(*arguments, cwd=tmp_path).stdout
+
+
+def test_place_keeps_one_of_each_kind_of_gauge(tmp_path):
+    """A and B see one thing and C and D another, so two gauges are enough and one is not."""
+    rng, paths = np.random.default_rng(0), []
+    for number in range(14):
+        one, other = (
+            np.r_[rest(50, 3), train(50, rng.uniform(80, 200)), rest(50, 3)] for _ in "12"
+        )
+        other *= np.sin(np.arange(len(other)) * rng.uniform(0.1, 0.2))
+        strain = np.c_[one, 0.7 * one, other, -0.5 * other] + rng.normal(0, 0.3, (len(one), 4))
+        paths.append(write_csv(tmp_path / f"{number}.csv", strain, 50, 600 * number))
+    write_config(sensors=[{"id": name} for name in "ABCD"])
+    one, two, three = shm.place(paths)["choices"]
+    assert (one["trusted"], two["trusted"], three["trusted"]) == (1, 2, 1)
+    assert sorted(name in "AB" for name in two["keep"]) == [False, True]
+    assert two["worst_load_error"] < 0.01
+    assert (
+        f"Keep {', '.join(two['keep'])}."
+        in run_shm("place", *paths, "--keep", 2, cwd=tmp_path).stdout
+    )
+    assert "--keep" in refusal("place", *paths, "--keep", 4, cwd=tmp_path)
+
+
+def test_a_new_model_serves_the_next_passage_of_a_running_service(broker, start_service):
+    text = Path("bridge.toml").read_text().replace("mqtt://127.0.0.1:1883", broker.url)
+    Path("bridge.toml").write_text(text.replace("[signal]", "[signal]\nidle_s = 0.3"))
+    shutil.copytree("ready", "state")
+    start_service().says("ready")
+    for count, start in enumerate(["2024-02-01", "2024-03-01"], start=1):
+        shm.simulate(publish=True, trains=2, rate=50, start=start, hide=HIDDEN)
+        eventually(lambda count=count: shm.status()["passages"] == 2 * count)
+        assert shm.calibrate("campaign.csv", classifier="som")["model"] == f"000{count + 1}"
+    used = [row["model"] for row in shm.export_passages() if row["sensor"] == "S16"]
+    assert used == ["0001", "0001", "0002", "0002"]

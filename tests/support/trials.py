@@ -1,0 +1,135 @@
+"""Trials of the virtual sensors on the simulated bridge, for the tests and the benchmark alike.
+
+The seeds from 20000 up were never used while the methods were tuned.
+"""
+
+import tomllib
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from ingest.health import Health
+from shm.config.schema import Config
+from shm.config.setup import Setup
+from shm.jobs.calibration import campaign_of
+from shm.jobs.simulation import simulated_config
+from shm.pipeline.comparison import Comparison
+from shm.pipeline.examine import sense, sum_ue3
+from shm.pipeline.intake import passages_of
+from shm.simulation import GAUGES, HIDDEN, Simulation
+
+SETUP = Setup(Config.model_validate(tomllib.loads(simulated_config(Simulation()))))
+SENSORS = SETUP.config.sensors
+PERMANENT = GAUGES[:15]
+CAMPAIGN = Simulation(trains=300, seed=20001)
+TRIAL = Simulation(trains=300, seed=20002, start_ns=CAMPAIGN.start_ns + 10**16)
+
+
+def cut(frames):
+    return passages_of(frames, SETUP.config)
+
+
+@cache
+def campaign():
+    return campaign_of(cut(CAMPAIGN.frames()), SENSORS)
+
+
+@cache
+def model(classifier="kmeans", estimator="weighted"):
+    return campaign().fit(HIDDEN, classifier, estimator, sum_ue3)
+
+
+@cache
+def trial():
+    return list(cut(TRIAL.frames()))
+
+
+def validated(classifier, estimator):
+    comparison = Comparison(SETUP, model(classifier, estimator))
+    for passage in trial():
+        comparison.add(passage)
+    return comparison.report(TRIAL.trains_per_day)["sensors"]
+
+
+def with_dead(passage, dead):
+    out = np.isin(GAUGES, dead)
+    health = tuple(Health.MISSING if gone else Health.OK for gone in out)
+    return replace(passage, strain_ue=np.where(out, np.nan, passage.strain_ue), health=health)
+
+
+def with_two_dead(passages=40):
+    """For each pair of dead gauges and each virtual one: is it trusted, and its load ratio."""
+    chosen = trial()[:passages]
+    measured = {name: sum(sum_ue3(p.columns([name])[:, 0]) for p in chosen) for name in HIDDEN}
+    for dead in combinations(PERMANENT, 2):
+        others = [sensor for sensor in SENSORS if sensor.id not in dead]
+        sensed = [sense(with_dead(passage, dead), others, model()).estimates for passage in chosen]
+        yield (
+            dead,
+            [
+                (
+                    np.mean([each[name].fit.trusted for each in sensed]) >= 0.95,
+                    np.cbrt(sum(sum_ue3(each[name].strain_ue) for each in sensed) / measured[name]),
+                )
+                for name in HIDDEN
+            ],
+        )
+
+
+def _spiked(strain_ue, rng):
+    strain_ue[rng.integers(len(strain_ue), size=3)] += 300
+    return strain_ue
+
+
+FAULTS = {
+    "out of range": ("out_of_range", lambda ue, rng: ue + rng.uniform(-6000, 6000, len(ue))),
+    "flat": ("flat", lambda ue, rng: ue * 0),
+    "missing": ("missing", lambda ue, rng: ue * np.nan),
+    "clipped": ("clipped", lambda ue, rng: np.minimum(ue, ue[0] + 0.6 * (ue.max() - ue[0]))),
+    "spiky": ("spiky", _spiked),
+    "noisy": ("noisy", lambda ue, rng: ue + rng.normal(0, 5, len(ue))),
+    "unglued": ("inconsistent", lambda ue, rng: rng.normal(0, 0.5, len(ue))),
+    "leads swapped": ("inconsistent", lambda ue, rng: -ue),
+    "gain 0.8": ("inconsistent", lambda ue, rng: 0.8 * ue),
+    "gain 1.2": ("inconsistent", lambda ue, rng: 1.2 * ue),
+}
+
+
+@cache
+def _records(seed):
+    return list(Simulation(trains=16, seed=seed, hidden=HIDDEN).frames())
+
+
+def spoilt(fault, gauge, faulty=range(2, 12)):
+    """Sixteen trains, of which ten have the fault."""
+    column, rng = GAUGES.index(gauge), np.random.default_rng(0)
+    for number, frame in enumerate(_records(20100 + column)):
+        strain_ue = frame.strain_ue.copy()
+        if number in faulty:
+            strain_ue[:, column] = FAULTS[fault][1](strain_ue[:, column], rng)
+        yield replace(frame, strain_ue=strain_ue)
+
+
+def verdicts(frames):
+    """For each passage: its faulty gauges with their health, and whether it was unfamiliar."""
+    suspicion = {}
+    for passage in cut(frames):
+        sensing = sense(passage, SENSORS[:15], model(), suspicion)
+        suspicion = sensing.suspicion
+        health = {name: passage.health_of(name) for name in PERMANENT}
+        faults = {name: state for name, state in health.items() if state != "ok"}
+        yield faults | dict.fromkeys(sensing.inconsistent, "inconsistent"), sensing.unfamiliar
+
+
+def passages_until_named(fault, gauge):
+    """Also whether any other gauge was blamed, and whether the gauge was cleared in the end."""
+    found = [faults for faults, _ in verdicts(spoilt(fault, gauge))]
+    named = [faults.get(gauge) == FAULTS[fault][0] for faults in found[2:12]]
+    others = any(faults.keys() - {gauge} for faults in found)
+    return (
+        named.index(True) + 1 if any(named) else np.inf,
+        others,
+        len(found) == 16 and not found[-1],
+    )
