@@ -119,12 +119,15 @@ class Crossing:
         return block.collapsed()
 
     def _listen_for_noise(self, block: Block) -> None:
-        """Noise is vibration with no load, while a neighbour under the same track feels nothing."""
-        rest, groups = self.rest, self.layout.groups
-        calm = self.usable & rest.alive & ~rest.disturbed(block)
-        beside_calm = groups[(groups & calm).any(axis=1)].any(axis=0)
+        """Noise is ragged and carries no load, while most gauges of its track feel nothing."""
+        rest, groups = self.rest, self.layout.groups & self.rest.alive
+        calm = 2 * (groups & ~rest.disturbed(block)).sum(axis=1) >= groups.sum(axis=1)
         unloaded = rest.deviation_ue(block) < block.spread_ue
-        self._hissing = (self._hissing + 1) * (rest.vibrating(block) & unloaded & beside_calm)
+        hissing = groups[calm].any(axis=0) & rest.vibrating(block) & unloaded
+        if hissing.any() and len(block.rows_ue) > 2:
+            steps_ue = np.sqrt((np.diff(block.rows_ue, axis=0) ** 2).mean(axis=0))
+            hissing &= steps_ue > 0.6 * block.spread_ue  # White noise gives 1.4.
+        self._hissing = (self._hissing + 1) * hissing
         self.noisy = self.noisy | (self._hissing >= self.layout.blocks(_ONE_GAUGE_S))
 
     def _within(self, share: float) -> bool:

@@ -370,3 +370,9 @@ def test_gauges_that_turn_noisy_together_are_no_train_and_hide_none():
     strain = gauges(rest(HZ, 100), trains_every(3, 3, HZ), rest(HZ, 20))
     strain[60 * HZ :, 2:] += np.random.default_rng(0).normal(0, 15, (len(strain) - 60 * HZ, 2))
     assert [passage.health for passage in passages(strain)] == [("ok", "ok", "noisy", "noisy")] * 3
+
+
+def test_a_long_train_that_swings_both_ways_is_no_noise_beside_quiet_gauges():
+    strain = gauges(rest(HZ, 140))
+    strain[40 * HZ : 100 * HZ, :2] += 80 * np.sin(np.arange(60 * HZ) * 4 * np.pi / HZ)[:, None]
+    assert [passage.health for passage in passages(strain)] == [("ok",) * 4]

@@ -46,7 +46,7 @@ def test_with_any_two_gauges_dead():
 
 @pytest.mark.parametrize("fault", trials.FAULTS)
 def test_a_fault_is_named_in_time_and_the_gauge_recovers(fault):
-    for gauge in ("S1", "S8", "S11", "S13"):
+    for gauge in ("S1", "S4", "S7", "S11", "S14"):
         delay, others_blamed, cleared = trials.passages_until_named(fault, gauge)
         assert delay <= (10 if fault.startswith("gain") else 3), gauge
         assert (others_blamed, cleared) == (False, True), gauge
