@@ -1,5 +1,6 @@
-"""Small helps for writing messages."""
+"""Small helps for names and messages."""
 
+import unicodedata
 from collections.abc import Sequence
 
 
@@ -10,3 +11,8 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def has_control_character(text: str) -> bool:
+    """Such a name could not stay text in a terminal, a topic or InfluxDB's line protocol."""
+    return any(unicodedata.category(character) in ("Cc", "Cs") for character in text)

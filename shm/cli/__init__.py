@@ -58,7 +58,10 @@ def main() -> None:
     # Our matrices are small: on a busy gateway, threads make them many times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has β.
+        # A file or a pipe gets UTF-8 on every system; a terminal may have no β.
+        sys.stdout.reconfigure(
+            encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
+        )
     try:
         app(prog_name="shm")
     except (ShmError, IngestError) as error:

@@ -77,9 +77,10 @@ def _verdict(name: str, sensors: dict[str, _Figures], target: float) -> tuple[st
     lowest = f"Lowest β {beta:.2f}, at {name}" + (f" ({caveat})" if caveat else "")
     unknown = sum(sensor["beta"] is None for sensor in sensors.values())
     rest = f" No β for {counted(unknown, 'sensor')}." if unknown else ""
+    doubt = any(not each["trusted"] or each["provisional"] for each in sensors.values())
     if beta < target:
         return f"{lowest}: BELOW the target of {target:g}.{rest}", "bold red"
-    return f"{lowest}: above the target of {target:g}.{rest}", "green"
+    return f"{lowest}: above the target of {target:g}.{rest}", "yellow" if doubt else "green"
 
 
 def _row(name: str, sensor: _Figures, with_damage: bool, target: float) -> list[str]:

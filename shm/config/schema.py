@@ -21,13 +21,14 @@ from ingest.segment.layout import Settings
 from ingest.units import Unit, name_key, parse_unit
 from reliability.code_curves import find_curve
 from reliability.resistance import BUILT_IN
+from shm.words import has_control_character
 
 UNNAMED = "bridge"
 
 
 def _plain(text: str) -> str:
-    if not text.strip() or not text.isprintable():
-        raise ValueError("it must be a name, with no control characters")
+    if not text.strip() or has_control_character(text):
+        raise ValueError("it must not be blank, or hold a control character")
     return text.strip()
 
 

@@ -37,6 +37,8 @@ def points_at(db: Database, setup: Setup, start_ns: int) -> list[SensorPoint]:
                     "track": entry.track,
                     "load_class": entry.load_class,
                     "source": source,
+                    "trusted": result.trusted,
+                    "model": entry.model,
                 }
                 points.append(SensorPoint("passage", sensor.id, start_ns, fields))
             standing = tallies.standing(db, sensor.id, entry.end_ns, number)

@@ -10,6 +10,7 @@ from ingest.payload import MOST_CHANNELS
 from ingest.units import name_key, split_label
 from shm.config.schema import Config, Sensor
 from shm.store.database import Database
+from shm.words import has_control_character
 
 
 def sensors_of(db: Database, config: Config) -> tuple[Sensor, ...]:
@@ -56,7 +57,7 @@ class Roster:
         new = [name for name in channels if name_key(name) not in known]
         if len(known) + len(new) > MOST_CHANNELS:
             raise IngestError(f"over {MOST_CHANNELS} sensors. List the ones wanted as [[sensors]].")
-        if not all(name.isprintable() for name in new):
+        if any(map(has_control_character, new)):
             raise IngestError("a channel's name holds a control character. Rename it.")
         self.sensors += tuple(Sensor(id=name) for name in new)
         self._db.put("sensors", [sensor.id for sensor in self.sensors])

@@ -96,10 +96,12 @@ def test_a_wrong_config_is_explained(record, text, words):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_config_as_windows_saves_it(tmp_path, encoding):
-    text = "[bridge]\r\nid = 'Brücke'\r\nopened = '1925'\r\n[store]\r\npath = 'data\\state'\r\n"
+    text = (
+        "[bridge]\r\nid = 'Brücke\xa01'\r\nopened = '1925'\r\n[store]\r\npath = 'data\\state'\r\n"
+    )
     Path("bridge.toml").write_bytes(text.encode(encoding))
     config = read_config(Path("bridge.toml"))
-    assert (config.bridge.id, config.bridge.opened.year) == ("Brücke", 1925)
+    assert (config.bridge.id, config.bridge.opened.year) == ("Brücke\xa01", 1925)
     assert config.store.path == tmp_path / "data/state"
 
 
