@@ -67,6 +67,7 @@ class PomSom:
     """A 2×2 self-organizing map on the first POM, and another within each occupied cell."""
 
     name: ClassVar[ClassifierName] = "som"
+    gauge_tracks: IntArray
     cell_poms: FloatArray
     group_cells: IntArray
     group_tracks: IntArray
@@ -85,7 +86,7 @@ class PomSom:
             inner_poms, inner = _occupied_cells(poms[cells == cell], seed)
             order = np.argsort([theirs_ue[inner == i].mean() for i in range(len(inner_poms))])
             groups += [(cell, track, n, pom) for n, pom in enumerate(inner_poms[order], start=1)]
-        return cls(cell_poms, *map(np.array, zip(*groups, strict=True)))
+        return cls(tracks, cell_poms, *map(np.array, zip(*groups, strict=True)))
 
     def label(self, passage: Features) -> Label:
         groups = np.flatnonzero(self.group_cells == _nearest(self.cell_poms, passage.pom))

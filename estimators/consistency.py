@@ -18,6 +18,7 @@ _SURE_AT_ONCE = 2.5
 _SHARP = 0.15
 _CLEARED_BELOW = 0.6
 _UNFAMILIAR_MARGIN = 2.5
+_MARGIN_OF_A_FEW = 25.0  # A few trains fit their own model far better than the next will.
 
 _Gauges = tuple[int, ...]
 
@@ -62,6 +63,14 @@ class Consistency:
         surprise = self._surprise(gram[None], gauges, label)[0]
         return bool(surprise > self._most_surprise(gauges, label.track))
 
+    def sensitivity(self, gauges: int) -> tuple[FloatArray, BoolArray]:
+        """For each gauge: the least change of gain that shows, and whether it was off at times."""
+        habits = [h for t in self._tracks if (h := self._habit(tuple(range(gauges)), t))]
+        least, was_off = np.full(gauges, np.inf), np.zeros(gauges, dtype=bool)
+        for habit in habits:
+            least, was_off = np.minimum(least, habit.limits.min(axis=0)), was_off | habit.was_off
+        return least, was_off
+
     def _clears(self, gram: FloatArray, gauges: _Gauges, column: int, track: int) -> bool:
         habit = self._telling(gram, gauges, track)
         if habit is None:
@@ -84,8 +93,7 @@ class Consistency:
 
     def _learn_most_surprise(self, gauges: _Gauges, track: int) -> float:
         modes, on_track = self._modes, self._modes.sample_tracks == track
-        if on_track.sum() < ENOUGH_CHECKS:
-            return np.inf
+        margin = _UNFAMILIAR_MARGIN if on_track.sum() >= ENOUGH_CHECKS else _MARGIN_OF_A_FEW
         surprises = [
             self._surprise(
                 modes.sample_grams[on_track & (modes.sample_groups == group)],
@@ -94,7 +102,7 @@ class Consistency:
             )
             for group in np.unique(modes.sample_groups[on_track]).tolist()
         ]
-        return _UNFAMILIAR_MARGIN * float(np.quantile(np.concatenate(surprises), 0.99))
+        return margin * float(np.quantile(np.concatenate(surprises), 0.99))
 
     def _surprise(self, grams: FloatArray, gauges: _Gauges, label: Label) -> FloatArray:
         """The Mahalanobis size of each passage under its class, whatever the weight of either."""

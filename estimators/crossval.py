@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from estimators import svd
 from estimators.arrays import FloatArray, IntArray
-from estimators.modes import FOLDS, Modes
+from estimators.modes import ALL_CLASSES, FOLDS, Modes
 from estimators.noise import missing_noise_ue
 
 Damage = Callable[[FloatArray], float]
@@ -80,16 +80,19 @@ def cross_validate(
     target: int,
     estimator: svd.EstimatorName,
     damage: Damage,
+    pooled: bool = False,
 ) -> tuple[Fit, list[FloatArray]]:
-    """The fit, and the estimate of each check by a model that had not seen it."""
+    """The fit, and the estimate of each check by a model that had not seen it.
+
+    `pooled` tries the model for all classes on every passage.
+    """
     tunings, targets = svd.candidates(estimator, len(inputs)), np.array([target])
     errors, held_out = np.zeros(len(tunings)), {}
     for fold, group in np.ndindex(FOLDS, len(modes.passages)):
-        if modes.grams[fold, group].any():
-            trained = modes.gram(modes.label(group), without_fold=fold)
-            weights = svd.weights(trained, inputs, targets, estimator, tunings)
-            errors += svd.squared_error(modes.grams[fold, group], inputs, targets, weights)[:, 0]
-            held_out[fold, group] = weights[:, 0]
+        trained = modes.gram(ALL_CLASSES if pooled else modes.label(group), without_fold=fold)
+        weights = svd.weights(trained, inputs, targets, estimator, tunings)
+        errors += svd.squared_error(modes.grams[fold, group], inputs, targets, weights)[:, 0]
+        held_out[fold, group] = weights[:, 0]
     best = int(errors.argmin())
     spread = modes.grams[..., target, target].sum() - modes.offsets[target]
     r2 = 1 - errors[best] / spread if spread > 0 else 0.0

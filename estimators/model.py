@@ -1,7 +1,8 @@
 """A calibrated model, and what it makes of a passage."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import Classifier, Label
 from estimators.consistency import INCONSISTENT, Consistency
 from estimators.crossval import Check, Damage, Fit, cross_validate
-from estimators.features import Features
+from estimators.features import Features, loaded_track
 from estimators.modes import ALL_CLASSES, Modes
 from estimators.noise import missing_noise_ue
 
@@ -41,12 +42,19 @@ class Reading:
     """The gauges that are healthy and consistent."""
     unfamiliar: bool
     """The model for all classes serves it."""
+    foreseen: bool
+    """Calibration saw its like, so that the cross-validated errors hold for it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     strain_ue: FloatArray
     fit: Fit
+    foreseen: bool
+
+    @property
+    def trusted(self) -> bool:
+        return self.fit.trusted and self.foreseen
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +71,7 @@ class Model:
     """For each virtual gauge, with every permanent one healthy."""
     seen_ns: IntArray
     """(passages, 2): when each calibration passage started and ended."""
+    _labels: dict[bytes, list[Label]] = field(default_factory=dict, repr=False)
     _plans: dict[tuple[bytes, int], Plan] = field(default_factory=dict, repr=False)
 
     @property
@@ -70,8 +79,12 @@ class Model:
         return self.permanent + self.virtual
 
     @cached_property
-    def _consistency(self) -> Consistency:
+    def consistency(self) -> Consistency:
         return Consistency(self.modes)
+
+    @cached_property
+    def _tracks_seen(self) -> set[int]:
+        return set(self.modes.sample_tracks.tolist())
 
     def read(
         self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
@@ -80,19 +93,25 @@ class Model:
         healthy, gram = ~np.isnan(strain_ue[0]), strain_ue.T @ strain_ue
         if 2 * (healthy & (suspicion == INCONSISTENT)).sum() >= healthy.sum():
             suspicion = np.where(healthy, 0, suspicion)  # Too few are left to accuse them.
-
-        def label_from(gauges: BoolArray) -> Label:
-            return self.classifier.label(Features.of(np.where(gauges, strain_ue, np.nan)))
-
         believed = healthy & (suspicion < INCONSISTENT)
-        label = label_from(believed)
-        if one_train and whole:
-            suspicion = self._consistency.suspicion(gram, healthy, label.track, suspicion)
+        features = _features(strain_ue, believed)
+        label = self.classifier.label(features)
+        # A map has no cell for a track that it never saw, and would name another.
+        seen = loaded_track(features.rms_ue, self.classifier.gauge_tracks) in self._tracks_seen
+        if one_train and whole and seen and self._tells_tracks(believed):
+            suspicion = self.consistency.suspicion(gram, healthy, label.track, suspicion)
         inputs = healthy & (suspicion < INCONSISTENT)
-        label = label_from(inputs) if (inputs != believed).any() else label
-        unfamiliar = not one_train or self._consistency.unfamiliar(gram, inputs, label)
-        label = label if one_train else Label(label.track)
-        return Reading(label, suspicion, np.flatnonzero(inputs), unfamiliar)
+        if (inputs != believed).any():
+            label = self.classifier.label(_features(strain_ue, inputs))
+        columns = np.flatnonzero(inputs)
+        if not one_train:
+            return Reading(Label(label.track), suspicion, columns, True, len(self._tracks_seen) > 1)
+        if not self._tells_tracks(inputs):
+            return Reading(Label(label.track), suspicion, columns, False, True)
+        unfamiliar = not seen or self.consistency.unfamiliar(gram, inputs, label)
+        # Among three gauges that disagree, the wrong one may have been blamed.
+        disputed = len(columns) < 3 and (inputs != healthy).any()
+        return Reading(label, suspicion, columns, unfamiliar, not (unfamiliar or disputed))
 
     def estimate(
         self, strain_ue: FloatArray, reading: Reading, gauge: str, damage: Damage
@@ -106,11 +125,12 @@ class Model:
             if label.track != plan.along.track:
                 fit = plan.along.fit
             elif (along_ue := plan.along.estimate(strain_ue)) is not None:
-                return Estimate(plan.along.fit.gain(label.track) * along_ue, plan.along.fit)
+                return Estimate(plan.along.fit.gain(label.track) * along_ue, plan.along.fit, True)
         gram, tuning = self.modes.gram(label), np.array([fit.tuning])
         weights = svd.weights(gram, inputs, np.array([target]), self.estimator, tuning)[0, 0]
         noise_ue = missing_noise_ue(self.modes.noise_ue2, inputs, target, weights, len(strain_ue))
-        return Estimate(fit.gain(label.track) * (strain_ue[:, inputs] @ weights + noise_ue), fit)
+        estimate_ue = fit.gain(label.track) * (strain_ue[:, inputs] @ weights + noise_ue)
+        return Estimate(estimate_ue, fit, reading.foreseen)
 
     def plan(self, inputs: IntArray, target: int, damage: Damage) -> Plan:
         """A set of gauges that calibration did not foresee is cross-validated when first met."""
@@ -127,13 +147,43 @@ class Model:
         return {name: self.plan(inputs, self.gauges.index(name), damage) for name in self.virtual}
 
     def _planned(self, inputs: IntArray, target: int, damage: Damage) -> Plan:
-        foreseen = self.fits[target - len(inputs)] if len(inputs) == len(self.permanent) else None
-        if foreseen is not None and foreseen.trusted:
-            return Plan(foreseen)
+        stored = self.fits[target - len(inputs)] if len(inputs) == len(self.permanent) else None
+        if stored is not None and stored.trusted:
+            return Plan(stored)
+        gauges = np.isin(np.arange(len(self.permanent)), inputs)
+        labels = self._labels_from(gauges) if self._tells_tracks(gauges) else None
+        checks = [
+            replace(check, track=label.track, group=label.group)
+            for check, label in zip(self.checks, labels or repeat(ALL_CLASSES), strict=False)
+        ]
         fit, plain_ue = cross_validate(
-            self.modes, self.checks, inputs, target, self.estimator, damage
+            self.modes, checks, inputs, target, self.estimator, damage, pooled=labels is None
         )
-        fit = foreseen or fit
+        fit = stored or fit
         if fit.trusted or self.estimator == "truncated":
             return Plan(fit)
-        return Plan(fit, fit_along(self.checks, plain_ue, fit, inputs, target, damage))
+        return Plan(fit, fit_along(checks, plain_ue, fit, inputs, target, damage))
+
+    def _labels_from(self, gauges: BoolArray) -> list[Label]:
+        """The checks' classes as these gauges alone would find them."""
+        key = gauges.tobytes()
+        if key not in self._labels:
+            if len(self._labels) > _MOST_REMEMBERED:
+                self._labels.clear()
+            strains_ue = (c.strain_ue[:, : len(gauges)].astype(np.float64) for c in self.checks)
+            self._labels[key] = [
+                self.classifier.label(_features(strain_ue, gauges)) if check.track else ALL_CLASSES
+                for check, strain_ue in zip(self.checks, strains_ue, strict=True)
+            ]
+        return self._labels[key]
+
+    def _tells_tracks(self, gauges: BoolArray) -> bool:
+        """When a track has lost its gauges, its trains pass for light ones on another."""
+        if gauges.all():
+            return True
+        pairs = zip(self.checks, self._labels_from(gauges), strict=True)
+        return bool(np.mean([check.track == label.track for check, label in pairs]) >= 0.95)
+
+
+def _features(strain_ue: FloatArray, gauges: BoolArray) -> Features:
+    return Features.of(np.where(gauges, strain_ue, np.nan))

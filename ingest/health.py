@@ -1,6 +1,7 @@
 """Which gauges can be believed during a passage."""
 
 import math
+from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
@@ -12,6 +13,7 @@ from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
 MOST_SWING_UE = 4000.0
 _LONGEST_BRIDGED_NS = NS_PER_S // 2
 _LEAST_SPIKE_UE = 20.0
+_WIDEST_SPIKE_S = 0.03
 _SPIKE_OVER_SURROUNDINGS = 5.0
 _LEAST_NOISY_UE = 2.0
 _NOISY_OVER_OTHERS = 6.0
@@ -30,8 +32,20 @@ class Health(StrEnum):
     """It disagrees with what the other gauges predict, which only a model can tell."""
 
 
-def judge(times_ns: IntArray, strain_ue: FloatArray, noise_ue: float, thinned: bool) -> Health:
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What all the gauges of a passage share."""
+
+    times_ns: IntArray
+    rate_hz: float
+    loaded: BoolArray
+    """From the first to the last row in which any gauge felt the train."""
+    thinned: bool
+
+
+def judge(rows: Rows, strain_ue: FloatArray, noise_ue: float) -> Health:
     """One gauge's health over one passage, given its noise at rest."""
+    times_ns = rows.times_ns
     present = ~np.isnan(strain_ue)
     if 2 * present.sum() < len(present):
         return Health.MISSING
@@ -40,15 +54,15 @@ def judge(times_ns: IntArray, strain_ue: FloatArray, noise_ue: float, thinned: b
     if swing_ue > MOST_SWING_UE:
         return Health.OUT_OF_RANGE
     if len(known_ue) < len(present):
-        first, past = _runs(~present)
-        if (times_ns[past - 1] - times_ns[first]).max() > _LONGEST_BRIDGED_NS:
+        first, past = _runs(~present & rows.loaded)
+        if (times_ns[past - 1] - times_ns[first]).max(initial=0) > _LONGEST_BRIDGED_NS:
             return Health.MISSING
     if swing_ue == 0:
         return Health.FLAT
-    if thinned:
+    if rows.thinned:
         return Health.OK  # With only its peaks left, any signal looks spiky.
     stuck = _stuck(times_ns[present], known_ue) if noise_ue > 0 else None
-    return stuck or (Health.SPIKY if _has_spike(known_ue, noise_ue) else Health.OK)
+    return stuck or (Health.SPIKY if _has_spike(known_ue, noise_ue, rows.rate_hz) else Health.OK)
 
 
 def too_noisy(quietest_ue: FloatArray, peers: BoolArray) -> BoolArray:
@@ -98,17 +112,23 @@ def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
     return Health.FLAT if frozen else None
 
 
-def _has_spike(strain_ue: FloatArray, noise_ue: float) -> bool:
-    """One or two samples that stand far off a line which is itself not moving as fast."""
-    least_ue = max(_LEAST_SPIKE_UE, 20 * noise_ue)
-    if len(strain_ue) < 5 or np.abs(np.diff(strain_ue)).max() < least_ue / 2:
+def _has_spike(strain_ue: FloatArray, noise_ue: float, rate_hz: float) -> bool:
+    """A few samples that leap off a line which is not moving as fast, and do not ring after."""
+    least_ue, steps_ue = max(_LEAST_SPIKE_UE, 20 * noise_ue), np.abs(np.diff(strain_ue))
+    widest = int(np.clip(round(rate_hz * _WIDEST_SPIKE_S), 2, 10))
+    if len(strain_ue) <= 2 * widest or steps_ue.max() < least_ue / 2:
         return False
-    smooth_ue = np.sort(sliding_window_view(np.pad(strain_ue, 2, "reflect"), 5), axis=1)[:, 2]
-    off_ue = np.abs(strain_ue - smooth_ue)
+    windows = sliding_window_view(np.pad(strain_ue, widest, "reflect"), 2 * widest + 1)
+    smooth_ue = np.sort(windows, axis=1)[:, widest]
+    off_ue = strain_ue - smooth_ue
     # At a low rate an axle is one sample wide too, but axles are many.
-    least_ue = max(least_ue, _SPIKE_OVER_SURROUNDINGS * float(np.quantile(off_ue, 0.95)))
-    for row in np.flatnonzero(off_ue > least_ue).tolist():
-        steps_ue = np.abs(np.diff(smooth_ue[max(row - 10, 0) : row + 11]))
-        if off_ue[row] > _SPIKE_OVER_SURROUNDINGS * steps_ue.max():
+    least_ue = max(least_ue, _SPIKE_OVER_SURROUNDINGS * float(np.quantile(np.abs(off_ue), 0.95)))
+    for row in np.flatnonzero(np.abs(off_ue) > least_ue).tolist():
+        near, size_ue = slice(max(row - 10, 0), row + 11), abs(off_ue[row])
+        # A wheel flat's blow is as sudden, but swings back and forth.
+        rings = (off_ue[near] * np.sign(off_ue[row]) < -size_ue / 3).sum() > 1
+        abrupt = steps_ue[near].max() > size_ue / 2
+        alone = size_ue > _SPIKE_OVER_SURROUNDINGS * np.abs(np.diff(smooth_ue[near])).max()
+        if abrupt and alone and not rings:
             return True
     return False

@@ -49,6 +49,8 @@ class Account:
     """Trains seen ahead of `trains_per_day`, so that a quiet night is no shortfall."""
     rate_per_year: float = 0.0
     """The last known rate, at which unseen time is priced."""
+    overloaded_s: float | None = None
+    """The observed time when it last missed a passage for being too heavy to measure."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Assessment:
     measured_per_year: float | NoRate
     above_stated_rate: bool
     trusted: bool
+    lacks_heavy_trains: bool
+    """The window left out passages for their weight, so its means are too low."""
     code_damage: float | None
 
     @property
@@ -122,10 +126,11 @@ class History:
             rate_per_year=rate_per_year or 0.0,
         )
 
-    def miss(self, elapsed: Elapsed) -> None:
+    def miss(self, elapsed: Elapsed, too_heavy: bool = False) -> None:
         """A passage that the sensor missed: the time that led up to it is an outage."""
         was = self._after(_unobserved(elapsed))
-        self.account = replace(was, missed=was.missed + 1, blind=True)
+        overloaded_s = was.observed_s if too_heavy else was.overloaded_s
+        self.account = replace(was, missed=was.missed + 1, blind=True, overloaded_s=overloaded_s)
 
     def assess(self, elapsed: Elapsed, age_years: float | None) -> Assessment | None:
         """Where the sensor stands `elapsed` after the last passage; None before its first."""
@@ -150,8 +155,11 @@ class History:
             and not isinstance(measured, NoRate)
             and clearly_above(len(window), window.length_s, stated)
         )
+        since_s = now.observed_s - self.traffic.window_days * DAY_S
+        biased = now.overloaded_s is not None and now.overloaded_s > since_s
+        trusted = window.trusted and not biased
         return Assessment(
-            demand, outlook, len(current), measured, above, window.trusted, code_damage
+            demand, outlook, len(current), measured, above, trusted, biased, code_damage
         )
 
     def _rate(self, window: Window, account: Account) -> float | None:

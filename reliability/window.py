@@ -54,7 +54,9 @@ class Window:
     @property
     def trusted(self) -> bool:
         """The newest estimate is, and nearly all before it: an odd one does not taint months."""
-        return bool(self.rows[-1, _TRUSTED] and self.rows[:, _TRUSTED].mean() >= 0.95)
+        trusted, damages = self.rows[:, _TRUSTED], self.rows[:, _DAMAGE]
+        nearly_all = trusted.mean() >= 0.95 and trusted @ damages >= 0.95 * damages.sum()
+        return bool(trusted[-1] and nearly_all)
 
     def demand(self, resistance: Resistance) -> Demand:
         error = float(self.rows[:, _ERROR].mean())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, IntArray
-from ingest.health import Health, bridge_gaps, judge, too_noisy
+from ingest.health import Health, Rows, bridge_gaps, judge, too_noisy
 from ingest.passage import Passage
 from ingest.segment.blocks import Block, spreads_of
 from ingest.segment.crossing import Crossing
@@ -62,13 +62,19 @@ def _health(
     layout, noisy = crossing.layout, crossing.noisy
     if whole or crossing.lead_blocks:
         noisy = noisy | too_noisy(np.fmin.reduce(spreads_of(blocks)), layout.watched)
-    health = []
+    triggers = np.array([crossing.rest.triggered(block) for block in blocks])
+    busy = [
+        blocks[index] for index in np.flatnonzero((triggers & layout.watched).any(axis=1))
+    ] or blocks
+    # The gauge that is missing may be the one that would have felt the train first.
+    loaded = (times_ns > busy[0].start_ns - NS_PER_S) & (times_ns < busy[-1].end_ns + NS_PER_S)
+    rows, health = Rows(times_ns, layout.rate_hz, loaded, crossing.thinned), []
     for column, noise_ue, loud in zip(strain_ue.T, crossing.rest.noise_ue, noisy, strict=True):
-        state = judge(times_ns, column, noise_ue, crossing.thinned)
+        state = judge(rows, column, noise_ue)
         health.append(Health.NOISY if loud and state in (Health.OK, Health.SPIKY) else state)
     # A coarse gauge may not move at all under a track that a working neighbour shows unloaded.
     swings_ue = np.fmax.reduce(strain_ue) - np.fmin.reduce(strain_ue)
-    stirred = np.any([crossing.rest.triggered(block) for block in blocks], axis=0)
+    stirred = triggers.any(axis=0)
     working = np.array([state is Health.OK for state in health])
     for group in layout.groups:
         if (group & working).any() and not (group & working & stirred).any():

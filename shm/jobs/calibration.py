@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Unpack
 
 import numpy as np
@@ -28,6 +29,7 @@ from shm.store import models, raw
 from shm.store.database import LEDGER, StateInUse, reading, writing
 from shm.words import counted, listed
 
+_GAIN_CHANGE_TO_SEE = 0.2
 _NOTHING_VIRTUAL = "No sensor is virtual: the model classifies, and stands in for failed gauges."
 
 
@@ -88,6 +90,7 @@ def calibrate(
         "permanent": list(model.permanent),
         "sensors": cross_validated(model),
         "notes": [*notes_on_campaign(campaign, model), *source.notes()]
+        + list(_on_checking(model))
         + ([] if virtual_in(setup) else [_NOTHING_VIRTUAL]),
     }
 
@@ -141,9 +144,25 @@ def explained(origin: str, virtual: Sequence[str]) -> Iterator[None]:
         ) from None
 
 
+def _on_checking(model: Model) -> Iterator[str]:
+    least, was_off = model.consistency.sensitivity(len(model.permanent))
+    if loose := list(compress(model.permanent, was_off)):
+        yield f"Far from their usual gain in some of these passages: {listed(loose)}. Check them."
+    if blind := list(compress(model.permanent, least > _GAIN_CHANGE_TO_SEE)):
+        yield (
+            f"A change of gain of {_GAIN_CHANGE_TO_SEE:.0%} may go unnoticed at {listed(blind)}: "
+            "the passages are too few, or no other gauges follow these closely enough."
+        )
+
+
 def notes_on_campaign(campaign: Campaign, model: Model) -> Iterator[str]:
     if left_out := [n for n in campaign.gauges if n not in model.gauges]:
         yield f"Left out of the model, as too often faulty or absent: {listed(left_out)}."
+    if unseen := sorted(set(campaign.tracks.tolist()) - {0, *model.modes.sample_tracks.tolist()}):
+        yield (
+            f"No train ran alone on track {listed(list(map(str, unseen)))}, so estimates for its "
+            "trains will not be trusted. Calibrate on both tracks' traffic."
+        )
     if skipped := len(campaign) - len(model.seen_ns):
         yield f"{counted(skipped, 'passage')} not used, as a gauge of the model was faulty."
     if len(model.seen_ns) < ENOUGH_CHECKS:

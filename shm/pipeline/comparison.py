@@ -61,7 +61,7 @@ class Comparison:
             pairs.measured.append(spectrum_of(measured_ue, setup, sensor).price(pricing))
             pairs.estimated.append(spectrum_of(estimate.strain_ue, setup, sensor).price(pricing))
             pairs.load_errors.append(estimate.fit.load_error)
-            pairs.trusted.append(estimate.fit.trusted)
+            pairs.trusted.append(estimate.trusted)
 
     def report(self, trains_per_day: float | None) -> dict[str, Any]:
         age_years = self._setup.age_years(self._last_ns)

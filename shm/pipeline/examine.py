@@ -95,7 +95,7 @@ def _result(passage: Passage, setup: Setup, sensor: Sensor, sensing: Sensing) ->
 
     def estimated(health: Health, estimate: Estimate) -> Result:
         spectrum = spectrum_of(estimate.strain_ue, setup, sensor)
-        return Result(health, "virtual", estimate.fit.load_error, estimate.fit.trusted, spectrum)
+        return Result(health, "virtual", estimate.fit.load_error, estimate.trusted, spectrum)
 
     estimate = sensing.estimates.get(sensor.id)
     if sensor.virtual:
@@ -108,4 +108,4 @@ def _result(passage: Passage, setup: Setup, sensor: Sensor, sensing: Sensing) ->
         both = measured(Health.INCONSISTENT), estimated(Health.INCONSISTENT, estimate)
         return max(both, key=lambda result: result.spectrum.sum_ue3 if result.spectrum else 0)
     # A failed gauge's own past says more about it than a poor estimate would.
-    return estimated(health, estimate) if estimate.fit.trusted else Result(health)
+    return estimated(health, estimate) if estimate.trusted else Result(health)

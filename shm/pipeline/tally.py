@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 
 from ingest.frame import NS_PER_S
+from ingest.health import Health
 from reliability.history import Assessment, Elapsed, History
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
@@ -115,7 +116,7 @@ class Tally:
         if result is None and history.account.passages + history.account.missed == 0:
             return False  # It had not been fitted yet.
         if result is None or result.spectrum is None:
-            history.miss(elapsed)
+            history.miss(elapsed, too_heavy=result is not None and result.health == Health.CLIPPED)
         else:
             load = result.spectrum.price(self._setup.pricing(sensor))
             history.add(elapsed, age_years, load, result.load_error, result.trusted)

@@ -113,7 +113,7 @@ def _on_gauges(states: list[SensorState]) -> Iterator[str]:
             yield (
                 f"Inconsistent with the other gauges: {listed(names)}. A loose gauge and a crack "
                 "look alike, so inspect the place; the larger of the measured and the estimated "
-                "damage is counted."
+                "damage is counted. If a new kind of train has come, calibrate again."
             )
         else:
             yield f"Faulty, and not used: {listed(names)}: {_FAULTS[Health(fault)]}."
@@ -134,11 +134,18 @@ def _on_virtual_sensors(setup: Setup, states: list[SensorState]) -> Iterator[str
             f"No estimate for {listed(lacking)}: {cause}. "
             "Run `shm calibrate` on data that has these gauges."
         )
-    untrusted = [s.sensor.id for s in states if s.assessment and not s.assessment.trusted]
-    if untrusted:
+    doubts = {
+        s.sensor.id: s.assessment for s in states if s.assessment and not s.assessment.trusted
+    }
+    if clipping := [name for name, each in doubts.items() if each.lacks_heavy_trains]:
         yield (
-            f"Not trusted: {listed(untrusted)}. The working gauges do not show enough of these "
-            "places; do not rely on their β."
+            f"Not trusted: {listed(clipping)}. Passages that clipped were left out, and those are "
+            "the heaviest, so β is too high. Widen the logger's range."
+        )
+    if unseen := [name for name in doubts if name not in clipping]:
+        yield (
+            f"Not trusted: {listed(unseen)}. The working gauges do not show enough of these "
+            "places, or calibration saw no such trains; do not rely on their β."
         )
 
 

@@ -100,9 +100,7 @@ def test_a_train_that_changes_speed_is_not_estimated_by_delays():
     )
     for strain_ue, trusted in ((passage.strain_ue, True), (braking.T, False)):
         without = trials.with_dead(replace(passage, strain_ue=strain_ue), ["S12"])
-        assert (
-            sense(without, trials.SENSORS, trials.model()).estimates["S17"].fit.trusted == trusted
-        )
+        assert sense(without, trials.SENSORS, trials.model()).estimates["S17"].trusted == trusted
 
 
 def test_trains_that_meet_use_the_model_for_all_classes(tmp_path):

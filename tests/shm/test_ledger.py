@@ -243,3 +243,12 @@ def test_a_renamed_sensor_and_a_gate_that_leaves_nothing_are_pointed_out(tmp_pat
     assert "also knows A, C, D" in notes
     assert "No cycle was counted at B" in notes
     assert "No passage has been counted" not in notes
+
+
+def test_a_gauge_that_clips_under_the_heavy_trains_is_not_trusted():
+    frames = hourly(15)
+    for each in frames:
+        each.strain_ue[:, 0] = np.minimum(each.strain_ue[:, 0], each.strain_ue[0, 0] + 165)
+    status = monitored(frames)
+    assert [sensor["trusted"] for sensor in status["sensors"].values()] == [False, True, True, True]
+    assert any("Not trusted: A" in note and "heaviest" in note for note in status["notes"])

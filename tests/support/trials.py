@@ -70,7 +70,7 @@ def with_two_dead(passages=40):
             dead,
             [
                 (
-                    np.mean([each[name].fit.trusted for each in sensed]) >= 0.95,
+                    np.mean([each[name].trusted for each in sensed]) >= 0.95,
                     np.cbrt(sum(sum_ue3(each[name].strain_ue) for each in sensed) / measured[name]),
                 )
                 for name in HIDDEN
