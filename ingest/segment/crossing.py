@@ -78,6 +78,12 @@ class Crossing:
         """Whether the train has left, if there will be no more data to tell."""
         return self._within(_LIKELY_RESIDUAL)
 
+    def gone_by(self, block: Block) -> bool:
+        """Whether the first block after a gap shows the span empty."""
+        loaded = self.rest.deviation_ue(block) > _SLIGHT_RESIDUAL * self._peak_ue
+        voted = not np.isnan(block.level_ue[self.layout.watched]).all()
+        return voted and not self._quorum(loaded | self.rest.vibrating(block))
+
     def resting_blocks(self) -> int:
         """How many blocks at the end are rest, once they are enough to end the passage; else 0."""
         hold = self.layout.blocks(self.layout.settings.hold_s)

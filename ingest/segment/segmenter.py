@@ -133,9 +133,7 @@ class Segmenter:
 
     def _step(self, block: Block) -> None:
         if self.last_block_ns is not None and block.start_ns - self.last_block_ns > SHORT_GAP_NS:
-            if self.crossing is not None and self.crossing.at_rest:
-                self._close(self.crossing, len(self.crossing.blocks), whole=True)
-            self.watch.recent = []
+            self._resume_at(block)
         self.last_block_ns = block.end_ns
         usable = self.watch.usable(block)
         if self.watch.can_see(block, usable):
@@ -148,6 +146,14 @@ class Segmenter:
             self._events += self.watch.stir_over()
         self.crossing.add(block)
         self._close_if_over(self.crossing)
+
+    def _resume_at(self, block: Block) -> None:
+        """After a short gap, which may lie inside a train or between a logger's records."""
+        crossing = self.crossing
+        if crossing is not None and (crossing.at_rest or crossing.gone_by(block)):
+            self._close(crossing, len(crossing.blocks), whole=crossing.at_rest)
+        if self.crossing is None:
+            self.watch.resume_at(block)
 
     def _observe(self, block: Block) -> None:
         start_ns, end_ns = block.start_ns, block.end_ns + self._step_ns

@@ -51,7 +51,7 @@ def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tupl
 
     # Records start and end at rest far more often than not.
     at_edges = [int(edges[level.blocks].sum()) for level in found]
-    if 2 * max(at_edges) > edges.sum() > 2:
+    if 2 * sum(at_edges) > edges.sum() > 2:
         found = [found[int(np.argmax(at_edges))]]
     vibration = [float(np.nansum(median(spreads[level.blocks])[usable])) for level in found]
     found = [lv for lv, v in zip(found, vibration, strict=True) if v <= 1.5 * min(vibration)]

@@ -1,6 +1,6 @@
 """Watching the bridge between trains: following its baseline, and waiting for a trigger."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,14 @@ class Watch:
     def restart(self, rest: Rest) -> None:
         self.recent, self.since_relearning = [], 0
         self._learn(rest)
+
+    def resume_at(self, block: Block) -> None:
+        """A still block near the baseline is the baseline: the zero crept during the gap."""
+        assert self.rest is not None
+        self.recent, rest = [], self.rest
+        crept = (rest.deviation_ue(block) < 4 * rest.level_on_ue) & ~rest.vibrating(block)
+        if not self.layout.quorum(rest.alive & self.layout.watched & ~crept, rest.alive):
+            self.rest = replace(rest, level_ue=np.where(crept, block.level_ue, rest.level_ue))
 
     def usable(self, block: Block) -> BoolArray:
         """The gauges whose word counts in this block."""

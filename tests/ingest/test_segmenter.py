@@ -262,7 +262,7 @@ def test_triggered_records_that_follow_closely_stay_apart(seed):
     rng, frames, at_s = np.random.default_rng(seed), [], 0.0
     for number in range(20):
         load = train(100, rng.choice([100, 200]), rng.uniform(6, 40), rng.choice([0, 0.2]))
-        strain = gauges(rest(100, 1), load, rest(100, 1), seed=number)
+        strain = gauges(rest(100, 1), load, rest(100, 1), seed=number) + rng.uniform(-5, 5)
         frames.append(frame(strain, 100, at_s))
         at_s += len(strain) / 100 + 20
     assert len(only(Passage, events(*frames))) == 20
