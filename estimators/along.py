@@ -46,7 +46,7 @@ def fit_along(
 ) -> Along | None:
     """None unless it cross-validates better than the plain estimates of the checks."""
     tracks = {check.track for check in checks} - {0}
-    energy = {t: sum(c.gram[target, target] for c in checks if c.track == t) for t in tracks}
+    energy = {t: sum(c.energy_at(target) for c in checks if c.track == t) for t in tracks}
     track = max(energy, key=energy.__getitem__, default=-1)
     own = [index for index, check in enumerate(checks) if check.track == track]
     if len(own) < ENOUGH_CHECKS:

@@ -28,7 +28,7 @@ class Consistency:
 
     def __init__(self, modes: Modes) -> None:
         self._modes = modes
-        self._tracks = set(modes.sample_tracks.tolist())
+        self._tracks = modes.tracks_seen
         self._habit = lru_cache(maxsize=256)(self._learn_habit)
         self._most_surprise = lru_cache(maxsize=256)(self._learn_most_surprise)
 

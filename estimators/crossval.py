@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,10 +33,9 @@ class Check:
     """`BY_BLOCKS` when passages are too few, and blocks of time are held out in turn."""
     _damages: dict[int, float] = field(default_factory=dict, repr=False)
 
-    @cached_property
-    def gram(self) -> FloatArray:
-        strain_ue = self.strain_ue.astype(np.float64)
-        return strain_ue.T @ strain_ue
+    def energy_at(self, gauge: int) -> float:
+        strain_ue = self.strain_ue[:, gauge].astype(np.float64)
+        return float(strain_ue @ strain_ue)
 
     def damage_at(self, gauge: int, damage: Damage) -> float:
         if gauge not in self._damages:

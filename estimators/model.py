@@ -82,10 +82,6 @@ class Model:
     def consistency(self) -> Consistency:
         return Consistency(self.modes)
 
-    @cached_property
-    def _tracks_seen(self) -> set[int]:
-        return set(self.modes.sample_tracks.tolist())
-
     def read(
         self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
     ) -> Reading:
@@ -97,7 +93,8 @@ class Model:
         features = _features(strain_ue, believed)
         label = self.classifier.label(features)
         # A map has no cell for a track that it never saw, and would name another.
-        seen = loaded_track(features.rms_ue, self.classifier.gauge_tracks) in self._tracks_seen
+        tracks_seen = self.modes.tracks_seen
+        seen = loaded_track(features.rms_ue, self.classifier.gauge_tracks) in tracks_seen
         if one_train and whole and seen and self._tells_tracks(believed):
             suspicion = self.consistency.suspicion(gram, healthy, label.track, suspicion)
         inputs = healthy & (suspicion < INCONSISTENT)
@@ -105,7 +102,7 @@ class Model:
             label = self.classifier.label(_features(strain_ue, inputs))
         columns = np.flatnonzero(inputs)
         if not one_train:
-            return Reading(Label(label.track), suspicion, columns, True, len(self._tracks_seen) > 1)
+            return Reading(Label(label.track), suspicion, columns, True, len(tracks_seen) > 1)
         if not self._tells_tracks(inputs):
             return Reading(Label(label.track), suspicion, columns, False, True)
         unfamiliar = not seen or self.consistency.unfamiliar(gram, inputs, label)

@@ -28,6 +28,11 @@ class Modes:
     sample_tracks: IntArray
     sample_groups: IntArray
 
+    @property
+    def tracks_seen(self) -> set[int]:
+        """Those on which a train ran alone."""
+        return set(self.sample_tracks.tolist())
+
     def pool(self, label: Label) -> tuple[int, ...]:
         """The groups whose passages stand for this one: its class, else its track, else all."""
         if label.group >= 0:

@@ -108,7 +108,7 @@ class History:
             age_years is not None
             and rate_per_year is not None
             and was.passages + 1 >= FULL_WINDOW_PASSAGES
-            and was.observed_s >= self.traffic.window_days * DAY_S
+            and was.observed_s >= self.traffic.window_s
         ):
             trains = rate_per_year * traffic_years(age_years, age_years, self.traffic.growth)
             life_damage = trains * self.window.mean_damage
@@ -155,7 +155,7 @@ class History:
             and not isinstance(measured, NoRate)
             and clearly_above(len(window), window.length_s, stated)
         )
-        since_s = now.observed_s - self.traffic.window_days * DAY_S
+        since_s = now.observed_s - self.traffic.window_s
         biased = now.overloaded_s is not None and now.overloaded_s > since_s
         trusted = window.trusted and not biased
         return Assessment(

@@ -18,6 +18,10 @@ class Traffic:
     every_train_recorded: bool = False
     """The user vouches that the records of a triggered logger leave no train out."""
 
+    @property
+    def window_s(self) -> float:
+        return self.window_days * DAY_S
+
 
 class NoRate(StrEnum):
     TOO_SHORT = "too_short"

@@ -32,7 +32,7 @@ class Window:
 
     def at(self, observed_s: float) -> "Window":
         """The window once the sensor has been observed for this long."""
-        since_s = observed_s - self.traffic.window_days * DAY_S
+        since_s = observed_s - self.traffic.window_s
         first = np.searchsorted(self.rows[:, _OBSERVED_S], since_s, side="right")
         return Window(self.rows[first:], observed_s, self.traffic)
 
@@ -41,7 +41,7 @@ class Window:
 
     @property
     def length_s(self) -> float:
-        return min(self.observed_s, self.traffic.window_days * DAY_S)
+        return min(self.observed_s, self.traffic.window_s)
 
     @property
     def mean_damage(self) -> float:

@@ -25,7 +25,8 @@ def close(crossing: Crossing, blocks: list[Block], whole: bool) -> Passage | Dis
     if not present.all():
         times_ns, strain_ue = times_ns[present], strain_ue[present]
 
-    health = _health(crossing, blocks, times_ns, strain_ue, whole)
+    triggers = np.array([rest.triggered(block) for block in blocks])
+    health = _health(crossing, blocks, triggers, times_ns, strain_ue, whole)
     for index, state in enumerate(health):
         column = strain_ue[:, index]
         column[:] = bridge_gaps(column) if state is Health.OK else np.nan
@@ -33,7 +34,7 @@ def close(crossing: Crossing, blocks: list[Block], whole: bool) -> Passage | Dis
     strain_ue -= baseline_ue
 
     healthy = layout.watched & np.array([state is Health.OK for state in health])
-    stirred = layout.watched & np.any([rest.triggered(block) for block in blocks], axis=0)
+    stirred = layout.watched & triggers.any(axis=0)
     moved, span_ns = stirred & healthy, (int(times_ns[0]), int(times_ns[-1]))
     if not layout.quorum(moved, healthy):
         doubtful = layout.witnesses(stirred, healthy & ~moved) <= moved.sum()
@@ -57,12 +58,16 @@ def close(crossing: Crossing, blocks: list[Block], whole: bool) -> Passage | Dis
 
 
 def _health(
-    crossing: Crossing, blocks: list[Block], times_ns: IntArray, strain_ue: FloatArray, whole: bool
+    crossing: Crossing,
+    blocks: list[Block],
+    triggers: BoolArray,
+    times_ns: IntArray,
+    strain_ue: FloatArray,
+    whole: bool,
 ) -> tuple[Health, ...]:
     layout, noisy = crossing.layout, crossing.noisy
     if whole or crossing.lead_blocks:
         noisy = noisy | too_noisy(np.fmin.reduce(spreads_of(blocks)), layout.watched)
-    triggers = np.array([crossing.rest.triggered(block) for block in blocks])
     busy = [
         blocks[index] for index in np.flatnonzero((triggers & layout.watched).any(axis=1))
     ] or blocks

@@ -24,7 +24,7 @@ from shm.cli.common import (
     print_json,
     report,
 )
-from shm.errors import ShmError
+from shm.output_files import open_output
 from shm.words import counted
 
 
@@ -102,11 +102,7 @@ def export_passages(
 
     rows = export.export_passages(**bridge_options_of(context))
     rows = chain(list(islice(rows, 1)), rows)  # An error comes before any output.
-    try:
-        target = nullcontext(sys.stdout) if out is None else out.open("w", encoding="utf-8")
-    except OSError as error:
-        raise ShmError(f"{out}: cannot be written: {error.strerror}. Choose another.") from None
-    with target as file:
+    with nullcontext(sys.stdout) if out is None else open_output(out) as file:
         if as_json:
             file.write("[")
             file.writelines(f"{',' * (i > 0)}\n{json.dumps(row)}" for i, row in enumerate(rows))

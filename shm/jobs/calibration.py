@@ -158,7 +158,7 @@ def _on_checking(model: Model) -> Iterator[str]:
 def notes_on_campaign(campaign: Campaign, model: Model) -> Iterator[str]:
     if left_out := [n for n in campaign.gauges if n not in model.gauges]:
         yield f"Left out of the model, as too often faulty or absent: {listed(left_out)}."
-    if unseen := sorted(set(campaign.tracks.tolist()) - {0, *model.modes.sample_tracks.tolist()}):
+    if unseen := sorted(set(campaign.tracks.tolist()) - {0, *model.modes.tracks_seen}):
         yield (
             f"No train ran alone on track {listed(list(map(str, unseen)))}, so estimates for its "
             "trains will not be trusted. Calibrate on both tracks' traffic."

@@ -15,6 +15,7 @@ from shm.config.options import PathLike
 from shm.config.resolve import resolve
 from shm.errors import ShmError
 from shm.jobs.starter import config_text, write_new
+from shm.output_files import open_output
 from shm.progress import progress
 from shm.simulation import GAUGES, HIDDEN, TRACKS, Record, Simulation
 
@@ -62,7 +63,10 @@ def simulate(
         write_new(Path(write_config), simulated_config(simulation), force=False)
     report: dict[str, Any] = {"simulated": True, "trains": trains, "samples": 0, "notes": []}
     with ExitStack() as stack:
-        files = [None if path is None else stack.enter_context(_new(path)) for path in (out, truth)]
+        files = [
+            None if path is None else stack.enter_context(open_output(path))
+            for path in (out, truth)
+        ]
         frames = _written(progress(simulation.records(), "simulating"), *files)
         if publish:
             from shm.jobs.live import publish_frames
@@ -71,10 +75,10 @@ def simulate(
         return report | {"samples": sum(map(len, frames))}
 
 
-def simulated_config(simulation: Simulation, virtual: Sequence[str] = HIDDEN, **more: Any) -> str:
+def simulated_config(simulation: Simulation, **more: Any) -> str:
     sensors = [
         {"id": name, "track": track, "stress_factor": STRESS_FACTOR}
-        | ({"virtual": True} if name in virtual else {})
+        | ({"virtual": True} if name in HIDDEN else {})
         for name, track in zip(GAUGES, TRACKS, strict=True)
     ]
     return config_text(
@@ -85,13 +89,6 @@ def simulated_config(simulation: Simulation, virtual: Sequence[str] = HIDDEN, **
         recording="continuous" if simulation.continuous else "triggered",
         **more,
     )
-
-
-def _new(path: PathLike) -> TextIO:
-    try:
-        return Path(path).open("w", encoding="utf-8")
-    except OSError as error:
-        raise ShmError(f"{path}: cannot be written: {error.strerror}. Choose another.") from None
 
 
 def _written(

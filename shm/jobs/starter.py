@@ -11,7 +11,7 @@ from typing import Any, Unpack
 from shm.config.options import FileOptions, PathLike
 from shm.config.resolve import DEFAULT_CONFIG, with_flags
 from shm.config.schema import Config
-from shm.errors import ShmError
+from shm.output_files import open_output, unwritable
 
 _EXAMPLE_SENSOR = '# [[sensors]]\n# id = "S1"\n'
 
@@ -63,12 +63,10 @@ def config_text(sensors: Iterable[dict[str, Any]] = (), **values: Any) -> str:
 
 def write_new(path: Path, text: str, force: bool) -> None:
     try:
-        with path.open("w" if force else "x", encoding="utf-8") as file:
+        with open_output(path, replace=force) as file:
             file.write(text)
-    except FileExistsError:
-        raise ShmError(f"{path}: it is already there. Pass --force to replace it.") from None
     except OSError as error:
-        raise ShmError(f"{path}: cannot be written: {error.strerror}. Choose another.") from None
+        raise unwritable(path, error) from None
 
 
 def _setting(key: str, value: Any) -> str:
