@@ -122,7 +122,8 @@ class Model:
             if label.track != plan.along.track:
                 fit = plan.along.fit
             elif (along_ue := plan.along.estimate(strain_ue)) is not None:
-                return Estimate(plan.along.fit.gain(label.track) * along_ue, plan.along.fit, True)
+                fit = plan.along.fit
+                return Estimate(fit.gain(label.track) * along_ue, fit, reading.foreseen)
         gram, tuning = self.modes.gram(label), np.array([fit.tuning])
         weights = svd.weights(gram, inputs, np.array([target]), self.estimator, tuning)[0, 0]
         noise_ue = missing_noise_ue(self.modes.noise_ue2, inputs, target, weights, len(strain_ue))

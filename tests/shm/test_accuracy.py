@@ -103,6 +103,15 @@ def test_a_train_that_changes_speed_is_not_estimated_by_delays():
         assert sense(without, trials.SENSORS, trials.model()).estimates["S17"].trusted == trusted
 
 
+def test_an_estimate_by_delays_is_no_more_trusted_than_its_reading():
+    passage = max(trials.trial()[:20], key=lambda each: np.ptp(each.strain_ue[:, 11]))
+    strain_ue, model = trials.with_dead(passage, ["S12"]).strain_ue[:, :15], trials.model()
+    reading = model.read(strain_ue, True, True, np.zeros(15, dtype=int))
+    for foreseen in (True, False):
+        estimate = model.estimate(strain_ue, replace(reading, foreseen=foreseen), "S17", sum_ue3)
+        assert estimate.trusted == foreseen
+
+
 def test_trains_that_meet_use_the_model_for_all_classes(tmp_path):
     meeting = Simulation(trains=30, seed=20005, meeting_share=1)
     status = monitored(tmp_path, meeting.frames())
