@@ -1,7 +1,7 @@
 """A calibrated model, and what it makes of a passage."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import repeat
 
@@ -77,6 +77,10 @@ class Model:
     _projections: dict[tuple[bytes, int, Label, float], tuple[FloatArray, float]] = field(
         default_factory=dict, repr=False, init=False
     )
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[object, ...]]:
+        """Give a worker process what calibration learned, and none of the caches."""
+        return Model, tuple(getattr(self, f.name) for f in fields(self) if f.name[0] != "_")
 
     @property
     def gauges(self) -> tuple[str, ...]:

@@ -3,17 +3,18 @@
 import gzip
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import shm
+from shm.jobs import analysis
 from shm.jobs.simulation import simulated_config
 from shm.pipeline import archive
 from shm.pipeline.monitor import Monitor
-from shm.simulation import Simulation
+from shm.simulation import HIDDEN, Simulation
 from shm.simulation.mosquitto import free_port, listens
 from shm.store.database import reading
 from tests.support.bridges import assert_same_figures, passages_in
@@ -85,7 +86,9 @@ def test_triggered_records_on_workers_with_nothing_kept(tmp_path):
     assert status["passages_from_workers"] > 12
 
 
-def test_a_cluster_that_loses_a_worker_on_the_way(home, serial, monkeypatch):
+@contextmanager
+def cluster():
+    """Yields a Dask scheduler's address, and its two workers' processes."""
     port = free_port()
     address, quiet = f"tcp://127.0.0.1:{port}", {"stderr": subprocess.DEVNULL}
     dask = [sys.executable, "-m", "dask"]
@@ -105,6 +108,11 @@ def test_a_cluster_that_loses_a_worker_on_the_way(home, serial, monkeypatch):
 
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
+        yield address, workers
+
+
+def test_a_cluster_that_loses_a_worker_on_the_way(home, serial, monkeypatch):
+    with cluster() as (address, workers):
 
         def feed_and_kill(monitor, frame, feed=Monitor.feed):
             workers[0].kill()
@@ -115,6 +123,31 @@ def test_a_cluster_that_loses_a_worker_on_the_way(home, serial, monkeypatch):
         assert (workers[0].wait(), workers[1].poll()) == (-9, None)
     assert_as_serial(status, serial)
     assert status["passages_from_workers"] > 0
+
+
+@pytest.mark.parametrize("where", ["processes", "cluster"])
+def test_workers_are_sent_a_model_that_has_been_used(home, serial, monkeypatch, where):
+    """With one file a task, most tasks go out after the writer has analysed trains itself."""
+    monkeypatch.setattr(archive, "_TASK_FILES", 1)
+    monkeypatch.setattr(analysis, "_MOST_TASKS", 2)
+    if where == "processes":
+        status = analyzed(home, "state", workers=2)
+    else:
+        with cluster() as (address, _):
+            status = analyzed(home, "state", scheduler=address)
+    assert_as_serial(status, serial)
+    assert status["passages_from_workers"] > 0
+
+
+def test_a_calibrated_archive_of_many_files_on_workers(home):
+    Path("many").mkdir()
+    for number, frame in enumerate(Simulation(420, 6, HZ, hidden=HIDDEN).frames()):
+        write_file(Path(f"many/{number}.csv"), [frame])
+    Path("state").mkdir()
+    Path("state/models").symlink_to(home / "state/models")
+    status = shm.analyze("many", workers=2, config=home / "bridge.toml", state="state")
+    assert {sensor["passages"] for sensor in status["sensors"].values()} == {420}
+    assert status["passages_from_workers"] > 350
 
 
 def test_an_interrupted_run_resumes(home, serial, monkeypatch):
