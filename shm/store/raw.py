@@ -13,10 +13,14 @@ from shm.store.database import Database
 
 def keep(db: Database, number: int, passage: Passage, cap_mb: float) -> None:
     data = _packed(passage)
-    db.execute("INSERT INTO raw VALUES (?, ?)", (number, data))
-    db.count("raw_bytes", len(data))
-    while db.get("raw_bytes") > cap_mb * 1e6:
-        forget(db, db.one("SELECT min(passage) FROM raw"))
+    # A passage that can never fit must not push all the others out.
+    if len(data) <= cap_mb * 1e6:
+        db.execute("INSERT INTO raw VALUES (?, ?)", (number, data))
+        db.count("raw_bytes", len(data))
+    # By the data's time: an import of old files has the highest ids.
+    oldest = "SELECT id FROM raw CROSS JOIN passages ON passage = id ORDER BY end_ns, id LIMIT 1"
+    while db.get("raw_bytes", 0) > cap_mb * 1e6:
+        forget(db, db.one(oldest))
 
 
 def forget(db: Database, number: int) -> None:

@@ -84,7 +84,7 @@ def largest_ranges_ue(db: Database, number: int) -> dict[str, float]:
 
 
 def newest_with_strain(db: Database, most: int) -> list[int]:
-    query = "SELECT passage FROM raw ORDER BY passage DESC LIMIT ?"
+    query = "SELECT id FROM raw CROSS JOIN passages ON passage = id ORDER BY end_ns DESC LIMIT ?"
     return [number for (number,) in db.execute(query, (most,))]
 
 

@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import shm
+from shm.store import raw
+from shm.store.database import reading
+from shm.web import queries
 from tests.support.bridges import assert_same_figures, monitored, roughly, write_config
 from tests.support.signals import T0_NS, frame, gauges, record, rest, sum_s3, train, write_csv
 
@@ -171,6 +175,30 @@ def test_raw_passages_stay_under_their_cap(tmp_path):
     with closing(sqlite3.connect("state/ledger.sqlite")) as db:
         size, newest = db.execute("SELECT sum(length(data)), max(passage) FROM raw").fetchone()
     assert (10_000 < size <= 20_000, newest) == (True, 8)
+
+
+def kept_starts_s():
+    with reading(Path("state")) as db:
+        kept = [raw.of(db, number) for number in queries.newest_with_strain(db, 99)]
+    return [(passage.start_ns - T0_NS) // (600 * 10**9) * 600 for passage in kept]
+
+
+@pytest.mark.parametrize("order", [[4, 5, 6, 7, 0, 1, 2, 3], [7, 0, 5, 2, 6, 1, 4, 3]])
+def test_the_newest_strain_is_kept_whatever_the_order_of_import(tmp_path, order):
+    write_config(store={"raw_mb": 0.04})
+    for n in order:
+        shm.analyze(write_csv(tmp_path / f"{n}.csv", record(0), HZ, 600 * n))
+    kept = kept_starts_s()
+    assert 1 < len(kept) < 8
+    assert kept == [600 * n for n in range(7, 7 - len(kept), -1)]
+
+
+def test_a_passage_larger_than_the_cap_pushes_no_other_out(tmp_path):
+    write_config(store={"raw_mb": 0.04})
+    shm.analyze(write_csv(tmp_path / "a.csv", record(0), HZ))
+    long_train = gauges(rest(HZ, 20), *[train(HZ)] * 12, rest(HZ, 20))
+    assert shm.analyze(write_csv(tmp_path / "b.csv", long_train, HZ, 600))["passages"] == 2
+    assert kept_starts_s() == [0]
 
 
 @pytest.mark.parametrize("fault", ["every gauge wild", "one of two gauges deaf"])
