@@ -20,3 +20,33 @@ def until_stopped(stop: threading.Event | None) -> Iterator[threading.Event]:
     finally:
         for name, handler in earlier.items():
             signal.signal(name, handler)
+
+
+@contextmanager
+def exit_on_termination(expected: bool) -> Iterator[None]:
+    """Turn SIGTERM and SIGHUP into SystemExit, so that child processes and files are cleaned up.
+
+    The exit status is 0 if a signal is the `expected` way to end. A signal that the program
+    handles or ignores already is left alone.
+    """
+
+    def leave(number: int, _frame: object) -> None:
+        for name in names:
+            signal.signal(name, signal.SIG_IGN)  # A second signal must not cut the clean-up short.
+        raise SystemExit(0 if expected else 128 + number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    names = [
+        name
+        for name in signal.Signals
+        if name.name in ("SIGTERM", "SIGHUP")
+        and in_main_thread
+        and signal.getsignal(name) is signal.SIG_DFL
+    ]
+    for name in names:
+        signal.signal(name, leave)
+    try:
+        yield
+    finally:
+        for name in names:
+            signal.signal(name, signal.SIG_DFL)

@@ -31,7 +31,7 @@ from shm.pipeline.service import open_service
 from shm.reporting.document import checked_name, write_report
 from shm.simulation import HIDDEN, Simulation
 from shm.simulation.mosquitto import find_mosquitto, private_mosquitto
-from shm.stopping import until_stopped
+from shm.stopping import exit_on_termination, until_stopped
 from shm.store import models
 from shm.store.database import make_folder, reading, writing
 from shm.summary.figures import status_of
@@ -69,7 +69,7 @@ def demo(
     campaign = Simulation(_CALIBRATION_TRAINS, seed=2 * seed)
     traffic = Simulation(_LIVE_TRAINS, seed=2 * seed + 1, start_ns=campaign.start_ns + _WEEK_NS)
     report = checked_name(out or _usual_report(folder))
-    with ExitStack() as stack:
+    with exit_on_termination(expected=bool(serve or listen)), ExitStack() as stack:
         home = Path(folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shm-demo-")))
         make_folder(home)
         if any(home.iterdir()):
