@@ -23,7 +23,7 @@ from pyarrow import csv
 
 from benchmarks.measure import machine, met, verdict
 from ingest.frame import Frame
-from shm.jobs.simulation import simulated_config
+from shm.jobs.simulate import simulated_config
 from shm.simulation import Simulation
 
 TARGET, MOST_MB = 1.5, 400

@@ -12,7 +12,7 @@ import typhoon
 from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 
 from benchmarks.measure import best_cpu_s, machine, verdict
-from reliability.cycles import count_cycles
+from reliability.rainflow.counting import count_cycles
 from shm.simulation import Simulation
 from tests.support.truss import RECORDS
 

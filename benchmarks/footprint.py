@@ -10,12 +10,12 @@ from pathlib import Path
 
 from benchmarks.measure import machine
 from shm.config.resolve import resolve
-from shm.jobs.simulation import simulated_config
-from shm.pipeline.intake import passages_of
+from shm.intake.intake import passages_of
+from shm.jobs.simulate import simulated_config
 from shm.simulation import Simulation
-from shm.store import passages, raw
+from shm.store import passages, waveforms
 from shm.store.database import writing
-from shm.store.passages import Entry
+from shm.store.passages import PassageRecord
 from tests.support.cli import command
 
 CAMPAIGN = 2000
@@ -32,8 +32,10 @@ def calibration(folder: Path) -> str:
     setup = resolve({"config": config})
     with writing(setup.state) as db:
         for passage in passages_of(Simulation(trains=CAMPAIGN).frames(), setup.config):
-            entry = Entry(passage.start_ns, passage.end_ns, model="none")
-            raw.keep(db, passages.insert(db, entry, {}, tentative=False), passage, cap_mb=1e4)
+            entry = PassageRecord(passage.start_ns, passage.end_ns, model="none")
+            waveforms.insert(
+                db, passages.insert(db, entry, {}, tentative=False), passage, cap_mb=1e4
+            )
         db.commit()
     code = "import shm; print(shm.calibrate()['passages'], open('/proc/self/status').read())"
     started_s = time.perf_counter()

@@ -8,15 +8,15 @@ import numpy as np
 from benchmarks.measure import best_cpu_s, machine, verdict
 from benchmarks.plain import PlainScript
 from ingest.passage import Passage
-from ingest.segment import Layout, Segmenter, Settings
-from ingest.segment.closing import close
-from ingest.segment.crossing import Crossing
+from ingest.segment import GaugeLayout, Segmenter, SegmenterSettings
+from ingest.segment.finalize import close
+from ingest.segment.open_passage import OpenPassage
 from reliability.history import Elapsed, History
 from reliability.resistance import failure_probability
-from reliability.spectrum import Load
+from reliability.spectrum import PassageDamage
 from reliability.traffic import DAY_S, Traffic
-from shm.jobs.calibration import campaign_of
-from shm.pipeline.examine import examine, sense, sum_ue3
+from shm.jobs.calibrate import campaign_of
+from shm.pipeline.analysis import classify_and_estimate, count_passage, sum_ue3
 from shm.simulation import GAUGES, HIDDEN, TRACKS, Simulation
 from tests.support.trials import PERMANENT, SENSORS, SETUP, cut
 
@@ -35,30 +35,32 @@ class Ours:
         traffic = Traffic(TRAINS_PER_DAY, GROWTH, WINDOW_DAYS)
         self.histories = [History(SETUP.resistance(sensor), traffic) for sensor in SENSORS]
 
-    def loads(self, passage: Passage) -> list[Load]:
-        sensing = sense(passage, SENSORS, self.model)
-        results = examine(passage, SETUP, SENSORS, sensing, "model")[1]
-        return [results[sensor.id].spectrum.price(SETUP.pricing(sensor)) for sensor in SENSORS]
+    def loads(self, passage: Passage) -> list[PassageDamage]:
+        sensing = classify_and_estimate(passage, SENSORS, self.model)
+        results = count_passage(passage, SETUP, SENSORS, sensing, "model")[1]
+        return [results[sensor.id].spectrum.to_damage(SETUP.pricing(sensor)) for sensor in SENSORS]
 
-    def take(self, crossing: Crossing) -> list[tuple[float, ...]]:
+    def take(self, crossing: OpenPassage) -> list[tuple[float, ...]]:
         found, loads = [], self.loads(close(crossing, crossing.blocks, whole=True))
         for history, load in zip(self.histories, loads, strict=True):
             history.add(HEADWAY, AGE_YEARS, load)
-            outlook = history.assess(Elapsed(), AGE_YEARS).outlook
-            betas = outlook.beta(), outlook.beta_miner()
-            years = outlook.years_to_target(TARGET_BETA)
+            forecast = history.assess(Elapsed(), AGE_YEARS).forecast
+            betas = forecast.beta(), forecast.beta_miner()
+            years = forecast.years_to_target(TARGET_BETA)
             found.append((*betas, failure_probability(min(betas)), years))
         return found
 
 
-def crossings(rate_hz: float) -> Iterator[Crossing]:
+def crossings(rate_hz: float) -> Iterator[OpenPassage]:
     """Each train's rows, as the segmenter holds them when it has gone by."""
-    segmenter = Segmenter(Layout(rate_hz, PERMANENT, TRACKS[:15], (True,) * 15, Settings()))
+    segmenter = Segmenter(
+        GaugeLayout(rate_hz, PERMANENT, TRACKS[:15], (True,) * 15, SegmenterSettings())
+    )
     trains = Simulation(PASSAGES, 1, rate_hz, trains_per_day=300, continuous=True, hidden=HIDDEN)
     for record in trains.records():
         segmenter.feed(record.frame)
         if record.runs and (crossing := segmenter.crossing) is not None:
-            held = Crossing(crossing.layout, crossing.rest, crossing.blocks, crossing.usable)
+            held = OpenPassage(crossing.layout, crossing.rest, crossing.blocks, crossing.usable)
             held.lead_blocks = crossing.lead_blocks
             yield held
 

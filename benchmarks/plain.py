@@ -63,8 +63,10 @@ class PlainScript:
         mean_range, mean_cycles, mean_damage = ranges.mean(), cycles.mean(), damages.mean()
 
         def betas(years):
-            rise = 1 + self.growth
-            traffic = (rise ** (self.age_years + years) - 1) / (self.growth * rise**self.age_years)
+            rate_change = 1 + self.growth
+            traffic = (rate_change ** (self.age_years + years) - 1) / (
+                self.growth * rate_change**self.age_years
+            )
             trains = self.trains_per_year * traffic
             scale, miner = (trains * mean_cycles) ** (1 / 3), (trains * mean_damage) ** (1 / 3)
             return [

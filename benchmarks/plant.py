@@ -12,7 +12,7 @@ from pathlib import Path
 import paho.mqtt.client as mqtt
 
 import shm
-from shm.jobs.simulation import simulated_config
+from shm.jobs.simulate import simulated_config
 from shm.simulation import Simulation
 from shm.simulation.mosquitto import free_port
 from tests.support.servers import InfluxDB, Mosquitto, RunningService

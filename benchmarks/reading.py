@@ -35,8 +35,8 @@ peak_kb = int(re.findall(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_tex
 print(json.dumps([*took, peak_kb * 1024 / 1e6]))
 """
 OURS = (
-    "import ingest.files.several, pyarrow.csv\n"
-    "from shm.config.schema import Config\nfrom shm.pipeline.files import Files",
+    "import ingest.files.multi_sheet, pyarrow.csv\n"
+    "from shm.config.schema import Config\nfrom shm.archive.file_set import Files",
     "sum(map(len, Files(path, Config(), {}).frames()))",
 )
 PEERS = {

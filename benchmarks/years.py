@@ -30,9 +30,9 @@ RUNS = 9
 # The service's start, and the windows that its first train has to load.
 _RESTART = """
 from shm.config.resolve import resolve
-from shm.pipeline.service import open_service
-from shm.pipeline.roster import sensors_of
-from shm.pipeline.tally import Tally
+from shm.service.service import open_service
+from shm.intake.channel_map import sensors_of
+from shm.pipeline.assessment import Tally
 from shm.store.database import reading
 setup = resolve({{"config": {!r}}})
 with open_service(setup), reading(setup.state) as db:

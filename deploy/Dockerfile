@@ -2,8 +2,9 @@
 FROM python:3.11.14-slim-bookworm AS build
 COPY . /source
 RUN python -m venv /opt/shm && /opt/shm/bin/pip install --no-cache-dir /source \
-    && /opt/shm/bin/python -c "from reliability.compiled import kernel, kernel_in; \
-       from ingest.text import plain; kernel(); kernel_in(plain.SOURCE, plain.ARGUMENTS)"
+    && /opt/shm/bin/python -c "from reliability.rainflow.counting import kernel; kernel(); \
+       from reliability.native.loader import load_kernel; \
+       from ingest.text.fast_parser import ARGUMENTS, SOURCE; load_kernel(SOURCE, ARGUMENTS)"
 
 FROM python:3.11.14-slim-bookworm
 RUN groupadd --gid 10001 shm \

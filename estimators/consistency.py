@@ -7,7 +7,7 @@ import numpy as np
 from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import Label
 from estimators.crossval import ENOUGH_CHECKS
-from estimators.habit import Habit, precision_of
+from estimators.gain_baseline import GainBaseline, precision_of
 from estimators.modes import Modes
 
 DOUBTED, INCONSISTENT = 1, 2
@@ -81,16 +81,16 @@ class Consistency:
         sharp = habit.limits[:, column].min() <= max(_SHARP, sharpest)
         return bool(sharp and habit.excess(_among(gram, gauges))[:, column].max() < _CLEARED_BELOW)
 
-    def _telling(self, gram: FloatArray, gauges: _Gauges, track: int) -> Habit | None:
+    def _telling(self, gram: FloatArray, gauges: _Gauges, track: int) -> GainBaseline | None:
         """The habit to judge this passage by, unless it cannot tell."""
         habit = self._habit(gauges, track)
         return habit if habit and np.trace(_among(gram, gauges)) >= habit.least_energy else None
 
-    def _learn_habit(self, gauges: _Gauges, track: int) -> Habit | None:
+    def _learn_habit(self, gauges: _Gauges, track: int) -> GainBaseline | None:
         if track not in self._tracks or len(gauges) < _LEAST_GAUGES:
             return None
         modes = self._modes
-        return Habit.of(_among(modes.sample_grams[modes.sample_tracks == track], gauges))
+        return GainBaseline.of(_among(modes.sample_grams[modes.sample_tracks == track], gauges))
 
     def _learn_most_surprise(self, gauges: _Gauges, track: int) -> float:
         modes, on_track = self._modes, self._modes.sample_tracks == track

@@ -22,7 +22,7 @@ _BLOCKS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class ValidationPassage:
     """A calibration passage kept whole, since a load cannot be read from X Xᵀ."""
 
     strain_ue: NDArray[np.float32]
@@ -73,7 +73,7 @@ class Fit:
 
 def cross_validate(
     modes: Modes,
-    checks: Sequence[Check],
+    checks: Sequence[ValidationPassage],
     inputs: IntArray,
     target: int,
     estimator: svd.EstimatorName,
@@ -108,7 +108,10 @@ def cross_validate(
 
 
 def load_errors(
-    checks: Sequence[Check], target: int, estimates_ue: Sequence[FloatArray], damage: Damage
+    checks: Sequence[ValidationPassage],
+    target: int,
+    estimates_ue: Sequence[FloatArray],
+    damage: Damage,
 ) -> tuple[dict[int, float], float]:
     """The gains that take out the bias in load, and the scatter that is left."""
     measured = np.array([check.damage_at(target, damage) for check in checks]).clip(min=1e-30)

@@ -20,7 +20,7 @@ _LEAST_BASE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class GaugeDelays:
     """The gauges whose strain is like a target's, but earlier or later."""
 
     gauges: IntArray
@@ -49,7 +49,9 @@ class Line:
         return float(trials[agreement.argmax()])
 
 
-def find_line(passages: Sequence[FloatArray], inputs: IntArray, target: int) -> Line | None:
+def find_delays(
+    passages: Sequence[FloatArray], inputs: IntArray, target: int
+) -> GaugeDelays | None:
     """From passages that load the target. None if too few gauges lie along a line with it."""
     lags, likeness = np.zeros((2, len(passages), len(inputs)))
     for index, strain_ue in enumerate(passages):
@@ -70,7 +72,7 @@ def find_line(passages: Sequence[FloatArray], inputs: IntArray, target: int) -> 
     offsets = np.median(lags[furthest != 0] / furthest[furthest != 0, None], axis=0)
     if np.ptp(offsets) < _LEAST_BASE:
         return None
-    return Line(inputs[alike], offsets, np.sign(typical[alike]))
+    return GaugeDelays(inputs[alike], offsets, np.sign(typical[alike]))
 
 
 def _padded(rows: int) -> int:

@@ -8,11 +8,11 @@ from itertools import repeat
 import numpy as np
 
 from estimators import svd
-from estimators.along import Along, fit_along
 from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import Classifier, Label
 from estimators.consistency import INCONSISTENT, Consistency
-from estimators.crossval import Check, Damage, Fit, cross_validate
+from estimators.crossval import Damage, Fit, ValidationPassage, cross_validate
+from estimators.delay_estimator import DelayEstimator, fit_delay_estimator
 from estimators.features import Features, loaded_track
 from estimators.modes import ALL_CLASSES, Modes
 from estimators.noise import lacking_noise_ue, made_up_noise_ue
@@ -21,11 +21,11 @@ _MOST_REMEMBERED = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class EstimationPlan:
     """How one gauge is estimated from one set of others."""
 
     plain: Fit
-    along: Along | None = None
+    along: DelayEstimator | None = None
 
     @property
     def fit(self) -> Fit:
@@ -33,7 +33,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Classification:
     """What the permanent gauges say of a passage."""
 
     label: Label
@@ -43,7 +43,7 @@ class Reading:
     """The gauges that are healthy and consistent."""
     unfamiliar: bool
     """The model for all classes serves it."""
-    foreseen: bool
+    within_calibration: bool
     """Calibration saw its like, so that the cross-validated errors hold for it."""
 
 
@@ -51,11 +51,11 @@ class Reading:
 class Estimate:
     strain_ue: FloatArray
     fit: Fit
-    foreseen: bool
+    within_calibration: bool
 
     @property
     def trusted(self) -> bool:
-        return self.fit.trusted and self.foreseen
+        return self.fit.trusted and self.within_calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +67,13 @@ class Model:
     classifier: Classifier
     estimator: svd.EstimatorName
     modes: Modes
-    checks: Iterable[Check]
+    checks: Iterable[ValidationPassage]
     fits: tuple[Fit, ...]
     """For each virtual gauge, with every permanent one healthy."""
     seen_ns: IntArray
     """(passages, 2): when each calibration passage started and ended."""
     _labels: dict[bytes, list[Label]] = field(default_factory=dict, repr=False)
-    _plans: dict[tuple[bytes, int], Plan] = field(default_factory=dict, repr=False)
+    _plans: dict[tuple[bytes, int], EstimationPlan] = field(default_factory=dict, repr=False)
     _projections: dict[tuple[bytes, int, Label, float], tuple[FloatArray, float]] = field(
         default_factory=dict, repr=False, init=False
     )
@@ -101,7 +101,7 @@ class Model:
 
     def read(
         self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
-    ) -> Reading:
+    ) -> Classification:
         """`suspicion` is that of the last passage's reading."""
         of_all = Features.of(strain_ue)
         healthy, gram = ~np.isnan(strain_ue[0]), of_all.gram
@@ -120,16 +120,18 @@ class Model:
             label = self.classifier.label(of_all.among(inputs))
         columns = np.flatnonzero(inputs)
         if not one_train:
-            return Reading(Label(label.track), suspicion, columns, True, len(tracks_seen) > 1)
+            return Classification(
+                Label(label.track), suspicion, columns, True, len(tracks_seen) > 1
+            )
         if not self._tells_tracks(inputs):
-            return Reading(Label(label.track), suspicion, columns, False, True)
+            return Classification(Label(label.track), suspicion, columns, False, True)
         unfamiliar = not seen or self.consistency.unfamiliar(gram, inputs, label)
         # Among three gauges that disagree, the wrong one may have been blamed.
         disputed = len(columns) < 3 and (inputs != healthy).any()
-        return Reading(label, suspicion, columns, unfamiliar, not (unfamiliar or disputed))
+        return Classification(label, suspicion, columns, unfamiliar, not (unfamiliar or disputed))
 
     def estimate(
-        self, strain_ue: FloatArray, reading: Reading, gauge: str, damage: Damage
+        self, strain_ue: FloatArray, reading: Classification, gauge: str, damage: Damage
     ) -> Estimate:
         """A virtual gauge, or a permanent one that has failed."""
         inputs, target = reading.inputs, self.gauges.index(gauge)
@@ -141,14 +143,14 @@ class Model:
                 fit = plan.along.fit
             elif (along_ue := plan.along.estimate(strain_ue)) is not None:
                 fit = plan.along.fit
-                return Estimate(fit.gain(label.track) * along_ue, fit, reading.foreseen)
+                return Estimate(fit.gain(label.track) * along_ue, fit, reading.within_calibration)
         weights, lacking_ue = self._projection(inputs, target, label, fit.tuning)
         known_ue = strain_ue if len(inputs) == len(self.permanent) else strain_ue[:, inputs]
         noise_ue = made_up_noise_ue(lacking_ue, target, len(strain_ue))
         estimate_ue = fit.gain(label.track) * (known_ue @ weights + noise_ue)
-        return Estimate(estimate_ue, fit, reading.foreseen)
+        return Estimate(estimate_ue, fit, reading.within_calibration)
 
-    def plan(self, inputs: IntArray, target: int, damage: Damage) -> Plan:
+    def plan(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
         """A set of gauges that calibration did not foresee is cross-validated when first met."""
         key = inputs.tobytes(), target
         if key not in self._plans:
@@ -157,7 +159,7 @@ class Model:
             self._plans[key] = self._planned(inputs, target, damage)
         return self._plans[key]
 
-    def virtual_plans(self, damage: Damage) -> dict[str, Plan]:
+    def virtual_plans(self, damage: Damage) -> dict[str, EstimationPlan]:
         """With every permanent gauge healthy."""
         inputs = np.arange(len(self.permanent))
         return {name: self.plan(inputs, self.gauges.index(name), damage) for name in self.virtual}
@@ -176,10 +178,10 @@ class Model:
             found = self._projections[key] = weights, lacking_ue
         return found
 
-    def _planned(self, inputs: IntArray, target: int, damage: Damage) -> Plan:
+    def _planned(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
         stored = self.fits[target - len(inputs)] if len(inputs) == len(self.permanent) else None
         if stored is not None and stored.trusted:
-            return Plan(stored)
+            return EstimationPlan(stored)
         gauges = np.isin(np.arange(len(self.permanent)), inputs)
         labels = self._labels_from(gauges) if self._tells_tracks(gauges) else None
         checks = [
@@ -191,8 +193,10 @@ class Model:
         )
         fit = stored or fit
         if fit.trusted or self.estimator == "truncated":
-            return Plan(fit)
-        return Plan(fit, fit_along(checks, plain_ue, fit, inputs, target, damage))
+            return EstimationPlan(fit)
+        return EstimationPlan(
+            fit, fit_delay_estimator(checks, plain_ue, fit, inputs, target, damage)
+        )
 
     def _labels_from(self, gauges: BoolArray) -> list[Label]:
         """The checks' classes as these gauges alone would find them."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from estimators.classifiers import CLASSIFIERS
-from estimators.crossval import Check, Fit
+from estimators.crossval import Fit, ValidationPassage
 from estimators.errors import EstimatorError
 from estimators.model import Model
 from estimators.modes import Modes
@@ -33,13 +33,15 @@ def to_arrays(model: Model) -> dict[str, Any]:
     }
 
 
-def checks_of(arrays: Mapping[str, Any]) -> tuple[Check, ...]:
+def checks_of(arrays: Mapping[str, Any]) -> tuple[ValidationPassage, ...]:
     rows, tracks, groups, folds = arrays["checks"].T.tolist()
     strains_ue = np.split(arrays["checks_ue"], np.cumsum(rows)[:-1])
-    return tuple(map(Check, strains_ue, tracks, groups, folds))
+    return tuple(map(ValidationPassage, strains_ue, tracks, groups, folds))
 
 
-def from_arrays(arrays: Mapping[str, Any], checks: Iterable[Check] | None = None) -> Model:
+def from_arrays(
+    arrays: Mapping[str, Any], checks: Iterable[ValidationPassage] | None = None
+) -> Model:
     """The checks are most of a model's size, and may be given in a form that is read later."""
     if int(arrays["version"]) > VERSION:
         raise EstimatorError(f"its format is version {arrays['version']}, newer than {VERSION}")

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from reliability.drop import Rise, rise_in
-from reliability.index import Demand, Outlook
+from reliability.beta import BetaForecast, LoadModel
+from reliability.damage_rate_change import DamageRateChange, damage_rate_change
 from reliability.resistance import Resistance
-from reliability.spectrum import Load
+from reliability.spectrum import PassageDamage
 from reliability.traffic import (
     DAY_S,
     YEAR_DAYS,
@@ -31,7 +31,7 @@ class Elapsed:
 
 
 @dataclass(frozen=True)
-class Account:
+class DamageTotals:
     """A sensor's running totals. With its window, they are all that its history needs."""
 
     observed_s: float = 0.0
@@ -56,8 +56,8 @@ class Account:
 
 @dataclass(frozen=True)
 class Assessment:
-    demand: Demand
-    outlook: Outlook | None
+    load_model: LoadModel
+    forecast: BetaForecast | None
     """None without an age or a rate."""
     window_passages: int
     measured_per_year: float | NoRate
@@ -66,7 +66,7 @@ class Assessment:
     lacks_heavy_trains: bool
     """The window left out passages for their weight, so its means are too low."""
     code_damage: float | None
-    rise: Rise | None
+    rate_change: DamageRateChange | None
 
     @property
     def provisional(self) -> bool:
@@ -78,19 +78,19 @@ class History:
         self,
         resistance: Resistance,
         traffic: Traffic,
-        account: Account | None = None,
+        totals: DamageTotals | None = None,
         window_rows: list[WindowRow] | None = None,
     ) -> None:
         self.resistance = resistance
         self.traffic = traffic
-        self.account = account or Account()
+        self.totals = totals or DamageTotals()
         self.window = Window.of(window_rows or [], traffic)
 
     def add(
         self,
         elapsed: Elapsed,
         age_years: float | None,
-        load: Load,
+        load: PassageDamage,
         load_error: float = 0.0,
         trusted: bool = True,
     ) -> None:
@@ -115,7 +115,7 @@ class History:
             trains = rate_per_year * traffic_years(age_years, age_years, self.traffic.growth)
             life_damage = trains * self.window.mean_damage
             life_code_damage = trains * self.window.mean_code_damage
-        self.account = replace(
+        self.totals = replace(
             was,
             passages=was.passages + 1,
             blind=False,
@@ -132,25 +132,25 @@ class History:
         """A passage that the sensor missed: the time that led up to it is an outage."""
         was = self._after(_unobserved(elapsed))
         overloaded_s = was.observed_s if too_heavy else was.overloaded_s
-        self.account = replace(was, missed=was.missed + 1, blind=True, overloaded_s=overloaded_s)
+        self.totals = replace(was, missed=was.missed + 1, blind=True, overloaded_s=overloaded_s)
 
     def assess(self, elapsed: Elapsed, age_years: float | None) -> Assessment | None:
         """Where the sensor stands `elapsed` after the last passage; None before its first."""
         if not len(self.window):
             return None
-        now = self._after(_unobserved(elapsed) if self.account.blind else elapsed)
+        now = self._after(_unobserved(elapsed) if self.totals.blind else elapsed)
         current = self.window.at(now.observed_s)
         # A line that has closed keeps the traffic it last had, rather than look unloaded.
         window = current if len(current) else self.window
-        demand = window.demand(self.resistance)
+        load_model = window.load_model(self.resistance)
         rate_per_year, measured = self._rate(window, now), window.measured_rate()
-        outlook, code_damage = None, None
+        forecast, code_damage = None, None
         if age_years is not None and rate_per_year is not None:
             growth = self.traffic.growth
-            outlook = Outlook(demand, age_years, rate_per_year, growth, now.life_damage)
+            forecast = BetaForecast(load_model, age_years, rate_per_year, growth, now.life_damage)
             code_damage = now.life_code_damage
             if now.life_damage is None:
-                code_damage = outlook.passages() * window.mean_code_damage
+                code_damage = forecast.passages() * window.mean_code_damage
         stated = self.traffic.trains_per_day
         above = (
             stated is not None
@@ -160,22 +160,30 @@ class History:
         since_s = now.observed_s - self.traffic.window_s
         biased = now.overloaded_s is not None and now.overloaded_s > since_s
         trusted = window.trusted and not biased
-        rise = None if outlook is None else rise_in(current, outlook)
+        rate_change = None if forecast is None else damage_rate_change(current, forecast)
         return Assessment(
-            demand, outlook, len(current), measured, above, trusted, biased, code_damage, rise
+            load_model,
+            forecast,
+            len(current),
+            measured,
+            above,
+            trusted,
+            biased,
+            code_damage,
+            rate_change,
         )
 
-    def _rate(self, window: Window, account: Account) -> float | None:
+    def _rate(self, window: Window, totals: DamageTotals) -> float | None:
         if self.traffic.trains_per_day is not None:
             return self.traffic.trains_per_day * YEAR_DAYS
         measured = window.measured_rate()
         if not isinstance(measured, NoRate):
             return measured
-        return None if account.life_damage is None else account.rate_per_year
+        return None if totals.life_damage is None else totals.rate_per_year
 
-    def _after(self, elapsed: Elapsed) -> Account:
+    def _after(self, elapsed: Elapsed) -> DamageTotals:
         """The account once the trains that went unseen in `elapsed` are priced."""
-        was = self.account
+        was = self.totals
         if not (elapsed.observed_s or elapsed.outage_s or elapsed.breaks):
             return was
         observed_s, breaks = was.observed_s + elapsed.observed_s, was.breaks + elapsed.breaks

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliability.arrays import FloatArray
-from reliability.code_curves import CodeCurve
-from reliability.cycles import Cycles
+from reliability.design_curves import DesignCurve
+from reliability.rainflow.counting import Cycles
 
 _BINS_PER_OCTAVE = 32
 # Ranges under 2 µε are noise: many in number, but they never matter to the damage.
@@ -21,17 +21,17 @@ _GATE_SLACK = 1 - 1e-6
 
 
 @dataclass(frozen=True)
-class Pricing:
+class DetailProperties:
     """What turns a gauge's strain into damage at a detail."""
 
     mpa_per_ue: float
     gate_mpa: float = 0.0
     m: float = 3.0
-    curve: CodeCurve | None = None
+    curve: DesignCurve | None = None
 
 
 @dataclass(frozen=True)
-class Load:
+class PassageDamage:
     """What one passage did to one detail."""
 
     cycles: float
@@ -85,18 +85,18 @@ class Spectrum:
             for part, each in zip(parts, cycles_ue, strict=True)
         ]
 
-    def price(self, pricing: Pricing) -> Load:
+    def to_damage(self, pricing: DetailProperties) -> PassageDamage:
         ranges_mpa, counts = self.ranges_ue * pricing.mpa_per_ue, self.counts
         kept = ranges_mpa >= max(pricing.gate_mpa * _GATE_SLACK, sys.float_info.min)
         if not (bins := np.count_nonzero(kept)):
-            return Load(0.0, 0.0, 0.0, 0.0)
+            return PassageDamage(0.0, 0.0, 0.0, 0.0)
         sum_s3 = damage = self.sum_ue3 * pricing.mpa_per_ue**3
         if bins < len(kept) or pricing.m != 3:
             # The exact sum takes out the rounding of the bins' ranges.
             exact = sum_s3 / float(counts @ ranges_mpa**3)
             ranges_mpa, counts = ranges_mpa[kept], counts[kept]
             sum_s3, damage = (exact * float(counts @ ranges_mpa**m) for m in (3, pricing.m))
-        return Load(
+        return PassageDamage(
             cycles=float(counts.sum()),
             sum_s3=sum_s3,
             max_range_mpa=self.max_range_ue * pricing.mpa_per_ue,

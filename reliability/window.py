@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reliability.arrays import FloatArray
-from reliability.index import Demand
+from reliability.beta import LoadModel
 from reliability.resistance import Resistance
 from reliability.traffic import DAY_S, YEAR_S, NoRate, Traffic, look_chosen
 
@@ -73,9 +73,9 @@ class Window:
         nearly_all = self._means[_TRUSTED] >= 0.95 and trusted @ damages >= 0.95 * damages.sum()
         return bool(trusted[-1] and nearly_all)
 
-    def demand(self, resistance: Resistance) -> Demand:
+    def load_model(self, resistance: Resistance) -> LoadModel:
         error = self._means[_ERROR]
-        return Demand.of(self.rows[:, _CYCLES], self.rows[:, _DAMAGE], resistance, error)
+        return LoadModel.of(self.rows[:, _CYCLES], self.rows[:, _DAMAGE], resistance, error)
 
     def damages_apart(self, recent_s: float) -> tuple[FloatArray, FloatArray]:
         """Each passage's damage before the last `recent_s`, and in it."""

@@ -9,28 +9,31 @@ from typing import TYPE_CHECKING, Any
 
 from ingest.errors import IngestError
 from shm.errors import ShmError
+from shm.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from reliability.cycles import Cycles, count_cycles
+    from reliability.rainflow.counting import Cycles, count_cycles
     from shm import rail
-    from shm.jobs.analysis import analyze, status
-    from shm.jobs.backing_up import backup
-    from shm.jobs.calibration import calibrate
-    from shm.jobs.checkup import doctor
-    from shm.jobs.dashboard import report, serve
-    from shm.jobs.demonstration import demo
+    from shm.jobs.alerts_test import alerts_test
+    from shm.jobs.analyze import analyze
+    from shm.jobs.backup import backup
+    from shm.jobs.calibrate import calibrate
+    from shm.jobs.demo import demo
+    from shm.jobs.doctor import doctor
     from shm.jobs.export import export_passages
-    from shm.jobs.inspection import inspect
-    from shm.jobs.live import run
-    from shm.jobs.outbound import alerts_test, sync
-    from shm.jobs.placement import place
-    from shm.jobs.publishing import publish
-    from shm.jobs.simulation import simulate
-    from shm.jobs.starter import init
-    from shm.jobs.validation import validate
+    from shm.jobs.init import init
+    from shm.jobs.inspect import inspect
+    from shm.jobs.place import place
+    from shm.jobs.publish import publish
+    from shm.jobs.report import report
+    from shm.jobs.run import run
+    from shm.jobs.serve import serve
+    from shm.jobs.simulate import simulate
+    from shm.jobs.status import status
+    from shm.jobs.sync import sync
+    from shm.jobs.validate import validate
     from shm.sn import fit_sn, fit_wohler
 
-__version__ = "0.1.0"
 __all__ = [
     "Cycles",
     "IngestError",
@@ -59,35 +62,23 @@ __all__ = [
     "validate",
 ]
 
-# Loaded when first used, so that no command waits for another's libraries.
-_HOMES = {
-    "reliability.cycles": ("Cycles", "count_cycles"),
-    "shm.jobs.analysis": ("analyze", "status"),
-    "shm.jobs.calibration": ("calibrate",),
-    "shm.jobs.demonstration": ("demo",),
-    "shm.jobs.export": ("export_passages",),
-    "shm.jobs.live": ("run",),
-    "shm.jobs.publishing": ("publish",),
-    "shm.jobs.inspection": ("inspect",),
-    "shm.jobs.dashboard": ("report", "serve"),
-    "shm.jobs.checkup": ("doctor",),
-    "shm.jobs.backing_up": ("backup",),
-    "shm.jobs.outbound": ("sync", "alerts_test"),
-    "shm.jobs.placement": ("place",),
-    "shm.jobs.simulation": ("simulate",),
-    "shm.jobs.starter": ("init",),
-    "shm.jobs.validation": ("validate",),
-    "shm.sn": ("fit_sn", "fit_wohler"),
+# Loaded when first used, so that no command waits for another's libraries. Any name that is not
+# listed here is in the module of `shm.jobs` that is named for it.
+_MODULES = {
+    "Cycles": "reliability.rainflow.counting",
+    "count_cycles": "reliability.rainflow.counting",
+    "export_passages": "shm.jobs.export",
+    "fit_sn": "shm.sn",
+    "fit_wohler": "shm.sn",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name == "rail":
         return import_module("shm.rail")
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(module), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES.get(name, f"shm.jobs.{name}")), name)
 
 
 def __dir__() -> list[str]:

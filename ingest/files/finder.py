@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ingest.errors import IngestError
-from ingest.text.archives import container_of, members_of
+from ingest.io.compression import container_of, members_of
 
 # Windows hides these by an attribute, which a copy loses.
 _HIDDEN_ON_WINDOWS = {"thumbs.db", "desktop.ini", "$recycle.bin", "system volume information"}

@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING
 
 from ingest.errors import NotStrainError
 from ingest.files.recording import ReadOptions, Recording
-from ingest.text.encoding import narrowed
-from ingest.text.source import first_bytes
+from ingest.io.encoding import narrowed
+from ingest.io.source import first_bytes
 
 if TYPE_CHECKING:
-    from ingest.text.sheet import Sheet
+    from ingest.table.sheet import Sheet
 
 # By the bytes that the unpacked content starts with; the first match reads the file. Each names a
 # function from a path and `ReadOptions` to a list of `Sheet`, so that a format's library is loaded
 # only for a file that needs it. Tables come last, and refuse whatever is not one.
 _FORMATS = (
-    (b"TDSm", "ingest.files.tdms:sheets"),
-    (b'"TOB1"', "ingest.files.tob:sheets"),
-    (b'"TOB3"', "ingest.files.tob:sheets"),
-    (b'"TOA5"', "ingest.files.delimited:toa5_sheets"),
-    (b"HBM_CATMAN", "ingest.files.catman:sheets"),
-    (b"LabVIEW Measurement", "ingest.files.lvm:sheets"),
-    (b"PAR1", "ingest.files.parquet:sheets"),
-    (b"", "ingest.files.delimited:sheets"),
+    (b"TDSm", "ingest.files.formats.tdms:sheets"),
+    (b'"TOB1"', "ingest.files.formats.tob:sheets"),
+    (b'"TOB3"', "ingest.files.formats.tob:sheets"),
+    (b'"TOA5"', "ingest.files.formats.delimited:toa5_sheets"),
+    (b"HBM_CATMAN", "ingest.files.formats.catman:sheets"),
+    (b"LabVIEW Measurement", "ingest.files.formats.lvm:sheets"),
+    (b"PAR1", "ingest.files.formats.parquet:sheets"),
+    (b"", "ingest.files.formats.delimited:sheets"),
 )
 
 
@@ -39,8 +39,8 @@ def open_sheets(path: Path, options: ReadOptions) -> "list[Sheet]":
 
 def open_recording(path: Path, options: ReadOptions) -> Recording:
     """Understand a file from its head, or raise `IngestError`."""
-    from ingest.files.rates import check_options
-    from ingest.files.several import recording_of
+    from ingest.files.multi_sheet import recording_of
+    from ingest.files.rate_checks import check_options
 
     check_options(path, options)
     return recording_of(path, open_sheets(path, options), options)

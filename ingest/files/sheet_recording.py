@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ingest.errors import IngestError, NotStrainError
-from ingest.files.rates import require_fast_enough, require_slow_enough
+from ingest.files.rate_checks import require_fast_enough, require_slow_enough
 from ingest.files.recording import ReadOptions
 from ingest.files.timeline import NoClockError, Timeline
 from ingest.frame import FloatArray, Frame, IntArray
-from ingest.text.cadence import RateWatch
-from ingest.text.long_table import refuse_long_table
-from ingest.text.sensors import choose_sensors
-from ingest.text.sheet import Sheet
-from ingest.text.tally import Tally, Trouble
-from ingest.text.time_columns import find_time_columns, require_one_time_base, timed_headings
+from ingest.table.long_format import refuse_long_table
+from ingest.table.read_issues import Issue, ReadIssues
+from ingest.table.sheet import Sheet
+from ingest.table.strain_columns import choose_sensors
+from ingest.table.time_columns import find_time_columns, require_one_time_base, timed_headings
+from ingest.timestamps.sample_rate import RateChangeDetector
 
 BLOCK_BYTES = 4 << 20
 # What Campbell and HBM loggers write for no reading.
@@ -59,7 +59,7 @@ class SheetRecording:
         self._opening_warnings = len(self.warnings)
 
     def frames(self) -> Iterator[Frame]:
-        tally, watch = Tally(self._row_word), RateWatch(self.rate_hz)
+        tally, watch = ReadIssues(self._row_word), RateChangeDetector(self.rate_hz)
         indexes = [sensor.heading.index for sensor in self.sensors]
         stress = any(sensor.unit.is_stress for sensor in self.sensors)
         empty = True
@@ -82,7 +82,7 @@ class SheetRecording:
         if empty:
             raise IngestError(self._timeline.no_rows)
 
-    def _ue(self, raw: FloatArray, lines: IntArray, tally: Tally) -> FloatArray:
+    def _ue(self, raw: FloatArray, lines: IntArray, tally: ReadIssues) -> FloatArray:
         raw = np.ascontiguousarray(raw)
         limits = _ABSURD_UE / self._scales
         if not raw.size:
@@ -94,7 +94,7 @@ class SheetRecording:
             for column in np.flatnonzero(absurd.any(axis=0)):
                 found = lines[absurd[:, column]]
                 detail = f', column "{self.sensors[column].heading.label}"'
-                tally.add(Trouble.ABSURD, found[0], len(found), detail)
+                tally.add(Issue.ABSURD, found[0], len(found), detail)
             raw[marked | absurd] = np.nan
         if (self._scales != 1).any():
             raw *= self._scales

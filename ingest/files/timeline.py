@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from ingest.errors import IngestError, NotStrainError
-from ingest.files.rates import settle_cadence, unused_rate
+from ingest.files.rate_checks import settle_cadence, unused_rate
 from ingest.files.recording import ReadOptions
 from ingest.frame import NS_PER_S, FloatArray, Frame, IntArray
-from ingest.text.cadence import Cadence
-from ingest.text.clock import Clock
-from ingest.text.sheet import Columns, Sheet
-from ingest.text.spreading import spread_frames, spread_times
-from ingest.text.tally import Tally
-from ingest.text.time_columns import NumberColumns, TimeColumns, timed_headings
+from ingest.table.read_issues import ReadIssues
+from ingest.table.sheet import Columns, Sheet
+from ingest.table.time_columns import NumberColumns, TimeColumns, timed_headings
+from ingest.table.time_reader import TimeReader
+from ingest.timestamps.interpolate import spread_frames, spread_times
+from ingest.timestamps.sample_rate import RateEstimate
 
 # What LabVIEW states for samples that it was given with no timing.
 _UNTIMED_HZ = 1.0
@@ -38,7 +38,7 @@ class Timeline:
         self.unit_in_doubt = (
             isinstance(columns, NumberColumns) and sheet.clock is None and not columns.dated
         )
-        self._clock = columns and Clock(sheet, columns, options.timezone, options.date_order)
+        self._clock = columns and TimeReader(sheet, columns, options.timezone, options.date_order)
         first_ns = 0
         if self._clock:
             self.place += f", column {self._clock.label}"
@@ -52,7 +52,7 @@ class Timeline:
                 self._cadence = replace(self._cadence, rate_hz=sheet.rate_hz)
             first_ns = int(spread_times(head_ns, self._cadence)[0])
         else:
-            self._cadence = Cadence(self._stated_rate_hz(sheet, options.rate_hz))
+            self._cadence = RateEstimate(self._stated_rate_hz(sheet, options.rate_hz))
         self.rate_hz = self._cadence.rate_hz
         self.warnings += unused_rate(self.place, self.rate_hz, options.rate_hz)
 
@@ -73,7 +73,7 @@ class Timeline:
         )
 
     def stretches(
-        self, indexes: Sequence[int], tally: Tally, block_bytes: int
+        self, indexes: Sequence[int], tally: ReadIssues, block_bytes: int
     ) -> Generator[Stretch, None, None]:
         """With times as the file has them. `frames` puts them right."""
         if self._clock:

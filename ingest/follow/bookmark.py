@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ingest.errors import IngestError
-from ingest.follow.marks import Mark
+from ingest.follow.offsets import Offset
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ _MOST_RETIRED = 100
 
 @dataclass(frozen=True)
 class Entry:
-    mark: Mark
+    mark: Offset
     inode: int
     read_at: str
     """The file's size and time when it was last read to its end, or nothing."""
@@ -78,7 +78,7 @@ class Bookmark:
         )
         for path, text in self._db.execute("SELECT path, json FROM marks ORDER BY id"):
             fields = json.loads(text)
-            entry = Entry(**fields | {"mark": Mark(**fields["mark"])})
+            entry = Entry(**fields | {"mark": Offset(**fields["mark"])})
             if path is None:
                 self._retired.append(entry)
             else:

@@ -14,12 +14,12 @@ from ingest.errors import IngestError, NotStrainError
 from ingest.follow.bookmark import Bookmark, Entry
 from ingest.follow.lines import Lines
 from ingest.follow.listing import list_files
-from ingest.follow.marks import Opener, Tail
+from ingest.follow.offsets import Opener, Tail
+from ingest.follow.reread import RereadTail
 from ingest.follow.text import TextTail
-from ingest.follow.whole import WholeTail
 from ingest.frame import Frame
+from ingest.io.compression import container_of
 from ingest.payload import check_sendable
-from ingest.text.archives import container_of
 
 log = logging.getLogger(__name__)
 
@@ -149,7 +149,7 @@ class Follower:
         marks = [*filter(None, [before]), *(each.mark for each in self._bookmark.known())]
         if lines.is_text:
             return TextTail(file, lines, self._opener, marks, before, self._batch_s)
-        return WholeTail(file, self._opener, marks, self._batch_s)
+        return RereadTail(file, self._opener, marks, self._batch_s)
 
     def _say(self, file: Path, words: str) -> None:
         """Once for each file, though the counts and places in it change."""

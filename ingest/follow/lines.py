@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from functools import cache
 from typing import BinaryIO
 
-from ingest.follow.marks import Mark, digest
-from ingest.text.encoding import as_utf8, wide_encoding
+from ingest.follow.offsets import Offset, digest
+from ingest.io.encoding import as_utf8, wide_encoding
 
 _LOOK_BYTES = 1 << 16
 _DIGEST_BYTES = 1 << 12
@@ -70,7 +70,7 @@ class Lines:
     def closing(self, end: int) -> str:
         return digest(self.read(max(0, end - _DIGEST_BYTES), end))
 
-    def own_mark(self, marks: Iterable[Mark]) -> Mark | None:
+    def own_mark(self, marks: Iterable[Offset]) -> Offset | None:
         opening = cache(self.opening)
         for mark in marks:
             fits = 0 < mark.end <= self.size

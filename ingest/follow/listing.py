@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ingest.errors import IngestError
 from ingest.files import find_files
-from ingest.text.archives import container_of
+from ingest.io.compression import container_of
 
 # What logrotate and LoggerNet add to a name.
 _ROTATED = r"([._-]\d[\d._-]*)?(\.backup)?(\.gz)?"

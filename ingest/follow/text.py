@@ -15,7 +15,7 @@ import numpy as np
 
 from ingest.errors import IngestError
 from ingest.follow.lines import Lines
-from ingest.follow.marks import Mark, MovedError, Opener, rows_after
+from ingest.follow.offsets import MovedError, Offset, Opener, rows_after
 from ingest.frame import NS_PER_S, Frame
 
 HEAD_BYTES = 1 << 18
@@ -31,8 +31,8 @@ class TextTail:
         path: Path,
         lines: Lines,
         opener: Opener,
-        marks: Sequence[Mark],
-        before: Mark | None,
+        marks: Sequence[Offset],
+        before: Offset | None,
         batch_s: float,
     ) -> None:
         """`before` is the mark of the file that last had this path."""
@@ -40,9 +40,9 @@ class TextTail:
         self.warnings: list[str] = []
         header = lines.header()
         if before and before.header and header == "":
-            fresh = Mark(header=before.header, header_lent=True)
+            fresh = Offset(header=before.header, header_lent=True)
         else:
-            fresh = Mark(header=header or "")
+            fresh = Offset(header=header or "")
         self.mark = lines.own_mark(marks) or fresh
 
     def frames(self) -> Iterator[Frame]:
@@ -66,7 +66,7 @@ class TextTail:
         if mark.anchor > mark.head:
             self.mark = replace(mark, head=0, anchor=0, skipped=0, counted=False)
         elif isinstance(error, MovedError):
-            self.mark = Mark(header=mark.header, header_lent=mark.header_lent)
+            self.mark = Offset(header=mark.header, header_lent=mark.header_lent)
         elif not more:
             raise error
 
@@ -89,7 +89,7 @@ class TextTail:
         if frame is not None and end - max(reached.anchor, HEAD_BYTES) > HEAD_BYTES:
             self.mark = self._shortened(reached, frame) or reached
 
-    def _shortened(self, mark: Mark, last: Frame) -> Mark | None:
+    def _shortened(self, mark: Offset, last: Frame) -> Offset | None:
         """The mark with more lines left out, if the last row reads the same that way."""
         head = mark.head or self._lines.whole_to(HEAD_BYTES)
         kept = min((mark.end - max(mark.anchor, head)) // 2, 4 * HEAD_BYTES)
@@ -109,7 +109,7 @@ class TextTail:
                 return trial
         return None
 
-    def _excerpt(self, mark: Mark) -> Iterator[Frame]:
+    def _excerpt(self, mark: Offset) -> Iterator[Frame]:
         with tempfile.TemporaryDirectory(prefix="shm-follow-") as folder:
             copy = Path(folder, self._path.name)
             with copy.open("wb") as file:
@@ -125,16 +125,16 @@ class TextTail:
                 raise type(error)(self._about_the_file(str(error), copy, mark)) from None
             self.warnings += [self._about_the_file(each, copy, mark) for each in recording.warnings]
 
-    def _require_unchanged(self, mark: Mark) -> None:
+    def _require_unchanged(self, mark: Offset) -> None:
         if mark.end and self._lines.closing(mark.end) != mark.closing:
             raise OSError(0, "it was cut while being read")
 
-    def _about_the_file(self, words: str, copy: Path, mark: Mark) -> str:
+    def _about_the_file(self, words: str, copy: Path, mark: Offset) -> str:
         words = words.replace(str(copy), str(self._path))
         return re.sub(r"\bline \d[\d,]*(?<!,)", "a recent line", words) if mark.anchor else words
 
 
-def _in_place(frame: Frame, mark: Mark) -> Frame:
+def _in_place(frame: Frame, mark: Offset) -> Frame:
     """A frame from beyond the lines left out, at its times in the whole file."""
     shift_ns = round(mark.skipped * frame.step_ns) if mark.counted else 0
     return replace(frame, times_ns=frame.times_ns + shift_ns)

@@ -13,7 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ingest.mqtt.broker import Broker
-from ingest.mqtt.link import Link
+from ingest.mqtt.connection import Connection
 from ingest.payload import MOST_BYTES
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class Subscriber:
         session = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         session.SessionExpiryInterval = _NEVER_EXPIRES
         session.ReceiveMaximum = _IN_FLIGHT
-        self._link = Link(broker, self._subscribe, client_id, session)
+        self._link = Connection(broker, self._subscribe, client_id, session)
         self._link.client.on_subscribe = self._on_subscribe
         self._link.client.on_message = self._on_message
         self._deliveries: list[Delivery] = []

@@ -15,7 +15,7 @@ from ingest.payload.defaults import Defaults
 from ingest.payload.json_text import MOST_PIECE_BYTES, too_wide
 from ingest.payload.limits import check_rate, check_size, checked_names
 from ingest.payload.times import Stamps
-from ingest.text.cadence import find_cadence
+from ingest.timestamps.sample_rate import find_cadence
 from ingest.units import Unit, name_key, parse_unit
 
 Value = float | str | bool | None

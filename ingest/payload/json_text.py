@@ -9,8 +9,8 @@ from msgspec import Raw
 from msgspec.json import Decoder
 
 from ingest.errors import IngestError
+from ingest.io.encoding import decode_line
 from ingest.payload.limits import MOST_CHANNELS, MOST_DEPTH
-from ingest.text.encoding import decode_line
 
 T = TypeVar("T")
 

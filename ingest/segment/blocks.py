@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.frame import BoolArray, FloatArray, IntArray
-from ingest.segment.layout import LEAST_BLOCK_ROWS
+from ingest.segment.settings import LEAST_BLOCK_ROWS
 
 _TAIL = 0.15
 _TAILS_APART_IN_SD = 2.073

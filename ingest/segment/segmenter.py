@@ -8,13 +8,13 @@ from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, Frame, In
 from ingest.health import Health
 from ingest.passage import LONG_GAP_NS
 from ingest.segment.blocks import Batch, Block, cut_blocks
-from ingest.segment.closing import close
-from ingest.segment.crossing import HELD_BYTES, Crossing
 from ingest.segment.events import Event, Observed
-from ingest.segment.layout import SHORT_GAP_NS, Layout
-from ingest.segment.skim import skim
+from ingest.segment.finalize import close
+from ingest.segment.open_passage import HELD_BYTES, OpenPassage
+from ingest.segment.quiet_batch import process_quiet_blocks
+from ingest.segment.settings import SHORT_GAP_NS, GaugeLayout
+from ingest.segment.trigger import Trigger
 from ingest.segment.warmup import find_rest
-from ingest.segment.watch import Watch
 
 _WARMUP_STEP_S = 30.0
 _LONGEST_WARMUP_S = 300.0
@@ -28,7 +28,7 @@ _LEAST_SKIMMED, _MOST_SKIMMED = 8, 1024
 class Segmenter:
     """Frames must have the layout's channels, in its order."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: GaugeLayout) -> None:
         self.layout = layout
         self.times_ns = np.empty(0, dtype=np.int64)
         self.rows_ue = np.empty((0, len(layout.channels)))
@@ -36,8 +36,8 @@ class Segmenter:
         self.last_block_ns: int | None = None
         self.warmup: list[Block] | None = []
         """Blocks held until the rest is known; None after that."""
-        self.watch = Watch(layout)
-        self.crossing: Crossing | None = None
+        self.watch = Trigger(layout)
+        self.crossing: OpenPassage | None = None
         self.beats = 0
         """How many in a row have found the bridge long at rest."""
         self._step_ns = round(NS_PER_S / layout.rate_hz)
@@ -163,7 +163,7 @@ class Segmenter:
 
     def _skim(self, batch: Batch) -> int:
         assert self.last_block_ns is not None
-        skimmed = skim(self.watch, batch, self.last_block_ns)
+        skimmed = process_quiet_blocks(self.watch, batch, self.last_block_ns)
         if skimmed:
             self.last_block_ns = int(batch.times_ns[skimmed - 1, -1])
             self._observe(int(batch.times_ns[0, 0]), self.last_block_ns)
@@ -251,7 +251,7 @@ class Segmenter:
         else:
             self._events.append(Observed(start_ns, end_ns))
 
-    def _close_if_over(self, crossing: Crossing) -> None:
+    def _close_if_over(self, crossing: OpenPassage) -> None:
         resting = crossing.resting_blocks()
         if resting:
             self._rest_from(crossing, len(crossing.blocks) - resting, resting, whole=True)
@@ -260,21 +260,21 @@ class Segmenter:
             self._close(crossing, len(crossing.blocks), whole=False)
             self.watch.restart(find_rest(crossing.blocks[-240:], self.layout, crossing.rest)[0])
 
-    def _adopt_baseline(self, crossing: Crossing, ending: bool) -> bool:
+    def _adopt_baseline(self, crossing: OpenPassage, ending: bool) -> bool:
         plateau = crossing.new_baseline(ending)
         if plateau is not None:
             still = self.layout.blocks(self.layout.settings.hold_s)
             self._rest_from(crossing, plateau.first_block, still, whole=plateau.slight)
         return plateau is not None
 
-    def _rest_from(self, crossing: Crossing, first: int, count: int, whole: bool) -> None:
+    def _rest_from(self, crossing: OpenPassage, first: int, count: int, whole: bool) -> None:
         """End the passage in these blocks of rest, and look again at all that follows."""
         padding = min(self.layout.blocks(self.layout.settings.padding_s), max(count - 2, 1))
         self._close(crossing, first + padding, whole)
         self.watch.restart(crossing.rest.after(crossing.blocks[first:][:count], crossing.noisy))
         self._queue.extendleft(reversed(crossing.blocks[first + padding :]))
 
-    def _close(self, crossing: Crossing, blocks: int, whole: bool) -> None:
+    def _close(self, crossing: OpenPassage, blocks: int, whole: bool) -> None:
         self._events.append(close(crossing, crossing.blocks[:blocks], whole))
         self.crossing, self.watch.recent = None, []
         self.last_block_ns = crossing.blocks[blocks - 1].end_ns

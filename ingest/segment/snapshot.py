@@ -9,13 +9,13 @@ import numpy as np
 
 from ingest.errors import IngestError
 from ingest.segment import packing
+from ingest.segment.baseline import Baseline
 from ingest.segment.blocks import Block
-from ingest.segment.crossing import Crossing, Plateau
-from ingest.segment.layout import Layout, Settings
+from ingest.segment.open_passage import OpenPassage, Plateau
 from ingest.segment.packing import Arrays
-from ingest.segment.rest import Rest
 from ingest.segment.segmenter import Segmenter
-from ingest.segment.watch import Stir
+from ingest.segment.settings import GaugeLayout, SegmenterSettings
+from ingest.segment.trigger import SingleGaugeEvent
 
 VERSION = 1
 
@@ -75,20 +75,20 @@ def load(data: bytes) -> Segmenter:
 
 def _segmenter(facts: Mapping[str, Any], arrays: Arrays) -> Segmenter:
     rate_hz, channels, tracks, permanent = facts["layout"]
-    settings = Settings(**facts["settings"])
-    layout = Layout(rate_hz, tuple(channels), tuple(tracks), tuple(permanent), settings)
+    settings = SegmenterSettings(**facts["settings"])
+    layout = GaugeLayout(rate_hz, tuple(channels), tuple(tracks), tuple(permanent), settings)
     segmenter, values = Segmenter(layout), {**facts, **arrays}
     watch = segmenter.watch
     blocks = iter(_unpack_rows(segmenter, arrays))
     warmup, watch.recent, crossed = (list(islice(blocks, count)) for count in facts["blocks"])
     segmenter.warmup = warmup if facts["warming_up"] else None
-    watch.lone_stir = facts["lone_stir"] and Stir(**facts["lone_stir"])
+    watch.lone_stir = facts["lone_stir"] and SingleGaugeEvent(**facts["lone_stir"])
     _set(segmenter, _SEGMENTER, values)
     _set(watch, _WATCH, values)
     if "rest" in arrays:
-        watch.rest = Rest.from_table(arrays["rest"], layout)
+        watch.rest = Baseline.from_table(arrays["rest"], layout)
     if watch.rest is not None and "plateaus" in facts:
-        crossing = segmenter.crossing = Crossing(layout, watch.rest, crossed, arrays["usable"])
+        crossing = segmenter.crossing = OpenPassage(layout, watch.rest, crossed, arrays["usable"])
         _set(crossing, _CROSSING, values)
         levels_ue = arrays["plateau_levels_ue"]
         crossing.plateaus = [Plateau(levels_ue[i], *p) for i, p in enumerate(facts["plateaus"])]
@@ -97,7 +97,7 @@ def _segmenter(facts: Mapping[str, Any], arrays: Arrays) -> Segmenter:
     return segmenter
 
 
-def _fields(instance: Settings | Stir) -> dict[str, Any]:
+def _fields(instance: SegmenterSettings | SingleGaugeEvent) -> dict[str, Any]:
     return {field.name: getattr(instance, field.name) for field in fields(instance)}
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ingest.frame import BoolArray, FloatArray
 from ingest.health import MOST_SWING_UE, too_noisy
+from ingest.segment.baseline import Baseline
 from ingest.segment.blocks import Block, levels_of, median, spreads_of
-from ingest.segment.layout import SHORT_GAP_NS, Layout
-from ingest.segment.rest import Rest
+from ingest.segment.settings import SHORT_GAP_NS, GaugeLayout
 
 _SURE_AFTER_S = 25.0
 _RESIDUAL_SHARE = 0.1
@@ -24,7 +24,9 @@ class _Level:
     visits: int = 0
 
 
-def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tuple[Rest, bool]:
+def find_rest(
+    blocks: list[Block], layout: GaugeLayout, earlier: Baseline | None
+) -> tuple[Baseline, bool]:
     """The likeliest rest among these blocks, and whether more data could not change that."""
     trigger_ue = layout.settings.trigger_ue
     levels, spreads = levels_of(blocks), spreads_of(blocks)
@@ -47,7 +49,7 @@ def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tupl
     if not found:
         level_ue = levels[0] if earlier is None else earlier.level_ue
         level_ue = np.where(np.isnan(level_ue), median(levels), level_ue)
-        return Rest(level_ue, noise_ue, noise_ue * 0, layout), False
+        return Baseline(level_ue, noise_ue, noise_ue * 0, layout), False
 
     # Records start and end at rest far more often than not.
     at_edges = [int(edges[level.blocks].sum()) for level in found]
@@ -66,7 +68,7 @@ def find_rest(blocks: list[Block], layout: Layout, earlier: Rest | None) -> tupl
     if found[0].blocks[0] == 0 and apart_ue < _RESIDUAL_SHARE * swing_ue:
         chosen = found[0]
     # The first seconds of it, since the baseline is followed forward from there.
-    rest = Rest.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], layout)
+    rest = Baseline.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], layout)
     if earlier is not None and not sure and len(blocks) < layout.blocks(_SURE_AFTER_S):
         shaking = usable & earlier.alive & (rest.noise_ue > earlier.spread_on_ue)
         if layout.quorum(shaking, alive):
@@ -103,7 +105,7 @@ def _still_levels(
     tolerance_ue: FloatArray,
     usable: BoolArray,
     alive: BoolArray,
-    layout: Layout,
+    layout: GaugeLayout,
 ) -> list[_Level]:
     def holds(level: _Level, index: int) -> bool:
         apart = usable & (np.abs(levels[index] - level.level_ue) > tolerance_ue)
@@ -126,7 +128,9 @@ def _still_levels(
     return found
 
 
-def _likeliest(found: list[_Level], blocks: int, usable: BoolArray, earlier: Rest | None) -> _Level:
+def _likeliest(
+    found: list[_Level], blocks: int, usable: BoolArray, earlier: Baseline | None
+) -> _Level:
     first, starts_still = found[0], found[0].blocks[0] == 0
     if starts_still and first.blocks[-1] >= blocks - 2:
         return first

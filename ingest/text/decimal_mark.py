@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ingest.text.cells import EITHER_WAY, parse_number
+from ingest.table.cells import EITHER_WAY, parse_number
 
 _PLAINLY_DECIMAL = re.compile(r"[+-]?\d+([.,])\d+(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPING = re.compile(r"[.,]\d{3}[.,]")

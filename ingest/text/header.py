@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 from itertools import takewhile, zip_longest
 
-from ingest.text.cells import (
+from ingest.table.cells import (
     SPACES,
     SPACES_AROUND_STAMP,
-    Kind,
+    CellType,
     kind_of,
     kinds_of,
     split_cells,
@@ -19,7 +19,7 @@ from ingest.units import is_other_unit, parse_unit, split_label
 _BRACKETS_ONLY = re.compile(r"\(.*\)|\[.*\]")
 _TIME_FORMAT = re.compile(r"[\[(]?(?:yy|dd|hh|mm)[ymdhsf0:./ -]+[\])]?|utc", re.IGNORECASE)
 _TIME_NAMES = ("time", "timestamp", "datetime", "zeit", "t")
-_VALUES = (Kind.NUMBER, Kind.STAMP)
+_VALUES = (CellType.NUMBER, CellType.STAMP)
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Row:
     line: int
     text: str
     cells: list[str]
-    kinds: list[Kind]
+    kinds: list[CellType]
     is_comment: bool
 
     @classmethod
@@ -57,19 +57,21 @@ def body_rows(rows: list[Row]) -> list[Row]:
     return valued[len(valued) // 2 :]
 
 
-def column_kinds(rows: list[Row]) -> list[Kind]:
+def column_kinds(rows: list[Row]) -> list[CellType]:
     """What each column mostly holds, over the width of most rows."""
     widths = sorted(len(row.cells) for row in rows)
-    columns = list(zip_longest(*(row.kinds for row in rows), fillvalue=Kind.MISSING))
+    columns = list(zip_longest(*(row.kinds for row in rows), fillvalue=CellType.MISSING))
     kinds = []
     for column in columns[: widths[len(widths) // 2]]:
-        filled = [kind for kind in Kind if kind is not Kind.MISSING and kind in column]
+        filled = [kind for kind in CellType if kind is not CellType.MISSING and kind in column]
         # In a tie, the kind that comes first in the column.
-        kinds.append(max(sorted(filled, key=column.index), key=column.count, default=Kind.MISSING))
+        kinds.append(
+            max(sorted(filled, key=column.index), key=column.count, default=CellType.MISSING)
+        )
     return kinds
 
 
-def find_header(rows: list[Row], kinds: list[Kind], separator: str) -> Header | None:
+def find_header(rows: list[Row], kinds: list[CellType], separator: str) -> Header | None:
     """The header over data whose columns hold `kinds`."""
     candidates = _candidates(rows, kinds, separator)
     if not candidates:
@@ -105,7 +107,9 @@ def _says_strain(cell: str) -> bool:
     return cell.strip("()[] ").casefold() in ("strain", "strains")
 
 
-def _candidates(rows: list[Row], kinds: list[Kind], separator: str) -> list[tuple[int, list[str]]]:
+def _candidates(
+    rows: list[Row], kinds: list[CellType], separator: str
+) -> list[tuple[int, list[str]]]:
     """The rows above the data that could name its columns, by index and with their labels."""
     candidates: list[tuple[int, list[str]]] = []
     for index, row in enumerate(rows):
@@ -118,20 +122,20 @@ def _candidates(rows: list[Row], kinds: list[Kind], separator: str) -> list[tupl
     return [(index, labels) for index, labels in candidates if labels]
 
 
-def _agreement(row: Row, kinds: list[Kind]) -> tuple[int, int]:
+def _agreement(row: Row, kinds: list[CellType]) -> tuple[int, int]:
     """How many of the columns of values hold their own kind in this row, and how many another."""
     pairs = [pair for pair in zip(row.kinds, kinds, strict=False) if pair[1] in _VALUES]
     fitting = sum(found is usual for found, usual in pairs)
-    return fitting, sum(found is not Kind.MISSING for found, _ in pairs) - fitting
+    return fitting, sum(found is not CellType.MISSING for found, _ in pairs) - fitting
 
 
-def _may_be_data(row: Row, kinds: list[Kind]) -> bool:
+def _may_be_data(row: Row, kinds: list[CellType]) -> bool:
     fitting, clashing = _agreement(row, kinds)
-    all_missing = set(row.kinds) == {Kind.MISSING}
+    all_missing = set(row.kinds) == {CellType.MISSING}
     return not row.is_comment and (fitting > 0 or (all_missing and not clashing))
 
 
-def _is_plain_data(row: Row, kinds: list[Kind]) -> bool:
+def _is_plain_data(row: Row, kinds: list[CellType]) -> bool:
     fitting, clashing = _agreement(row, kinds)
     return not row.is_comment and fitting > 0 and row.kinds[0] is kinds[0] and clashing <= fitting
 
@@ -142,7 +146,7 @@ def _has_serial_numbers(row: Row, width: int) -> bool:
     return (
         len(row.cells) == width
         and _names_time(row.cells[:1])
-        and all(kind is Kind.TEXT or cell.isdigit() for cell, kind in pairs)
+        and all(kind is CellType.TEXT or cell.isdigit() for cell, kind in pairs)
     )
 
 
@@ -161,11 +165,11 @@ def _labels(row: Row, width: int, separator: str) -> list[str]:
     return []
 
 
-def _are_names(labels: list[str], kinds: list[Kind]) -> bool:
+def _are_names(labels: list[str], kinds: list[CellType]) -> bool:
     found = [kind_of(label) for label in labels[: len(kinds)]]
     return (
         len(found) == len(kinds)
-        and 2 * found.count(Kind.TEXT) >= len(kinds)
+        and 2 * found.count(CellType.TEXT) >= len(kinds)
         and not any(
             kind is usual for kind, usual in zip(found, kinds, strict=True) if kind in _VALUES
         )
@@ -195,7 +199,7 @@ def _units_below(rows: list[Row], index: int) -> list[str]:
 def _is_units_row(cells: list[str]) -> bool:
     if any(kind_of(cell) in _VALUES and cell not in ("1", "(1)") for cell in cells):
         return False
-    filled = [cell for cell in cells if kind_of(cell) is not Kind.MISSING]
+    filled = [cell for cell in cells if kind_of(cell) is not CellType.MISSING]
     if not filled:
         return set("".join(cells)) == {"-"}
     if filled[0].casefold().rstrip("s:") in ("unit", "einheit") and filled[1:]:

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from ingest.errors import IngestError
-from ingest.text.archives import CutArchiveError
-from ingest.text.encoding import as_utf8, decode_line, encoding_name, narrowed, wide_encoding
-from ingest.text.source import first_bytes, foreign_format, not_our_format, read_bytes
+from ingest.io.compression import CutArchiveError
+from ingest.io.encoding import as_utf8, decode_line, encoding_name, narrowed, wide_encoding
+from ingest.io.source import first_bytes, foreign_format, not_our_format, read_bytes
 
 MAX_LINE_BYTES = 4 << 20
 _START_BYTES = 1 << 16

@@ -11,9 +11,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ingest.text.archives import require_sane_size
+from ingest.io.compression import require_sane_size
+from ingest.io.source import damage_explained, seekable
 from ingest.text.lines import Block, Text, blocks_of_cells
-from ingest.text.source import damage_explained, seekable
 
 _BUFFER_BYTES = 1 << 16
 _BATCH_ROWS = 1024

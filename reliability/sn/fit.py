@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Protocol
 import numpy as np
 
 from reliability.arrays import FloatArray
-from reliability.code_curves import CodeCurve
+from reliability.design_curves import DesignCurve
 from reliability.sn.intervals import Interval, student_t
 
 
@@ -66,7 +66,7 @@ class Fit:
         return student_t(self.freedom) * float(np.sqrt(slopes @ self.covariance @ slopes))
 
 
-def highest_category(curves: tuple[CodeCurve, ...], range_mpa: float) -> CodeCurve | None:
+def highest_category(curves: tuple[DesignCurve, ...], range_mpa: float) -> DesignCurve | None:
     """The best code curve whose range at 2e6 cycles does not exceed this one."""
     below = [curve for curve in curves if curve.reference_mpa <= range_mpa]
     # C and C′ differ only in their threshold, of which a range at 2e6 cycles says nothing.

@@ -4,13 +4,13 @@ import time
 from contextlib import suppress
 
 from ingest.frame import NS_PER_S
-from shm.checkup.finding import Finding, judged
+from shm.checkup.check_result import CheckResult, combine
 from shm.checkup.local import is_stored
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.store.database import reading
 from shm.store.intervals import Intervals
-from shm.times import iso, lasting
+from shm.util.times import iso, lasting
 
 # Room for a logger that sends each minute, over a slow link.
 _CLOSE_S = 300
@@ -18,7 +18,7 @@ _ZONE_STEP_S, _FURTHEST_ZONE_S = 1800, 14 * 3600
 _RESET_BEFORE_S = 631_152_000  # 1990
 
 
-def check_clock(setup: Setup, loggers_s: dict[str, float], influx_s: float | None) -> Finding:
+def check_clock(setup: Setup, loggers_s: dict[str, float], influx_s: float | None) -> CheckResult:
     """Each other clock is given by how far it is ahead of ours."""
     now_ns = time.time_ns()
     now_s, failures, warnings, agreeing = now_ns / NS_PER_S, [], [], []
@@ -46,7 +46,7 @@ def check_clock(setup: Setup, loggers_s: dict[str, float], influx_s: float | Non
         well += f", within {_CLOSE_S // 60} minutes of {' and '.join(agreeing)}"
     elif not loggers_s and influx_s is None:
         well += ", and no other clock was heard"
-    return judged(well + ".", failures, warnings)
+    return combine(well + ".", failures, warnings)
 
 
 def _stored_lead_s(setup: Setup, now_ns: int) -> float:

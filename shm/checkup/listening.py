@@ -8,7 +8,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ingest.mqtt.broker import Broker
-from ingest.mqtt.link import Link
+from ingest.mqtt.connection import Connection
 from shm.errors import ShmError
 
 _ANSWER_S = 10.0
@@ -21,7 +21,9 @@ def listen(
     """With no client id, the broker makes one up: the service's would take its session."""
     # A retained message says nothing of what arrives now.
     fresh = SubscribeOptions(retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
-    link: Link = Link(broker, lambda: link.client.subscribe([(topic, fresh) for topic in topics]))
+    link: Connection = Connection(
+        broker, lambda: link.client.subscribe([(topic, fresh) for topic in topics])
+    )
     answers: list[ReasonCode] = []
     link.client.on_subscribe = lambda _, __, ___, codes, ____: answers.extend(codes)
     link.client.on_message = lambda _, __, message: hear(message.topic, bytes(message.payload))

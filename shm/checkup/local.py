@@ -3,56 +3,56 @@
 import os
 import shutil
 
-from shm.checkup.damage import damage_in
-from shm.checkup.finding import Finding, Result, judged
+from shm.checkup.check_result import CheckResult, Level, combine
+from shm.checkup.db_integrity import find_corruption
 from shm.config.setup import Setup
-from shm.pipeline import ownership
-from shm.store import models, outbox
+from shm.pipeline import config_change
+from shm.store import influx_outbox, models
 from shm.store.database import LEDGER, SPOOL, reading
-from shm.web.address import Address
-from shm.words import counted, listed
+from shm.util.listen_address import Address
+from shm.util.text import counted, listed
 
 _MB = 10**6
 _LEAST_FREE_MB = 100
 
 
-def check_config(setup: Setup) -> Finding:
+def check_config(setup: Setup) -> CheckResult:
     config, warnings = setup.config, list(setup.warnings)
     if config.web is not None:
         Address.of(config.web.listen)
     if config.bridge.opened is None:
         warnings.append("There is no β until opened is set under [bridge].")
     sensors = counted(len(config.sensors), "sensor") if config.sensors else "every channel a sensor"
-    return judged(f'The bridge "{config.bridge.id}", with {sensors}.', [], warnings)
+    return combine(f'The bridge "{config.bridge.id}", with {sensors}.', [], warnings)
 
 
 def is_stored(setup: Setup) -> bool:
     return setup.state is not None and (setup.state / LEDGER).is_file()
 
 
-def check_state(setup: Setup) -> Finding:
+def check_state(setup: Setup) -> CheckResult:
     assert setup.state is not None
     if not is_stored(setup):
         if (setup.state / SPOOL).exists():
             cause = f"{LEDGER} is missing, though a service has run here"
-            return Finding(Result.FAILED, f"{setup.state}: {cause}. Restore a backup.")
-        return Finding(Result.OK, f"Nothing is stored in {setup.state} yet.")
-    if (damage := damage_in(setup.state)) is not None:
-        return Finding(Result.FAILED, f"{setup.state}: {damage}. If it lasts, restore a backup.")
+            return CheckResult(Level.FAILED, f"{setup.state}: {cause}. Restore a backup.")
+        return CheckResult(Level.OK, f"Nothing is stored in {setup.state} yet.")
+    if (damage := find_corruption(setup.state)) is not None:
+        return CheckResult(Level.FAILED, f"{setup.state}: {damage}. If it lasts, restore a backup.")
     with reading(setup.state) as db:
-        ownership.check(db, setup)
+        config_change.check(db, setup)
         held = f"{setup.state} holds {counted(db.get('passages', 0), 'passage')}."
-        if waiting := setup.config.influx and outbox.size(db):
+        if waiting := setup.config.influx and influx_outbox.size(db):
             held += f" InfluxDB has yet to be told of {waiting:,}."
-        return Finding(Result.OK, held)
+        return CheckResult(Level.OK, held)
 
 
-def check_disk(setup: Setup) -> Finding:
+def check_disk(setup: Setup) -> CheckResult:
     assert setup.state is not None
     state = setup.state.absolute()
     nearest = next(filter(os.path.exists, (state, *state.parents)))
     if not nearest.is_dir():
-        return Finding(Result.FAILED, f"{nearest} is no folder. Correct path under [store].")
+        return CheckResult(Level.FAILED, f"{nearest} is no folder. Correct path under [store].")
     files = list(state.glob("*.sqlite"))
     failures, warnings = [], []
     if locked := [str(path) for path in (nearest, *files) if not os.access(path, os.W_OK)]:
@@ -67,16 +67,18 @@ def check_disk(setup: Setup) -> Finding:
             f"The state may grow by {needed_mb:,.0f} MB. "
             f"Make room, or lower {listed(list(caps))} under [store]."
         )
-    return judged(f"{free_mb:,.0f} MB are free at {nearest}.", failures, warnings)
+    return combine(f"{free_mb:,.0f} MB are free at {nearest}.", failures, warnings)
 
 
-def check_model(setup: Setup) -> Finding:
+def check_model(setup: Setup) -> CheckResult:
     sensors, name = setup.config.sensors, models.newest_name(setup.state)
     virtual = [sensor.id for sensor in sensors if sensor.virtual]
     if name is None or setup.state is None:
         if virtual:
-            return Finding(Result.FAILED, f"None yet for {listed(virtual)}. Run `shm calibrate`.")
-        return Finding(Result.OK, "There is none, and no sensor is virtual.")
+            return CheckResult(
+                Level.FAILED, f"None yet for {listed(virtual)}. Run `shm calibrate`."
+            )
+        return CheckResult(Level.OK, "There is none, and no sensor is virtual.")
     model = models.load(setup.state, name)
     failures: list[str] = []
     warnings: list[str] = []
@@ -92,4 +94,4 @@ def check_model(setup: Setup) -> Finding:
     if untrusted := [each for each, fit in fits if each in virtual and not fit.trusted]:
         warnings.append(f"Its estimates of {listed(untrusted)} are not trusted.")
     gauges = counted(len(model.permanent), "gauge")
-    return judged(f"Model {name} reads {gauges}.", failures, warnings)
+    return combine(f"Model {name} reads {gauges}.", failures, warnings)

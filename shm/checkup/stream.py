@@ -10,11 +10,11 @@ import numpy as np
 from ingest import payload
 from ingest.errors import IngestError
 from ingest.frame import NS_PER_S, Frame
-from shm.checkup.finding import Finding, Result, judged
+from shm.checkup.check_result import CheckResult, Level, combine
 from shm.config.schema import Config
-from shm.pipeline.roster import Roster
+from shm.intake.channel_map import ChannelMap
 from shm.store.database import writing
-from shm.words import counted, listed
+from shm.util.text import counted, listed
 
 
 @dataclass
@@ -64,7 +64,7 @@ class Stream:
         try:
             with writing(None) as db:
                 row = replace(frame, times_ns=frame.times_ns[:1], strain_ue=numbers)
-                aligned = Roster(db, self._config).align(row)
+                aligned = ChannelMap(db, self._config).align(row)
         except IngestError as error:
             self._rejections[str(error)] += 1
             return {}
@@ -81,7 +81,7 @@ class Stream:
         served = {each.sensor for each in heard if each.samples}
         return [name for name in expected if name not in served]
 
-    def finding(self, seconds: float) -> Finding:
+    def finding(self, seconds: float) -> CheckResult:
         failures, warnings = [], []
         if quiet := [topic for topic in self._config.topics if not self.messages[topic]]:
             usual = self._config.signal.recording == "triggered"
@@ -91,7 +91,7 @@ class Stream:
                 + " Try more --seconds; then check the logger, its topic and the broker's ACL."
             )
         if not self.messages:
-            return Finding(Result.WARNING, warnings[0])
+            return CheckResult(Level.WARNING, warnings[0])
         for reason, _ in self._rejections.most_common(3):
             failures.append(f"A message would be rejected: {reason}")
         if silent := self.channels and self.sensors_without_data:
@@ -100,6 +100,6 @@ class Stream:
                 f"No data came for {listed(silent)}. Check the gauge, and column under [[sensors]]."
             )
         heard = f"{counted(self.messages.total(), 'message')} in {seconds:g} s"
-        return judged(
+        return combine(
             f"{heard}, with {counted(len(self.channels), 'channel')}.", failures, warnings
         )

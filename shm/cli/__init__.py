@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from ingest.errors import IngestError
-from shm import __version__
-from shm.cli import bridge, files, inspecting, live, rail, simulated, sn, upkeep, virtual, web
+from shm.cli import bridge, files, inspect, live, maintenance, rail, simulated, sn, virtual, web
 from shm.errors import ShmError
+from shm.version import __version__
 
 app = typer.Typer(
     help="Fatigue monitoring for steel railway bridges. Start with `shm demo`.",
@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 for command in (
     simulated.demo,
-    *inspecting.COMMANDS,
+    *inspect.COMMANDS,
     bridge.init,
     bridge.analyze,
     bridge.status,
@@ -30,7 +30,7 @@ for command in (
     *files.COMMANDS,
     live.sync,
     *web.COMMANDS,
-    *upkeep.COMMANDS,
+    *maintenance.COMMANDS,
     virtual.calibrate,
     virtual.validate,
     virtual.place,

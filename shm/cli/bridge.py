@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+import shm
 from shm.cli.common import (
     ConfigFile,
     DataPaths,
@@ -24,8 +25,8 @@ from shm.cli.common import (
     print_json,
     report,
 )
-from shm.output_files import open_output
-from shm.words import counted
+from shm.util.output_files import open_output
+from shm.util.text import counted
 
 
 def init(
@@ -43,9 +44,8 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Write a commented bridge.toml."""
-    from shm.jobs import starter
 
-    done = starter.init(file, force, **options_of(context))
+    done = shm.init(file, force, **options_of(context))
     listing = f", with {counted(len(done['sensors']), 'sensor')}" if file else ""
     report(done, as_json, f"Wrote {done['config']}{listing}.")
 
@@ -72,9 +72,8 @@ def analyze(
     With neither a config nor --state, every strain column is a sensor and nothing is kept.
     """
     from shm.cli.status_table import print_status
-    from shm.jobs import analysis
 
-    done = analysis.analyze(paths, workers, scheduler, **options_of(context))
+    done = shm.analyze(paths, workers, scheduler, **options_of(context))
     (print_json if as_json else print_status)(done)
 
 
@@ -88,9 +87,8 @@ def status(
 ) -> None:
     """Show β for each sensor, worst first."""
     from shm.cli.status_table import print_status
-    from shm.jobs import analysis
 
-    (print_json if as_json else print_status)(analysis.status(**bridge_options_of(context)))
+    (print_json if as_json else print_status)(shm.status(**bridge_options_of(context)))
 
 
 def export_passages(

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import shm
 from shm.cli.common import (
     ConfigFile,
     DataPaths,
@@ -17,7 +18,7 @@ from shm.cli.common import (
     options_of,
     report,
 )
-from shm.words import counted
+from shm.util.text import counted
 
 
 def publish(
@@ -51,11 +52,8 @@ def publish(
     as_json: Json = False,
 ) -> None:
     """Send logger files to the broker."""
-    from shm.jobs import publishing
 
-    done = publishing.publish(
-        paths, seconds, wait, topic, binary, follow, bookmark, **options_of(context)
-    )
+    done = shm.publish(paths, seconds, wait, topic, binary, follow, bookmark, **options_of(context))
     sent = f"{counted(done['samples'], 'sample')} in {counted(done['messages'], 'message')}"
     report(done, as_json, f"Sent {sent} to {done['topic']}.")
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import shm
 from shm.cli.common import (
     ConfigFile,
     Json,
@@ -17,7 +18,7 @@ from shm.cli.common import (
     print_json,
     report,
 )
-from shm.words import counted
+from shm.util.text import counted
 
 
 def run(
@@ -37,14 +38,13 @@ def run(
     ] = None,
 ) -> None:
     """Run the live service, until SIGTERM or Ctrl-C."""
-    from shm.jobs import live
 
     logging.basicConfig(
         level=logging.INFO, format="%(asctime)s %(levelname)s %(bridge)s%(message)s", force=True
     )
     logging.getLogger().handlers[0].addFilter(_name_the_bridge)
     options = bridge_options_of(context) | {"config": None}
-    live.run(None, [*(configs or []), *(config or [])], shard, **options)
+    shm.run(None, [*(configs or []), *(config or [])], shard, **options)
 
 
 def _name_the_bridge(record: logging.LogRecord) -> bool:
@@ -58,9 +58,8 @@ def sync(
     context: typer.Context, config: ConfigFile = None, state: StateDir = None, as_json: Json = False
 ) -> None:
     """Rebuild InfluxDB from the ledger."""
-    from shm.jobs import outbound
 
-    done = outbound.sync(**bridge_options_of(context))
+    done = shm.sync(**bridge_options_of(context))
     size = f"{counted(done['points'], 'point')} of {counted(done['passages'], 'passage')}"
     report(done, as_json, f"Wrote {size} to the database {done['database']}.")
 
@@ -70,9 +69,8 @@ def alerts_test(
 ) -> None:
     """Send a test through each channel. Exits with 1 if one fails."""
     from shm.cli.tables import say
-    from shm.jobs import outbound
 
-    done = outbound.alerts_test(**bridge_options_of(context))
+    done = shm.alerts_test(**bridge_options_of(context))
     if as_json:
         print_json(done)
     else:

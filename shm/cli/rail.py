@@ -8,7 +8,7 @@ import typer
 
 from shm import rail
 from shm.cli.common import Json, Seed, print_json, report
-from shm.progress import stage_progress
+from shm.util.progress import stage_progress
 
 app = typer.Typer(
     help="Study rail fatigue from track geometry and rail wear.",
@@ -49,7 +49,7 @@ def run(
     """Run a study, or resume one, and write its report."""
     from shm.cli.tables import print_notes, print_table, say
     from shm.rail import text
-    from shm.workers import core_count
+    from shm.util.executors import core_count
 
     with stage_progress("Reading the study") as progress:
         result = rail.run(

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+import shm
 from shm.cli.common import ConfigFile, Json, Seed, print_json, report
-from shm.words import counted
+from shm.util.text import counted
 
 
 def demo(
@@ -28,7 +29,6 @@ def demo(
     """Run the whole chain on a simulated bridge, and write its report."""
     from shm.cli.status_table import print_status
     from shm.cli.tables import say
-    from shm.jobs import demonstration
 
     def show(status: dict[str, Any]) -> None:
         if as_json:
@@ -38,9 +38,9 @@ def demo(
             say(f"The report is in {status['report']}.")
         sys.stdout.flush()
 
-    for chatty in ("shm.pipeline", "ingest"):
+    for chatty in ("shm.pipeline", "shm.service", "shm.store", "ingest"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
-    demonstration.demo(seed, folder, out, serve, listen, show=show)
+    shm.demo(seed, folder, out, serve, listen, show=show)
 
 
 def simulate(
@@ -64,9 +64,8 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Write or publish a simulated bridge's strain."""
-    from shm.jobs import simulation
 
-    done = simulation.simulate(
+    done = shm.simulate(
         out,
         publish=publish,
         trains=trains,

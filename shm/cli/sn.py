@@ -7,7 +7,6 @@ import typer
 
 from shm import sn
 from shm.cli.common import Json, Seed, print_json
-from shm.progress import stage_progress
 from shm.sn.options import (
     DEFAULT_PROBABILITIES,
     Distribution,
@@ -17,6 +16,7 @@ from shm.sn.options import (
     parse_probability,
 )
 from shm.sn.text import life_text, wohler_text
+from shm.util.progress import stage_progress
 
 app = typer.Typer(
     help="Fit S-N curves to a table of fatigue tests.", no_args_is_help=True, rich_markup_mode=None

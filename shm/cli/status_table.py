@@ -3,8 +3,8 @@
 from typing import Any
 
 from shm.cli.tables import figure, print_notes, print_table, say
-from shm.summary.ranking import SensorFigures, alerts_by_rule, lower_beta, worst_first
-from shm.words import counted, listed, years
+from shm.results.ranking import SensorFigures, alerts_by_rule, lower_beta, worst_first
+from shm.util.text import counted, listed, years
 
 
 def remarks(sensor: SensorFigures, target: float) -> str:

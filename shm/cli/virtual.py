@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+import shm
 from shm.cli.common import (
     ConfigFile,
     DateOrder,
@@ -20,7 +21,7 @@ from shm.cli.common import (
     options_of,
     print_json,
 )
-from shm.words import counted
+from shm.util.text import counted
 
 PathsOrStored = Annotated[
     list[Path] | None, typer.Argument(help="Files or folders. Default: the stored passages.")
@@ -63,9 +64,8 @@ def calibrate(
 ) -> None:
     """Learn to estimate the virtual sensors, from data that has them."""
     from shm.cli.tables import print_notes, say
-    from shm.jobs import calibration
 
-    done = calibration.calibrate(
+    done = shm.calibrate(
         paths or (), classifier.value, estimator.value, seed, **options_of(context)
     )
     if as_json:
@@ -99,9 +99,8 @@ def validate(
 ) -> None:
     """Compare virtual sensors with gauges that are still there."""
     from shm.cli.tables import print_notes, print_table, say
-    from shm.jobs import validation
 
-    done = validation.validate(paths or (), compare, campaign or (), seed, **options_of(context))
+    done = shm.validate(paths or (), compare, campaign or (), seed, **options_of(context))
     if as_json:
         print_json(done)
         return
@@ -135,9 +134,8 @@ def place(
 ) -> None:
     """Tell which gauges to leave on the bridge, and the others' errors."""
     from shm.cli.tables import print_notes, print_table, say
-    from shm.jobs import placement
 
-    done = placement.place(paths or (), keep, seed, **options_of(context))
+    done = shm.place(paths or (), keep, seed, **options_of(context))
     if as_json:
         print_json(done)
         return

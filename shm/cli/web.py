@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import shm
 from shm.cli import common
 from shm.cli.common import ConfigFile, Json, Opened, StateDir, TrainsPerDay, bridge_options_of
 
@@ -27,9 +28,8 @@ def serve(
 
     An address that is not loopback needs SHM_WEB_PASSWORD.
     """
-    from shm.jobs import dashboard
 
-    dashboard.serve(configs or (), listen, **bridge_options_of(context))
+    shm.serve(configs or (), listen, **bridge_options_of(context))
 
 
 def report(
@@ -46,9 +46,8 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a report to print or to file: one HTML file that needs nothing else."""
-    from shm.jobs import dashboard
 
-    done = dashboard.report(out, sensor or (), **bridge_options_of(context))
+    done = shm.report(out, sensor or (), **bridge_options_of(context))
     verdict = " ".join([done["verdict"]["headline"] + ".", *done["verdict"]["reasons"]])
     common.report(done, as_json, f"Wrote {done['report']}. {verdict}")
 

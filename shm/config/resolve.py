@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from shm.config.loader import explain, read_config
 from shm.config.options import BridgeOptions, FileOptions
-from shm.config.reading import explain, read_config
 from shm.config.schema import Bridge, Config
 from shm.config.setup import Setup
 from shm.errors import ShmError

@@ -17,11 +17,11 @@ from pydantic import (
     model_validator,
 )
 
-from ingest.segment.layout import Settings
+from ingest.segment.settings import SegmenterSettings
 from ingest.units import Unit, name_key, parse_unit
-from reliability.code_curves import find_curve
+from reliability.design_curves import find_curve
 from reliability.resistance import BUILT_IN
-from shm.words import has_control_character
+from shm.util.text import has_control_character
 
 UNNAMED = "bridge"
 
@@ -115,11 +115,11 @@ class Signal(Table):
     recording: Literal["continuous", "triggered"] = "continuous"
     outage_hours: Number = Field(default=24.0, gt=0, le=1e5)
     date_order: Literal["day-first", "month-first"] | None = None
-    trigger_ue: Number = Field(default=Settings.trigger_ue, gt=0, le=1000)
-    min_swing_ue: Number = Field(default=Settings.min_swing_ue, ge=0, le=1000)
-    padding_s: Number = Field(default=Settings.padding_s, ge=0.5, le=60)
-    hold_s: Number = Field(default=Settings.hold_s, ge=1, le=300)
-    max_stop_minutes: Number = Field(default=Settings.max_stop_minutes, ge=1, le=240)
+    trigger_ue: Number = Field(default=SegmenterSettings.trigger_ue, gt=0, le=1000)
+    min_swing_ue: Number = Field(default=SegmenterSettings.min_swing_ue, ge=0, le=1000)
+    padding_s: Number = Field(default=SegmenterSettings.padding_s, ge=0.5, le=60)
+    hold_s: Number = Field(default=SegmenterSettings.hold_s, ge=1, le=300)
+    max_stop_minutes: Number = Field(default=SegmenterSettings.max_stop_minutes, ge=1, le=240)
     idle_s: Number = Field(default=5.0, gt=0, le=3600)
 
     @field_validator("unit", mode="before")

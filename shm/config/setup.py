@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ingest.frame import NS_PER_S
-from reliability.code_curves import find_curve
+from reliability.design_curves import find_curve
 from reliability.resistance import BUILT_IN, LognormalResistance, Resistance
-from reliability.spectrum import Pricing
+from reliability.spectrum import DetailProperties
 from reliability.traffic import YEAR_S, Traffic
+from shm.config.resistance_file import read_resistance_file, read_resistance_warnings
 from shm.config.schema import Config, Sensor
 from shm.errors import ShmError
-from shm.resistance_file import read_resistance_file, read_resistance_warnings
-from shm.times import midnight_ns
+from shm.util.times import midnight_ns
 
 if TYPE_CHECKING:
     from ingest.mqtt.broker import Broker
@@ -78,8 +78,8 @@ class Setup:
     def resistance(self, sensor: Sensor) -> Resistance:
         return self.fitted.get(sensor.resistance) or BUILT_IN[sensor.resistance]
 
-    def pricing(self, sensor: Sensor) -> Pricing:
-        return Pricing(
+    def pricing(self, sensor: Sensor) -> DetailProperties:
+        return DetailProperties(
             mpa_per_ue=self.config.signal.modulus_gpa / 1000 * sensor.stress_factor,
             gate_mpa=self.config.reliability.gate_mpa,
             m=self.resistance(sensor).m,

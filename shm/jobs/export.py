@@ -6,12 +6,12 @@ from typing import Any, TextIO, Unpack
 
 from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
-from shm.pipeline import ownership
-from shm.pipeline.roster import sensors_of
-from shm.pipeline.tally import BEGINNING_NS
+from shm.intake.channel_map import sensors_of
+from shm.pipeline import config_change
+from shm.pipeline.assessment import BEGINNING_NS
 from shm.store import passages
 from shm.store.database import reading
-from shm.times import iso
+from shm.util.times import iso
 
 COLUMNS = (
     *("start", "end", "track", "load_class", "sensor", "source"),
@@ -24,13 +24,13 @@ def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[dict[str, Any]
     """A row for each passage and each sensor that saw it, or was estimated for it."""
     setup = resolve(options)
     with reading(setup.state) as db:
-        ownership.check(db, setup)
+        config_change.check(db, setup)
         pricings = {sensor.id: setup.pricing(sensor) for sensor in sensors_of(db, setup.config)}
         for number, entry in passages.ending_from(db, BEGINNING_NS):
             for name, result in passages.results_of(db, number).items():
                 if result.spectrum is None or name not in pricings:
                     continue
-                load = result.spectrum.price(pricings[name])
+                load = result.spectrum.to_damage(pricings[name])
                 marks = entry.incomplete, entry.overlap, entry.thinned, entry.unfamiliar
                 row = (
                     *(iso(entry.start_ns), iso(entry.end_ns), entry.track, entry.load_class),

@@ -7,23 +7,23 @@ from estimators.model import Model
 from ingest.frame import Frame
 from ingest.passage import Passage
 from ingest.segment import Event, Observed
-from ingest.segment.layout import SHORT_GAP_NS
-from shm.alerts.judge import Judge
+from ingest.segment.settings import SHORT_GAP_NS
+from shm.alerts.rules import AlertRules
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.errors import ShmError
-from shm.pipeline.examine import examine, sense
-from shm.pipeline.foresight import Briefing, grounds_of
-from shm.pipeline.intake import Intake
-from shm.pipeline.latecomers import Change
-from shm.pipeline.ownership import claim
-from shm.pipeline.register import Register
-from shm.pipeline.tally import Tally
+from shm.intake.backfill import Change
+from shm.intake.intake import Intake
+from shm.pipeline.analysis import classify_and_estimate, count_passage
+from shm.pipeline.assessment import DamageAssessor
+from shm.pipeline.config_change import apply_config
+from shm.pipeline.precomputed import Briefing, grounds_of
+from shm.pipeline.recorder import PassageRecorder
 from shm.store import models, passages
 from shm.store.database import Database
 from shm.store.intervals import Intervals
-from shm.store.journal import LAST_NS, Verdict
-from shm.store.passages import Entry, Result
+from shm.store.passages import PassageRecord, SensorResult
+from shm.store.replay_journal import LAST_NS, EmittedEvent
 
 log = logging.getLogger(__name__)
 
@@ -34,15 +34,15 @@ _TEMPORARY_REPLAY_MB = 32.0
 class Monitor:
     def __init__(self, db: Database, setup: Setup) -> None:
         self._db, self._setup = db, setup
-        claim(db, setup)
+        apply_config(db, setup)
         self._intake = Intake(
             db, setup.config, setup.config.store.replay_mb if setup.state else _TEMPORARY_REPLAY_MB
         )
         self.foresight = self._intake.foresight
         self._observed = Intervals(db, "observed")
-        self._tally = Tally(db, setup)
-        self.judge = Judge(db, setup)
-        self._register = Register(db, setup, self._tally, self._examine)
+        self._tally = DamageAssessor(db, setup)
+        self.judge = AlertRules(db, setup)
+        self._register = PassageRecorder(db, setup, self._tally, self._examine)
         self._model: Model | None = None
         self._model_name: str | None = None
         self._unreadable_model: str | None = None
@@ -62,14 +62,14 @@ class Monitor:
         found = self._go_on(self._intake.feed(frame))
         return found + (self.catch_up() if self._intake.late_bytes > _MOST_LATE_BYTES else [])
 
-    def _examine(self, passage: Passage) -> tuple[Entry, dict[str, Result]]:
+    def _examine(self, passage: Passage) -> tuple[PassageRecord, dict[str, SensorResult]]:
         """Passage → class → virtual strain → cycles."""
         suspicion = passages.suspicion_before(self._db, passage.end_ns, self._model_name)
         grounds = grounds_of(self._model_name, suspicion, len(self.sensors))
-        if (foreseen := self.foresight.recall(passage, grounds)) is not None:
-            return foreseen
-        sensing = sense(passage, self.sensors, self._model, suspicion)
-        return examine(passage, self._setup, self.sensors, sensing, self._model_name)
+        if (within_calibration := self.foresight.recall(passage, grounds)) is not None:
+            return within_calibration
+        sensing = classify_and_estimate(passage, self.sensors, self._model, suspicion)
+        return count_passage(passage, self._setup, self.sensors, sensing, self._model_name)
 
     def commit(self, announce: Callable[[], None] | None = None) -> None:
         """Cycles → β → alerts; then results, outbox and the segmenter's place, all or nothing."""
@@ -130,7 +130,7 @@ class Monitor:
             elif isinstance(change, Passage):
                 self._notice_new_model()
                 self._register.enter(change, tentative)
-            elif isinstance(change, Verdict):
+            elif isinstance(change, EmittedEvent):
                 self._register.take_back(change)
             else:
                 self._register.dismiss(change, tentative)

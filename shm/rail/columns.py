@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ingest.text.cells import is_missing
-from ingest.text.table import Table, read_small_table
+from ingest.table.cells import is_missing
+from ingest.text.small_table import Table, read_small_table
 from reliability.arrays import FloatArray
 from shm.errors import ShmError
-from shm.words import listed
+from shm.util.text import listed
 
 
 @dataclass(frozen=True)

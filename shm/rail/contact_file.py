@@ -7,8 +7,8 @@ import numpy as np
 from reliability.arrays import FloatArray
 from reliability.rail.contact_table import SHIFTS_MM
 from shm.errors import ShmError
-from shm.output_files import open_output
 from shm.rail.columns import Columns, Quantity
+from shm.util.output_files import open_output
 
 _FORCES = {"N": 1.0, "kN": 1000.0}
 _CREEPAGES = {"": 1.0, "-": 1.0, "1": 1.0, "%": 0.01}

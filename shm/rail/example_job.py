@@ -12,9 +12,9 @@ from reliability.rail.profiles import Rail
 from reliability.rail.shapes import rail_60e1, wheel_s1002
 from reliability.rail.spectra import GOOD_TRACK, POOR_TRACK, german_track
 from shm.errors import ShmError
-from shm.output_files import open_output, unwritable
 from shm.rail.profile_files import ACROSS, UP
 from shm.rail.records import CANT_BASE_M, KINDS, POSITION, STEP_M
+from shm.util.output_files import open_output, unwritable
 
 _RECORDS, _WORN_PROFILES = 8, 24
 _RECORD_POINTS = 2001

@@ -11,9 +11,9 @@ from reliability.rail.fatigue import DEPTHS_MM
 from reliability.rail.index_model import OFFSETS
 from reliability.rail.mesh import under_surface
 from reliability.rail.spectra import WAVELENGTHS_M
-from shm.rail.findings import Findings
 from shm.rail.inputs import Inputs
 from shm.rail.records import CANT_BASE_M, KINDS, STEP_M
+from shm.rail.results import Findings
 from shm.rail.text import spoken
 
 _MEASURED, _GENERATED, _GREY = "#c8551b", "#1f5fa8", "#555555"

@@ -14,7 +14,7 @@ from shm.errors import ShmError
 from shm.rail.outlines import RailFiles, read_wheel
 from shm.rail.records import KINDS, STEP_M, read_record
 from shm.rail.study import Study
-from shm.words import counted
+from shm.util.text import counted
 
 CAUSES = (*(kind.name for kind in KINDS), "wear")
 # Tabor's hardness: steel under a blunt indenter flows at about three times its yield stress.

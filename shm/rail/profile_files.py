@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ingest.text.encoding import decode_text
+from ingest.io.encoding import decode_text
 from reliability.arrays import FloatArray
 from shm.errors import ShmError
 from shm.rail.columns import Columns, Quantity

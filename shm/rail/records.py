@@ -11,7 +11,7 @@ from reliability.arrays import FloatArray
 from reliability.rail.spectra import WAVELENGTHS_M
 from shm.errors import ShmError
 from shm.rail.columns import Columns, Quantity
-from shm.words import counted
+from shm.util.text import counted
 
 STEP_M = 0.5
 CANT_BASE_M = 1.5

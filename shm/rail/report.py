@@ -9,10 +9,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from shm import __version__
-from shm.output_files import open_output
 from shm.rail import figures, text
-from shm.rail.findings import Findings
+from shm.rail.results import Findings
+from shm.util.output_files import open_output
+from shm.version import __version__
 
 _DRAWN_FIELDS = 200
 

@@ -14,7 +14,7 @@ from shm.errors import ShmError
 from shm.rail import tasks
 from shm.rail.contact_file import read_contacts
 from shm.rail.inputs import CAUSES, Inputs
-from shm.rail.solutions import Arrays, Solutions
+from shm.rail.task_cache import Arrays, Solutions
 
 _RUNS_AT_ONCE = 200
 _ROWS_AT_ONCE = 1000

@@ -14,7 +14,7 @@ from shm.errors import ShmError
 from shm.rail import tasks
 from shm.rail.inputs import Inputs
 from shm.rail.sampling import Sample
-from shm.rail.solutions import Solutions
+from shm.rail.task_cache import Solutions
 
 _FINER = 2 / 3
 _MINOR = 0.8

@@ -10,10 +10,10 @@ from pydantic_core import ErrorDetails
 
 from reliability.rail.conditions import Conditions
 from reliability.rail.vehicle import Vehicle
-from shm.config.reading import explain
+from shm.config.loader import explain
 from shm.config.schema import LocalPath, Number, Table
 from shm.errors import ShmError
-from shm.toml_file import read_toml
+from shm.util.toml_file import read_toml
 
 Positive = Annotated[Number, Field(gt=0)]
 Factor = Annotated[Number, Field(ge=0, le=10)]

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from shm.errors import ShmError
-from shm.output_files import open_output
-from shm.rail.solutions import Progress, Solutions
 from shm.rail.study import read_study
-from shm.workers import open_workers
+from shm.rail.task_cache import Progress, Solutions
+from shm.util.executors import open_workers
+from shm.util.output_files import open_output
 
 _FORMAT = 1
 
@@ -33,9 +33,9 @@ def run(
             'In the project\'s folder, run: pip install ".[rail]"'
         )
     from shm.rail.contact_file import write_contacts
-    from shm.rail.findings import Findings
     from shm.rail.inputs import read_inputs
     from shm.rail.report import write_report
+    from shm.rail.results import Findings
     from shm.rail.sampling import monte_carlo
     from shm.rail.sections import solve_sections
 

@@ -21,7 +21,7 @@ from reliability.rail.spots import PARAMETERS, spots
 from reliability.rail.strips import ContactError
 from reliability.rail.vehicle import WHEELS, Curve, Vehicle
 from shm.rail.records import STEP_M
-from shm.rail.solutions import Arrays, digest
+from shm.rail.task_cache import Arrays, digest
 
 logging.getLogger("skfem").setLevel(logging.WARNING)
 

@@ -9,28 +9,28 @@ from typing import Any
 
 from markupsafe import Markup
 
-from reliability.index import STRESS_MODEL_COV
+from reliability.beta import STRESS_MODEL_COV
 from shm.config.options import PathLike
 from shm.config.setup import Setup
 from shm.errors import ShmError
-from shm.output_files import open_output, unwritable
-from shm.progress import progress
-from shm.reporting import evidence
+from shm.reporting import appendix
 from shm.reporting.plots import picture
+from shm.results import charts
+from shm.results.bridge_status import status_of
+from shm.results.ranking import worst_first
+from shm.results.verdict import verdict_on
+from shm.results.views.alerts import alert_list
+from shm.results.views.estimates import estimates
+from shm.results.views.overview import traffic_understated
+from shm.results.views.sensor import sensor_view
+from shm.results.views.traffic import traffic
 from shm.store.database import Database, reading
-from shm.summary.figures import status_of
-from shm.summary.ranking import worst_first
-from shm.times import iso
-from shm.web import charts
+from shm.util.output_files import open_output, unwritable
+from shm.util.progress import progress
+from shm.util.text import listed
+from shm.util.times import iso
 from shm.web.assets import STATIC
 from shm.web.templating import environment
-from shm.web.verdict import verdict_on
-from shm.web.views.alerts import alert_list
-from shm.web.views.estimates import estimates
-from shm.web.views.glance import traffic_understated
-from shm.web.views.sensor import sensor_view
-from shm.web.views.traffic import traffic
-from shm.words import listed
 
 _CHARTED = 3
 _STYLES = STATIC / "base.css", Path(__file__).with_name("report.css")
@@ -88,7 +88,7 @@ def _parts(db: Database, setup: Setup, names: Sequence[str]) -> Mapping[str, Any
         "traffic_charts": charts.of_traffic(traffic(db, setup)),
         "virtual": virtual,
         "virtual_charts": virtual["comparison"] and charts.of_comparison(virtual["comparison"]),
-        "inputs": evidence.inputs(db, setup),
-        "coverage": evidence.coverage(db, setup),
-        "workings": evidence.workings(db, setup),
+        "inputs": appendix.inputs(db, setup),
+        "coverage": appendix.coverage(db, setup),
+        "workings": appendix.workings(db, setup),
     }

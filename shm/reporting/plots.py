@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from reliability.arrays import FloatArray
-from shm.web.chart import GREY, Chart, Series
+from shm.results.chart_spec import GREY, Chart, Series
 
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
 _STYLE: dict[Any, Any] = {

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from ingest.text.table import Table
+from ingest.text.small_table import Table
 from ingest.units import Unit, parse_unit
 from shm.errors import ShmError
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reliability.code_curves import AREMA_CURVES, EN_CURVES, REFERENCE_CYCLES
+from reliability.design_curves import AREMA_CURVES, EN_CURVES, REFERENCE_CYCLES
 from reliability.resistance import LognormalResistance
 from reliability.sn import basquin, fatigue_limit
 from reliability.sn.basquin import Basquin
@@ -18,9 +18,9 @@ from reliability.sn.fit import Fit, highest_category
 from reliability.sn.lives import Lives
 from reliability.sn.search import Progress, silent
 from reliability.sn.specimens import FitError, Specimens
+from shm.config.resistance_file import Provenance, write_resistance_file
 from shm.errors import ShmError
-from shm.resistance_file import Provenance, write_resistance_file
-from shm.sn.cautions import fit_warnings, monitor_warnings
+from shm.sn.fit_warnings import fit_warnings, monitor_warnings
 from shm.sn.options import (
     DEFAULT_PROBABILITIES,
     Distribution,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from reliability.arrays import FloatArray
-from reliability.code_curves import REFERENCE_CYCLES
+from reliability.design_curves import REFERENCE_CYCLES
 from reliability.sn import wohler
 from reliability.sn.basquin import Basquin
 from reliability.sn.fit import Curve, Fit

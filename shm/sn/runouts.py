@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ingest.text.table import Table
+from ingest.text.small_table import Table
 from shm.errors import ShmError
 from shm.sn.columns import Column, word_set, words
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from reliability.sn.wohler_posterior import Prior
 from shm.errors import ShmError
-from shm.toml_file import read_toml
+from shm.util.toml_file import read_toml
 
 
 @dataclass(frozen=True)

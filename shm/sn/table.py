@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ingest.text.archives import container_of
-from ingest.text.table import Table, read_small_table
+from ingest.io.compression import container_of
+from ingest.text.small_table import Table, read_small_table
 from ingest.units import MPA_PER_KSI, Unit, parse_unit
 from reliability.arrays import FloatArray
 from reliability.sn.specimens import Specimens

@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 from shm.store.database import Database
-from shm.times import iso
+from shm.util.times import iso
 
 
 class Told(IntEnum):

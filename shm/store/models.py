@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from estimators import storage
-from estimators.crossval import Check
+from estimators.crossval import ValidationPassage
 from estimators.model import Model
 from shm.errors import ShmError
 from shm.store.database import make_folder
@@ -54,7 +54,7 @@ class _StoredChecks:
         self._file.seek(0)
         return np.load(self._file, allow_pickle=False)
 
-    def __iter__(self) -> Iterator[Check]:
+    def __iter__(self) -> Iterator[ValidationPassage]:
         with _reading, self.arrays() as arrays:
             return iter(storage.checks_of(arrays))
 

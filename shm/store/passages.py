@@ -15,7 +15,7 @@ Source = Literal["measured", "virtual"]
 
 
 @dataclass(frozen=True)
-class Result:
+class SensorResult:
     """One sensor in one passage."""
 
     health: str
@@ -27,7 +27,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Entry:
+class PassageRecord:
     start_ns: int
     end_ns: int
     track: int = 0
@@ -44,10 +44,12 @@ class Entry:
     """False for what may have been a train, which every sensor missed."""
 
 
-_COLUMNS = ", ".join(field.name for field in fields(Entry))
+_COLUMNS = ", ".join(field.name for field in fields(PassageRecord))
 
 
-def insert(db: Database, entry: Entry, results: dict[str, Result], tentative: bool) -> int:
+def insert(
+    db: Database, entry: PassageRecord, results: dict[str, SensorResult], tentative: bool
+) -> int:
     values = (*astuple(entry), tentative)
     query = f"INSERT INTO passages ({_COLUMNS}, tentative) VALUES ({', '.join('?' * len(values))})"
     passage = db.execute(query, values).lastrowid
@@ -57,7 +59,9 @@ def insert(db: Database, entry: Entry, results: dict[str, Result], tentative: bo
     return passage
 
 
-def amend(db: Database, passage: int, entry: Entry, results: dict[str, Result]) -> None:
+def amend(
+    db: Database, passage: int, entry: PassageRecord, results: dict[str, SensorResult]
+) -> None:
     """Give a passage its class, and the estimates that it lacks. What was counted stays."""
     had = results_of(db, passage)
     lacking = {name: new for name, new in results.items() if not (name in had and had[name].source)}
@@ -72,12 +76,12 @@ def set_tentative(db: Database, passage: int, tentative: bool) -> None:
     db.execute("UPDATE passages SET tentative = ? WHERE id = ?", (tentative, passage))
 
 
-def delete(db: Database, passage: int, entry: Entry) -> None:
+def delete(db: Database, passage: int, entry: PassageRecord) -> None:
     db.execute("DELETE FROM passages WHERE id = ?", (passage,))
     _count(db, entry, -1)
 
 
-def ending_from(db: Database, end_ns: int) -> Iterator[tuple[int, Entry]]:
+def ending_from(db: Database, end_ns: int) -> Iterator[tuple[int, PassageRecord]]:
     return _select(db, "end_ns >= ? ORDER BY end_ns, id", end_ns)
 
 
@@ -85,7 +89,7 @@ def starts(db: Database) -> list[int]:
     return [start for (start,) in db.execute("SELECT DISTINCT start_ns FROM passages ORDER BY 1")]
 
 
-def starting_at(db: Database, start_ns: int) -> list[tuple[int, Entry]]:
+def starting_at(db: Database, start_ns: int) -> list[tuple[int, PassageRecord]]:
     return list(_select(db, "start_ns = ? ORDER BY id", start_ns))
 
 
@@ -95,11 +99,13 @@ def touches(db: Database, from_ns: int, until_ns: int) -> bool:
     return end_ns is not None and end_ns >= from_ns
 
 
-def tentative(db: Database) -> list[tuple[int, Entry]]:
+def tentative(db: Database) -> list[tuple[int, PassageRecord]]:
     return list(_select(db, "tentative"))
 
 
-def latest(db: Database, count: int = 1, confirmed_only: bool = True) -> list[tuple[int, Entry]]:
+def latest(
+    db: Database, count: int = 1, confirmed_only: bool = True
+) -> list[tuple[int, PassageRecord]]:
     """The newest first."""
     condition = "confirmed >= ? ORDER BY end_ns DESC, id DESC LIMIT ?"
     return list(_select(db, condition, confirmed_only, count))
@@ -118,26 +124,26 @@ def times_found(db: Database, sensor: str, health: str, end_ns: int, among: int)
     return int(db.one(query, sensor, health, end_ns, among))
 
 
-def results_of(db: Database, passage: int) -> dict[str, Result]:
+def results_of(db: Database, passage: int) -> dict[str, SensorResult]:
     rows = db.execute(
         """SELECT sensor, health, source, load_error, trusted, sum_ue3, max_range_ue, spectrum
         FROM results WHERE passage = ? ORDER BY rowid""",
         (passage,),
     )
     return {
-        sensor: Result(
+        sensor: SensorResult(
             health, source, error, bool(trusted), source and unpacked_spectrum(*spectrum)
         )
         for sensor, health, source, error, trusted, *spectrum in rows
     }
 
 
-def _select(db: Database, condition: str, *values: int) -> Iterator[tuple[int, Entry]]:
+def _select(db: Database, condition: str, *values: int) -> Iterator[tuple[int, PassageRecord]]:
     rows = db.execute(f"SELECT id, {_COLUMNS} FROM passages WHERE {condition}", values)
-    return ((row[0], Entry(*row[1:])) for row in rows)
+    return ((row[0], PassageRecord(*row[1:])) for row in rows)
 
 
-def _count(db: Database, entry: Entry, by: int) -> None:
+def _count(db: Database, entry: PassageRecord, by: int) -> None:
     """Running counts, so that the status never reads through the years."""
     if not entry.confirmed:
         db.count("unconfirmed_passages", by)
@@ -147,7 +153,7 @@ def _count(db: Database, entry: Entry, by: int) -> None:
     db.count(f"passages_by_{entry.residue}", by)
 
 
-def _write_results(db: Database, passage: int, results: dict[str, Result]) -> None:
+def _write_results(db: Database, passage: int, results: dict[str, SensorResult]) -> None:
     db.executemany(
         "REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [

@@ -14,15 +14,15 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
+from shm.results.views import NotFound
 from shm.web import assets, metrics
-from shm.web.bridges import Bridges
-from shm.web.guard import Guard
+from shm.web.access_control import AccessControl
 from shm.web.pages import PAGES, BadQuery
+from shm.web.state_reader import StateReader
 from shm.web.templating import environment
-from shm.web.views import NotFound
 
 
-def application(bridges: Bridges, password: str | None) -> ASGIApp:
+def application(bridges: StateReader, password: str | None) -> ASGIApp:
     site = _Site(bridges)
     routes = [
         Route("/", site.fleet if site.several else partial(site.page, "status", False)),
@@ -35,11 +35,11 @@ def application(bridges: Bridges, password: str | None) -> ASGIApp:
         Route("/static/{name}", assets.asset),
     ]
     routed = Starlette(routes=routes, middleware=[Middleware(GZipMiddleware, compresslevel=4)])
-    return Guard(routed, password)
+    return AccessControl(routed, password)
 
 
 class _Site:
-    def __init__(self, bridges: Bridges) -> None:
+    def __init__(self, bridges: StateReader) -> None:
         self._bridges = bridges
         self.several = len(bridges.setups) != 1
         self._templates = environment()

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from shm import __version__
-from shm.summary.ranking import lower_beta
+from shm.results.ranking import lower_beta
+from shm.version import __version__
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _Figures = dict[str, Any]

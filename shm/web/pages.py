@@ -5,17 +5,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
-from shm.summary.figures import status_of
-from shm.times import midnight_ns
-from shm.web import charts
-from shm.web.bridges import Document, Snapshot
-from shm.web.chart import Chart
-from shm.web.queries import DAY_NS, LATEST
-from shm.web.views.alerts import alert_list
-from shm.web.views.estimates import estimates
-from shm.web.views.passages import one_passage, passage_list
-from shm.web.views.sensor import sensor_view
-from shm.web.views.traffic import traffic
+from shm.results import charts
+from shm.results.bridge_status import status_of
+from shm.results.chart_spec import Chart
+from shm.results.queries import DAY_NS, LATEST
+from shm.results.views.alerts import alert_list
+from shm.results.views.estimates import estimates
+from shm.results.views.passages import one_passage, passage_list
+from shm.results.views.sensor import sensor_view
+from shm.results.views.traffic import traffic
+from shm.util.times import midnight_ns
+from shm.web.state_reader import Document, Snapshot
 
 Query = Mapping[str, str]
 _MOST_DAYS = 36_500
@@ -40,7 +40,7 @@ def _worst_sensor_charts(snapshot: Snapshot, status: Document) -> list[Chart]:
     if name is None:
         return []
     sensor = snapshot.view(sensor_view, name, None)
-    return [charts.history(sensor), charts.outlook(sensor)]
+    return [charts.history(sensor), charts.forecast(sensor)]
 
 
 def _sensor(snapshot: Snapshot, query: Query) -> Document:

@@ -9,9 +9,9 @@ from dataclasses import replace
 import uvicorn
 
 from shm.config.setup import Setup
-from shm.web.address import Address, password
+from shm.util.listen_address import Address, password
 from shm.web.app import application
-from shm.web.bridges import Bridges, Vitals
+from shm.web.state_reader import StateReader, Vitals
 
 _GOODBYE_S = 2
 
@@ -26,7 +26,7 @@ def serving(
     """Gives the dashboard's URL. `clock_ns` is what the age of the data is judged by."""
     address = Address.of(listen)
     config = uvicorn.Config(
-        application(Bridges(setups, vitals, clock_ns), password()),
+        application(StateReader(setups, vitals, clock_ns), password()),
         loop="asyncio",
         http="h11",
         ws="none",

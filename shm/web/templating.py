@@ -2,10 +2,10 @@
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-from shm import __version__
-from shm.summary.ranking import alerts_by_rule, lower_beta, worst_first
-from shm.web import wording
-from shm.words import counted, listed
+from shm.results import formatting
+from shm.results.ranking import alerts_by_rule, lower_beta, worst_first
+from shm.util.text import counted, listed
+from shm.version import __version__
 
 
 def environment(*packages: str) -> Environment:
@@ -23,9 +23,15 @@ def environment(*packages: str) -> Environment:
         function.__name__: function
         for function in (
             *(alerts_by_rule, counted, listed, lower_beta, worst_first),
-            wording.alert_text,
-            *(wording.ago, wording.beta, wording.duration, wording.fixed, wording.moment),
-            *(wording.percent, wording.rule, wording.scientific, wording.years_left),
+            formatting.alert_text,
+            *(
+                formatting.ago,
+                formatting.beta,
+                formatting.duration,
+                formatting.fixed,
+                formatting.moment,
+            ),
+            *(formatting.percent, formatting.rule, formatting.scientific, formatting.years_left),
         )
     }
     return made

@@ -14,7 +14,7 @@ import yaml
 from ingest.errors import IngestError
 from ingest.mqtt.broker import Broker
 from ingest.mqtt.publisher import Publisher
-from shm.config.reading import read_config
+from shm.config.loader import read_config
 from tests.support.certificates import Authority
 from tests.support.servers import REPOSITORY, Server, program
 

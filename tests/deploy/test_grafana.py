@@ -12,13 +12,13 @@ import pytest
 import yaml
 
 import shm
-from shm.config.reading import read_config
+from shm.config.loader import read_config
 from shm.config.schema import Alerts, Influx
 from shm.config.setup import Setup
-from shm.jobs.analysis import tell_influx
-from shm.jobs.simulation import STRESS_FACTOR
-from shm.outputs.influx import InfluxWriter
-from shm.outputs.points import SensorPoint
+from shm.jobs.analyze import flush_influx
+from shm.jobs.simulate import STRESS_FACTOR
+from shm.outputs.influx_client import InfluxWriter
+from shm.outputs.influx_points import SensorPoint
 from shm.pipeline.monitor import Monitor
 from shm.simulation import GAUGES, Simulation
 from shm.store.database import writing
@@ -189,7 +189,7 @@ def test_the_drop_rule_fires_on_heavier_trains_and_not_on_steady_ones(influx):
             monitor.feed(frame)
         monitor.pause()
         monitor.commit()
-        tell_influx(db, setup)
+        flush_influx(db, setup)
 
     def fires_between(from_ns, to_ns):
         moments_ns = range(from_ns, to_ns, DAY_NS // 4)

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from shm.config.reading import read_config
+from shm.config.loader import read_config
 from tests.support.servers import REPOSITORY, program
 
 UNIT = REPOSITORY / "deploy/systemd/shm.service"

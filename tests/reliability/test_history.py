@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from reliability.history import Elapsed, History
 from reliability.resistance import BUILT_IN
-from reliability.spectrum import Load
+from reliability.spectrum import PassageDamage
 from reliability.traffic import NoRate, Traffic
 
 HOUR, DAY = 3600, 86_400
@@ -14,7 +14,7 @@ AGE = 100
 
 
 def load(damage=1000.0):
-    return Load(10, damage, 9, damage, code_damage=damage * 1e-12)
+    return PassageDamage(10, damage, 9, damage, code_damage=damage * 1e-12)
 
 
 def hourly(passages, **traffic):
@@ -25,7 +25,7 @@ def hourly(passages, **traffic):
 
 
 def life(history, elapsed=NOW):
-    return history.assess(elapsed, AGE).outlook.damage_so_far
+    return history.assess(elapsed, AGE).forecast.damage_so_far
 
 
 LIFE = 24 * 365.25 * AGE * 1000
@@ -33,12 +33,12 @@ LIFE = 24 * 365.25 * AGE * 1000
 
 def test_a_measured_rate_needs_a_day():
     early = hourly(23).assess(NOW, AGE)
-    assert (early.measured_per_year, early.outlook) == (NoRate.TOO_SHORT, None)
-    assert hourly(24).assess(NOW, AGE).outlook.passages_per_year == pytest.approx(24 * 365.25)
+    assert (early.measured_per_year, early.forecast) == (NoRate.TOO_SHORT, None)
+    assert hourly(24).assess(NOW, AGE).forecast.passages_per_year == pytest.approx(24 * 365.25)
 
 
 def test_no_age_gives_no_index():
-    assert hourly(300).assess(NOW, None).outlook is None
+    assert hourly(300).assess(NOW, None).forecast is None
 
 
 def test_provisional_until_a_hundred_passages():
@@ -68,23 +68,23 @@ def test_a_dead_gauge_keeps_its_window_and_pays_for_the_trains_it_missed():
     for _ in range(500):
         history.miss(Elapsed(HOUR))
     after = history.assess(Elapsed(5 * HOUR), AGE)
-    assert (after.window_passages, after.demand.mean_damage) == (240, 1000)
-    assert after.outlook.damage_so_far - LIFE == pytest.approx(505 * 1000)
+    assert (after.window_passages, after.load_model.mean_damage) == (240, 1000)
+    assert after.forecast.damage_so_far - LIFE == pytest.approx(505 * 1000)
 
 
 def test_the_past_is_fixed_when_the_first_window_is_full():
     assert life(hourly(239)) is None
     history = hourly(240)
     assert life(history) == pytest.approx(LIFE)
-    before = history.assess(NOW, AGE).outlook
+    before = history.assess(NOW, AGE).forecast
     for _ in range(240):
         history.add(Elapsed(HOUR), AGE, load(10))
     after = history.assess(NOW, AGE)
     assert life(history) - LIFE == pytest.approx(2400)
     assert after.code_damage == pytest.approx((LIFE + 2400) * 1e-12, rel=1e-9)
-    assert after.outlook.beta() > before.beta() + 0.5
-    assert after.outlook.beta_miner() < before.beta_miner()
-    assert after.outlook.beta_miner(50) > before.beta_miner(50)
+    assert after.forecast.beta() > before.beta() + 0.5
+    assert after.forecast.beta_miner() < before.beta_miner()
+    assert after.forecast.beta_miner(50) > before.beta_miner(50)
 
 
 def test_an_outage_is_priced_once_at_the_mean_of_its_time():
@@ -117,7 +117,7 @@ def test_a_rate_clearly_above_the_stated_one_is_noticed():
 def test_a_closed_line_keeps_its_last_traffic():
     closed = hourly(240).assess(Elapsed(30 * DAY), AGE)
     assert closed.provisional
-    assert closed.outlook.passages_per_year == pytest.approx(24 * 365.25)
+    assert closed.forecast.passages_per_year == pytest.approx(24 * 365.25)
 
 
 events = st.tuples(st.floats(0, 3 * DAY), st.floats(0, 3 * DAY), st.none() | st.floats(0, 1e6))
@@ -134,5 +134,5 @@ def test_the_miner_index_never_rises_once_the_past_is_fixed(happenings, trains_p
             history.miss(elapsed)
         else:
             history.add(elapsed, AGE, load(damage))
-        betas.append(history.assess(NOW, AGE).outlook.beta_miner())
+        betas.append(history.assess(NOW, AGE).forecast.beta_miner())
     assert (np.diff(betas) <= 0).all()

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from reliability.index import Demand, Outlook
+from reliability.beta import BetaForecast, LoadModel
 from reliability.resistance import BUILT_IN, LognormalResistance
 
 demands = st.builds(
-    lambda resistance, cycles, range_mpa, share, error: Demand(
+    lambda resistance, cycles, range_mpa, share, error: LoadModel(
         resistance, cycles, range_mpa, share * range_mpa, cycles * range_mpa**resistance.m, error
     ),
     st.sampled_from([*BUILT_IN.values(), LognormalResistance(ln_k=800, m=100, sigma=1)]),
@@ -31,16 +31,16 @@ def root(falling, target, most):
 
 @settings(max_examples=400)
 @given(demands, targets, st.sampled_from([-0.1, -0.002, 0, 0.01]), st.sampled_from([None, 1e11]))
-def test_years_to_target(demand, target, growth, damage_so_far):
-    outlook = Outlook(demand, 100, 11_000, growth, damage_so_far)
-    expected = root(outlook.lower, target, 1000)
-    assert outlook.years_to_target(target) == pytest.approx(expected, abs=1e-6)
+def test_years_to_target(load_model, target, growth, damage_so_far):
+    forecast = BetaForecast(load_model, 100, 11_000, growth, damage_so_far)
+    expected = root(forecast.lower, target, 1000)
+    assert forecast.years_to_target(target) == pytest.approx(expected, abs=1e-6)
 
 
 @given(demands, targets)
-def test_trains_to_target(demand, target):
+def test_trains_to_target(load_model, target):
     def lower(log10_trains):
         trains = 10**log10_trains
-        return min(demand.beta(trains), demand.beta_miner(trains * demand.mean_damage))
+        return min(load_model.beta(trains), load_model.beta_miner(trains * load_model.mean_damage))
 
-    assert math.log10(demand.trains_to_target(target)) == pytest.approx(root(lower, target, 15))
+    assert math.log10(load_model.trains_to_target(target)) == pytest.approx(root(lower, target, 15))

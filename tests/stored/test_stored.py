@@ -13,7 +13,7 @@ from estimators import storage
 from ingest import spool
 from ingest.follow import bookmark
 from ingest.segment import snapshot
-from shm import resistance_file
+from shm.config import resistance_file
 from shm.store import database
 from tests.support.servers import Server
 

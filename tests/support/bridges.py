@@ -8,9 +8,9 @@ import pytest
 from shm.config.schema import Config
 from shm.config.setup import Setup
 from shm.pipeline.monitor import Monitor
+from shm.results.bridge_status import status_of
 from shm.store import passages
 from shm.store.database import writing
-from shm.summary.figures import status_of
 
 
 def write_config(path="bridge.toml", sensors=(), **tables):

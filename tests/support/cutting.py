@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingest.passage import Passage
-from ingest.segment import Layout, Segmenter, Settings
+from ingest.segment import GaugeLayout, Segmenter, SegmenterSettings
 from tests.support.signals import frame, rest, train
 
 HZ = 50
@@ -12,7 +12,9 @@ HZ = 50
 def segmenter_for(first, tracks=None, permanent=None):
     count = len(first.channels)
     tracks, permanent = tracks or (None,) * count, permanent or (True,) * count
-    return Segmenter(Layout(first.rate_hz, first.channels, tracks, permanent, Settings()))
+    return Segmenter(
+        GaugeLayout(first.rate_hz, first.channels, tracks, permanent, SegmenterSettings())
+    )
 
 
 def events(*frames, **layout):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from reliability.cycles import Cycles
+from reliability.rainflow.counting import Cycles
 from reliability.spectrum import Spectrum
 from shm.config.resolve import resolve
 from shm.pipeline.monitor import Monitor
 from shm.store import passages
 from shm.store.database import writing
 from shm.store.intervals import Intervals
-from shm.store.passages import Entry, Result
+from shm.store.passages import PassageRecord, SensorResult
 from tests.support.bridges import write_config
 
 START_NS = 1_704_067_200 * 10**9  # 2024-01-01
@@ -21,7 +21,7 @@ def measured(ranges_ue, counts=None, **changes):
     ranges_ue = np.asarray(ranges_ue, dtype=float)
     counts = np.ones(len(ranges_ue)) if counts is None else np.asarray(counts, dtype=float)
     spectrum = Spectrum.of(Cycles(ranges_ue, 0 * ranges_ue, counts))
-    return Result(**{"health": "ok", "source": "measured", "spectrum": spectrum} | changes)
+    return SensorResult(**{"health": "ok", "source": "measured", "spectrum": spectrum} | changes)
 
 
 def mixed_trains(names, days, per_day=30, heavier_from_day=np.inf, seed=0):
@@ -53,7 +53,7 @@ def add_trains(setup, trains, outage_days=(0, 0)):
             end_ns = START_NS + round(day * DAY_NS) + TRAIN_NS
             if gap_ns[0] < end_ns < gap_ns[1]:
                 continue
-            entry = Entry(end_ns - TRAIN_NS, end_ns, 1 + number % 2, 1 + number % 7 % 4)
+            entry = PassageRecord(end_ns - TRAIN_NS, end_ns, 1 + number % 2, 1 + number % 7 % 4)
             passages.insert(db, entry, results, tentative=False)
             from_ns = gap_ns[1] if last_ns <= gap_ns[0] < gap_ns[1] <= end_ns else last_ns
             for table in ("received", "observed"):

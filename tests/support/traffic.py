@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from shm.alerts.judge import Judge
+from shm.alerts.rules import AlertRules
+from shm.pipeline.assessment import DamageAssessor
+from shm.pipeline.config_change import apply_config
 from shm.pipeline.monitor import Monitor
-from shm.pipeline.ownership import claim
-from shm.pipeline.tally import Tally
 from shm.simulation import Simulation
 from shm.store import passages
 from shm.store.database import writing
 from shm.store.intervals import Intervals
-from shm.store.passages import Entry
+from shm.store.passages import PassageRecord
 from tests.support.bridges import setup_of
 
 NS = 10**9
@@ -52,16 +52,16 @@ class Line:
 
     def run(self, days, trains_a_day=30, load=1.0, change=lambda name, result: result):
         pool, until_ns = simulated_results(), self.now_ns + round(days * DAY_NS)
-        claim(self.db, self.setup)
-        tally = Tally(self.db, self.setup)
+        apply_config(self.db, self.setup)
+        tally = DamageAssessor(self.db, self.setup)
         tally.changed_from(self.now_ns + 1)
         while self.now_ns < until_ns:
             start_ns = self.now_ns + round(self._rng.exponential(DAY_NS / trains_a_day)) + 60 * NS
             self.now_ns, counted = start_ns + 30 * NS, pool[self._rng.integers(len(pool))]
             names = [sensor.id for sensor in self.setup.config.sensors]
             results = {name: change(name, scaled(counted[name], load)) for name in names}
-            passages.insert(self.db, Entry(start_ns, self.now_ns), results, tentative=False)
+            passages.insert(self.db, PassageRecord(start_ns, self.now_ns), results, tentative=False)
             for table in ("received", "observed"):
                 Intervals(self.db, table).add(start_ns, self.now_ns, 0)
-        tally.update(self.setup.config.sensors, Judge(self.db, self.setup))
+        tally.update(self.setup.config.sensors, AlertRules(self.db, self.setup))
         self.db.commit()

@@ -13,11 +13,11 @@ import numpy as np
 from ingest.health import Health
 from shm.config.schema import Config
 from shm.config.setup import Setup
-from shm.jobs.calibration import campaign_of
-from shm.jobs.simulation import simulated_config
-from shm.pipeline.comparison import Comparison
-from shm.pipeline.examine import sense, sum_ue3
-from shm.pipeline.intake import passages_of
+from shm.intake.intake import passages_of
+from shm.jobs.calibrate import campaign_of
+from shm.jobs.simulate import simulated_config
+from shm.pipeline.analysis import classify_and_estimate, sum_ue3
+from shm.pipeline.validation import VirtualSensorValidation
 from shm.simulation import GAUGES, HIDDEN, Simulation
 
 SETUP = Setup(Config.model_validate(tomllib.loads(simulated_config(Simulation()))))
@@ -47,7 +47,7 @@ def trial():
 
 
 def validated(classifier, estimator):
-    comparison = Comparison(SETUP, model(classifier, estimator))
+    comparison = VirtualSensorValidation(SETUP, model(classifier, estimator))
     for passage in trial():
         comparison.add(passage)
     return comparison.report(TRIAL.trains_per_day)["sensors"]
@@ -65,7 +65,10 @@ def with_two_dead(passages=40):
     measured = {name: sum(sum_ue3(p.columns([name])[:, 0]) for p in chosen) for name in HIDDEN}
     for dead in combinations(PERMANENT, 2):
         others = [sensor for sensor in SENSORS if sensor.id not in dead]
-        sensed = [sense(with_dead(passage, dead), others, model()).estimates for passage in chosen]
+        sensed = [
+            classify_and_estimate(with_dead(passage, dead), others, model()).estimates
+            for passage in chosen
+        ]
         yield (
             dead,
             [
@@ -116,7 +119,7 @@ def verdicts(frames):
     """For each passage: its faulty gauges with their health, and whether it was unfamiliar."""
     suspicion = {}
     for passage in cut(frames):
-        sensing = sense(passage, SENSORS[:15], model(), suspicion)
+        sensing = classify_and_estimate(passage, SENSORS[:15], model(), suspicion)
         suspicion = sensing.suspicion
         health = {name: passage.health_of(name) for name in PERMANENT}
         faults = {name: state for name, state in health.items() if state != "ok"}

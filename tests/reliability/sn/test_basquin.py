@@ -5,7 +5,7 @@ import pytest
 from numpy.random import default_rng
 from scipy import optimize, stats
 
-from reliability.code_curves import AREMA_CURVES, EN_CURVES
+from reliability.design_curves import AREMA_CURVES, EN_CURVES
 from reliability.sn.basquin_fit import fit_basquin, range_interval
 from reliability.sn.fit import highest_category
 from reliability.sn.lives import Lives

@@ -13,7 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 import shm
-from shm.rail.solutions import Solutions
+from shm.rail.task_cache import Solutions
 from tests.support.cli import command, refusal, shm_json
 
 STUDY = """

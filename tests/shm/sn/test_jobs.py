@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import pytest
 
+from shm.config.resistance_file import read_resistance_file, read_resistance_warnings
 from shm.errors import ShmError
-from shm.resistance_file import read_resistance_file, read_resistance_warnings
 from shm.sn import fit_sn, fit_wohler
 from shm.sn.text import life_text, wohler_text
 

@@ -10,7 +10,7 @@ import pytest
 
 import shm
 from shm.errors import ShmError
-from shm.web.address import Address
+from shm.util.listen_address import Address
 from shm.web.pages import PAGES
 from tests.support.cli import command, refusal
 from tests.support.ledgers import bridge_with, mixed_trains

@@ -6,8 +6,8 @@ import pytest
 
 import shm
 from shm.config.resolve import resolve
-from shm.store.passages import Result
-from shm.web import wording
+from shm.results import formatting
+from shm.store.passages import SensorResult
 from tests.support.ledgers import bridge_with, mixed_trains
 
 NAMES = ["S1", "S2"]
@@ -33,8 +33,8 @@ def untrusted(_, result):
         ({}, {"reliability": {"gate_mpa": 100}}, 4, "caution", "No cycle"),
         ({"second": untrusted}, {}, 4, "unconfirmed", "not trusted at S2"),
         ({"per_day": 60}, {}, 4, "unconfirmed", "β is too high"),
-        ({"second": lambda *_: Result("flat")}, {}, 4, "alert", "No β at S2"),
-        ({"second": lambda d, r: Result("flat") if d > 3.8 else r}, {}, 4, "alert", "faulty"),
+        ({"second": lambda *_: SensorResult("flat")}, {}, 4, "alert", "No β at S2"),
+        ({"second": lambda d, r: SensorResult("flat") if d > 3.8 else r}, {}, 4, "alert", "faulty"),
         ({}, {"bridge": {"opened": None}}, 4, "unknown", "No sensor has a β"),
         ({}, {"reliability": {"target": 9}}, 7, "below", "below 9 at S1, S2"),
     ],
@@ -83,4 +83,4 @@ def test_other_settings_are_never_shown_beside_the_old_history(tmp_path, visit):
 
 @pytest.mark.parametrize(("value", "shown"), [(1.996, "1.99"), (2.0, "2.00"), (-0.5, "−0.50")])
 def test_rounding_never_lifts_beta_to_the_target(value, shown):
-    assert wording.beta(value, target=2) == shown
+    assert formatting.beta(value, target=2) == shown

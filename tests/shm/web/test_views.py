@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from shm.config.resolve import resolve
+from shm.results.views.passages import passage_list, trace
+from shm.results.views.sensor import sensor_view
 from shm.store.database import reading
-from shm.store.passages import Result
-from shm.web.views.passages import passage_list, trace
-from shm.web.views.sensor import sensor_view
+from shm.store.passages import SensorResult
 from tests.support.ledgers import add_trains, bridge_with, measured, mixed_trains
 
 # A worked example, by hand. At 200 GPa, 1 MPa is 5 µε.
@@ -47,7 +47,7 @@ def test_the_worked_example(tmp_path, visit):
 def eventful(tmp_path_factory):
     """An outage on days 10 to 15, S2 dead from day 30, and heavier trains in the last week."""
     trains = (
-        (day, results | ({"S2": Result("flat")} if day > 30 else {}))
+        (day, results | ({"S2": SensorResult("flat")} if day > 30 else {}))
         for day, results in mixed_trains(["S1", "S2"], 45, heavier_from_day=38)
     )
     return bridge_with(tmp_path_factory.mktemp("eventful"), ["S1", "S2"], trains, (10, 15))

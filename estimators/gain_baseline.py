@@ -1,0 +1,121 @@
+"""How a set of gauges stood to each other in calibration, under one track's trains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import BoolArray, FloatArray, IntArray
+from estimators.crossval import ENOUGH_CHECKS
+
+_RIDGE = 1e-5
+_PEERS = 3
+_STILL_UE2 = 1e-6  # A coarse gauge under an unloaded track may not move at all.
+_LEAST_GAIN_CHANGE = 0.10
+_SIGMAS = 6.0
+_GROSS = 0.4
+_BEYOND_SEEN = 1.5
+_LEAST_ENERGY_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class GainBaseline:
+    """Each gauge's gain is judged in two ways.
+
+    The slope against its prediction from all the others sees a change of sign. Its RMS against
+    that of its steadiest peers also holds where it cannot be predicted sample by sample, and one
+    bad peer does not move it.
+    """
+
+    precision: FloatArray
+    usual_slopes: FloatArray
+    peers: IntArray
+    usual_log_ratios: FloatArray
+    limits: FloatArray
+    """(slope and RMS, gauges): the change of gain that is beyond doubt."""
+    least_energy: float
+    """In a lighter passage, noise would look like lost gain."""
+    was_off: BoolArray
+    """Gauges that were grossly off in some calibration passages."""
+
+    @classmethod
+    def of(cls, grams: FloatArray) -> "GainBaseline":
+        """From X Xᵀ of each passage."""
+        # A gauge that came loose during the campaign must not teach us that this is usual.
+        changes = _against_peers(grams, robust=True)[2]
+        off = np.abs(changes) > np.maximum(_GROSS, 15 * np.median(np.abs(changes), axis=0))
+        if 2 * off.any(axis=1).sum() < len(grams):
+            grams = grams[~off.any(axis=1)]
+        total = grams.sum(axis=0)
+        precision = precision_of(total)
+        slopes = np.array([_slopes(gram, precision) for gram in grams])
+        usual_slopes = np.median(slopes, axis=0).clip(min=1e-3)
+        peers, usual_log_ratios, changes = _against_peers(grams, robust=False)
+        scatter = [slopes / usual_slopes - 1, changes]
+        # A kind of train that sets the floor ringing is rare, and a short campaign may miss it.
+        widest = np.maximum(
+            _SIGMAS * np.std(scatter, axis=1), _BEYOND_SEEN * np.abs(scatter).max(axis=1)
+        )
+        limits = np.maximum(_LEAST_GAIN_CHANGE, widest * (1 + ENOUGH_CHECKS / len(grams)))
+        if len(grams) < ENOUGH_CHECKS:
+            # So few trains do not show the scatter. What the others cannot explain bounds it.
+            unexplained = 1 / (np.diag(precision) * (np.diag(total) + _STILL_UE2))
+            limits = np.maximum(limits, [[0.15], [0.7]]) + 2 * np.sqrt(unexplained)
+        least_energy = _LEAST_ENERGY_SHARE * float(np.trace(grams, axis1=1, axis2=2).min())
+        return cls(
+            precision, usual_slopes, peers, usual_log_ratios, limits, least_energy, off.any(axis=0)
+        )
+
+    def excess(self, gram: FloatArray) -> FloatArray:
+        """(slope and RMS, gauges): each change of gain over its limit."""
+        log_rms = np.log(np.diag(gram) + _STILL_UE2) / 2
+        log_ratios = log_rms[:, None] - log_rms[self.peers] - self.usual_log_ratios
+        by_slope = _slopes(gram, self.precision) / self.usual_slopes - 1
+        return np.asarray(np.abs([by_slope, _agreed(log_ratios)]) / self.limits)
+
+    def culprit(self, gram: FloatArray) -> int | None:
+        """The gauge that is most surely off, if any is. It makes its neighbours' slopes off too."""
+        by_slope, by_rms = self.excess(gram)
+        if by_rms.max() > 1:
+            return int(by_rms.argmax())
+        if by_slope.max() <= 1:
+            return None
+        unexplained = np.diag(self.precision @ gram @ self.precision) / np.diag(self.precision)
+        accused = int(np.where(by_slope > 1, unexplained, -1).argmax())
+        # A change that its RMS could not have missed is another gauge's, unless it is of sign.
+        turned = self.is_turned(gram, accused)
+        change = by_slope[accused] * self.limits[0, accused]
+        return accused if turned or by_rms[accused] * self.limits[1, accused] > change / 2 else None
+
+    def is_turned(self, gram: FloatArray, gauge: int) -> bool:
+        return bool(_slopes(gram, self.precision)[gauge] < 0)
+
+
+def _against_peers(grams: FloatArray, robust: bool) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Each gauge's steadiest peers, its usual log RMS over theirs, and each passage's change."""
+    log_rms = np.log(np.diagonal(grams, axis1=1, axis2=2) + _STILL_UE2) / 2
+    log_ratios = log_rms[:, :, None] - log_rms[:, None, :]
+    usual = np.median(log_ratios, axis=0)
+    changes = log_ratios - usual
+    unsteady = np.median(np.abs(changes), axis=0) if robust else changes.std(axis=0)
+    np.fill_diagonal(unsteady, np.inf)
+    peers = unsteady.argsort(axis=1)[:, : min(_PEERS, len(usual) - 1)]
+    changes = np.take_along_axis(changes, peers[None], axis=2)
+    return peers, np.take_along_axis(usual, peers, axis=1), _agreed(changes)
+
+
+def _agreed(changes: FloatArray) -> FloatArray:
+    """The median over the peers; of two, the smaller, since the other may be the faulty one."""
+    if changes.shape[-1] == 2:
+        changes = np.concatenate([changes, np.zeros_like(changes[..., :1])], axis=-1)
+    ordered, count = np.sort(changes, axis=-1), changes.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
+def precision_of(gram: FloatArray) -> FloatArray:
+    return np.linalg.inv(gram + _RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram)))
+
+
+def _slopes(gram: FloatArray, precision: FloatArray) -> FloatArray:
+    weights = np.eye(len(gram)) - precision / np.diag(precision)[:, None]
+    mixed = weights @ gram
+    return np.asarray(np.diag(mixed) / (mixed * weights).sum(axis=1).clip(min=1e-30))

@@ -1,0 +1,71 @@
+"""When a TDMS waveform starts, and where it starts again."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from nptdms.timestamp import TdmsTimestamp
+
+from ingest.files.formats.tdms_segments import Properties
+from ingest.frame import GAP_SAMPLES, NS_PER_S, IntArray
+from ingest.table.time_columns import LABVIEW_S_OF_1970
+
+# 1971 to 2191. LabVIEW dates what has no clock 1904, and other writers 1970.
+_DATED_S = (3.2e7, 7e9)
+# A start taken from a PC's clock is no better than its tick.
+_JITTER_S = 0.02
+
+
+@dataclass
+class Timing:
+    start_ns: int | None = None
+    restarts: list[tuple[int, int]] = field(default_factory=list)
+    """Each row whose segment does not follow on, and its nanoseconds after the start."""
+    _stated: tuple[Any, Any] = (None, None)
+    _last: tuple[int, int] = (0, 0)
+    """The last start that was stated, as a row and a time."""
+
+    def see(self, properties: Properties, row: int) -> None:
+        """The channel's properties at a segment whose values begin at `row`."""
+        stamp, offset_s = properties.get("wf_start_time"), properties.get("wf_start_offset")
+        if stamp is self._stated[0] and offset_s is self._stated[1]:
+            return
+        self._stated = stamp, offset_s
+        if (time_ns := stamp_ns(stamp)) is None:
+            return
+        if size_s := positive(str(offset_s).lstrip("-")):
+            time_ns += round((-size_s if str(offset_s).startswith("-") else size_s) * NS_PER_S)
+        last_row, last_ns = self._last
+        if not row:
+            self.start_ns = time_ns
+        elif time_ns == last_ns or self.start_ns is None:
+            return  # Some writers repeat the record's start in every segment.
+        else:
+            step_s = positive(properties.get("wf_increment")) or 0
+            slip_s = (time_ns - last_ns) / NS_PER_S - (row - last_row) * step_s
+            if abs(slip_s) > max((GAP_SAMPLES - 1) * step_s, _JITTER_S):
+                self.restarts.append((row, time_ns - self.start_ns))
+        self._last = row, time_ns
+
+
+def unix_ns(seconds: Any, fractions: Any) -> IntArray:
+    """LabVIEW's time stamps, to the microsecond. One that is no date gives -1."""
+    since_s = np.asarray(seconds, dtype=float) - LABVIEW_S_OF_1970
+    dated = (since_s > _DATED_S[0]) & (since_s < _DATED_S[1])
+    micro = np.rint(np.asarray(fractions, dtype=float) * (1e6 / 2**64)).astype(np.int64)
+    return np.where(
+        dated, np.where(dated, since_s, 0).astype(np.int64) * NS_PER_S + micro * 1000, -1
+    )
+
+
+def stamp_ns(value: Any) -> int | None:
+    if not isinstance(value, TdmsTimestamp):
+        return None
+    return max(int(unix_ns(value.seconds, value.second_fractions)), 0) or None
+
+
+def positive(value: Any) -> float | None:
+    try:
+        return float(value) if 1e-9 < float(value) < 1e9 else None
+    except (TypeError, ValueError):
+        return None

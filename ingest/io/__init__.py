@@ -1,0 +1,1 @@
+"""Opening a file's bytes: compression and text encoding."""

@@ -1,0 +1,88 @@
+"""Each gauge's baseline and noise while the bridge is at rest, and the thresholds they give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ingest.frame import BoolArray, FloatArray
+from ingest.health import MOST_SWING_UE, too_noisy
+from ingest.segment.blocks import Block, Summary, levels_of, median, spreads_of
+from ingest.segment.settings import GaugeLayout
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Its arrays may also have a row for each block of a batch."""
+
+    level_ue: FloatArray
+    noise_ue: FloatArray
+    wander_ue: FloatArray
+    """How much the level changes from block to block."""
+    layout: GaugeLayout
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block], layout: GaugeLayout) -> "Baseline":
+        return cls.of_tables(levels_of(blocks), spreads_of(blocks), layout)
+
+    @classmethod
+    def of_tables(cls, levels: FloatArray, spreads: FloatArray, layout: GaugeLayout) -> "Baseline":
+        """From (blocks, gauges), or from a stack of such tables."""
+        steps = np.abs(np.diff(levels, axis=-2)) if levels.shape[-2] > 1 else levels * 0
+        noise_ue, wander_ue = np.fmax(median(spreads), 0), np.fmax(median(steps), 0)
+        return cls(median(levels), noise_ue, wander_ue, layout)
+
+    @property
+    def table(self) -> FloatArray:
+        return np.array([self.level_ue, self.noise_ue, self.wander_ue])
+
+    @classmethod
+    def from_table(cls, table: FloatArray, layout: GaugeLayout) -> "Baseline":
+        return cls(table[0], table[1], table[2], layout)
+
+    def after(self, blocks: Sequence[Block], noisy: BoolArray) -> "Baseline":
+        """At the level of these blocks. They may still ring, so only the noisy take their noise."""
+        now = Baseline.of(blocks, self.layout)
+        return replace(
+            self, level_ue=now.level_ue, noise_ue=np.where(noisy, now.noise_ue, self.noise_ue)
+        )
+
+    @cached_property
+    def level_on_ue(self) -> FloatArray:
+        by_noise = np.maximum(3 * self.noise_ue, 8 * self.wander_ue)
+        return np.maximum(self.layout.settings.trigger_ue, by_noise)
+
+    @cached_property
+    def level_off_ue(self) -> FloatArray:
+        return self.level_on_ue / 2
+
+    @cached_property
+    def spread_on_ue(self) -> FloatArray:
+        return np.maximum(self.layout.settings.trigger_ue * 2 / 3, 5 * self.noise_ue)
+
+    @cached_property
+    def spread_off_ue(self) -> FloatArray:
+        return 0.6 * self.spread_on_ue
+
+    @cached_property
+    def alive(self) -> BoolArray:
+        """Gauges that are neither missing nor flat, nor too noisy to show a train."""
+        lively = self.noise_ue > 0
+        return lively & ~too_noisy(self.noise_ue, lively & self.layout.watched)
+
+    def deviation_ue(self, block: Block | Summary) -> FloatArray:
+        return np.abs(block.level_ue - self.level_ue)
+
+    def triggered(self, block: Block | Summary) -> BoolArray:
+        return (self.deviation_ue(block) > self.level_on_ue) | (block.spread_ue > self.spread_on_ue)
+
+    def vibrating(self, block: Block | Summary) -> BoolArray:
+        return block.spread_ue > self.spread_off_ue
+
+    def disturbed(self, block: Block | Summary) -> BoolArray:
+        """Above the lower thresholds, which keep a passage open."""
+        return (self.deviation_ue(block) > self.level_off_ue) | self.vibrating(block)
+
+    def wild(self, block: Block | Summary) -> BoolArray:
+        return np.fmax(self.deviation_ue(block), 4 * block.spread_ue) > MOST_SWING_UE

@@ -1,0 +1,72 @@
+"""What the segmenter is told: its settings, and the gauges it watches."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ingest.frame import NS_PER_S, BoolArray
+
+# No train fits in a shorter gap, so the time still counts as observed.
+SHORT_GAP_NS = NS_PER_S
+# Fewer rows than this give statistics that noise alone could push over a threshold.
+LEAST_BLOCK_ROWS = 16
+
+
+@dataclass(frozen=True)
+class SegmenterSettings:
+    trigger_ue: float = 3.0
+    """The least change of level that can open a passage; noise raises it."""
+    min_swing_ue: float = 5.0
+    padding_s: float = 3.0
+    hold_s: float = 5.0
+    """The rest that ends a passage."""
+    max_stop_minutes: float = 15.0
+    """A level held for longer is the new baseline."""
+
+
+@dataclass(frozen=True)
+class GaugeLayout:
+    rate_hz: float
+    channels: tuple[str, ...]
+    tracks: tuple[int | None, ...]
+    permanent: tuple[bool, ...]
+    """Only these decide anything. The others are carried along for calibration."""
+    settings: SegmenterSettings
+
+    @cached_property
+    def watched(self) -> BoolArray:
+        return np.array(self.permanent, dtype=bool)
+
+    @cached_property
+    def groups(self) -> BoolArray:
+        """(tracks, channels): the watched gauges under each track."""
+        named = sorted({track for track in self.tracks if track is not None})
+        under = [[track == name for track in self.tracks] for name in named]
+        return np.asarray(np.array(under or [list(self.permanent)]) & self.watched)
+
+    @cached_property
+    def block_rows(self) -> int:
+        return max(LEAST_BLOCK_ROWS, round(self.rate_hz / 2))
+
+    def blocks(self, seconds: float) -> int:
+        return _blocks(seconds, self.rate_hz, self.block_rows)
+
+    def quorum(self, voting: BoolArray, alive: BoolArray) -> bool:
+        """Two gauges agree, or one does that has no working neighbour under its track."""
+        votes = int(np.count_nonzero(voting))
+        if votes != 1:
+            return votes > 1
+        group = self.groups[self.groups[:, int(voting.argmax())]]
+        return len(group) > 0 and not (group & alive & ~voting).any()
+
+    def witnesses(self, stirred: BoolArray, still: BoolArray) -> int:
+        """How many of the `still` gauges share a track with one that stirred."""
+        groups = self.groups[(self.groups & stirred).any(axis=1)]
+        return int(((groups.any(axis=0) if len(groups) else self.watched) & still).sum())
+
+
+@lru_cache(maxsize=1024)
+def _blocks(seconds: float, rate_hz: float, block_rows: int) -> int:
+    return max(1, math.ceil(round(seconds * rate_hz / block_rows, 2)))

@@ -1,0 +1,1 @@
+"""Tables of any format: their time and strain columns."""

@@ -1,0 +1,43 @@
+"""Counts of what could not be read, so that nothing is dropped in silence."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+
+class Issue(Enum):
+    RAGGED = "{count} row(s) with the wrong number of cells were not read"
+    NO_TIME = "{count} row(s) with no readable time were skipped"
+    HEADER = "{count} repeat(s) of the header were skipped"
+    EMPTY = "{count} empty row(s) were skipped; if they stand for samples, write NaN in them"
+    TEXT = "{count} cell(s) with text for a number were taken as missing"
+    ABSURD = "{count} infinite or absurdly large value(s) were taken as missing"
+    HOUR_STEP = (
+        "the clock steps by an hour {count} time(s); if that is daylight saving, "
+        "set timezone to the zone that the logger keeps"
+    )
+    CUT_LINE = "the last line has no line end and may be cut short, so it was left out"
+    UNENDED = "the last line has no line end, so the file may be cut short after it"
+    BAD_FRAME = "{count} damaged frame(s) of rows were skipped"
+    CUT_FILE = "the file is cut short, and was read as far as it is whole"
+    CUT_ARCHIVE = "the archive is cut short, and was read as far as it goes"
+
+
+@dataclass
+class ReadIssues:
+    row_word: str = "line"
+    _counts: dict[Issue, int] = field(default_factory=dict)
+    _firsts: dict[Issue, tuple[int, str]] = field(default_factory=dict)
+
+    def add(self, trouble: Issue, line: int, count: int = 1, detail: str = "") -> None:
+        self._counts[trouble] = self._counts.get(trouble, 0) + count
+        place = (int(line), detail)
+        self._firsts[trouble] = min(self._firsts.get(trouble, place), place)
+
+    def messages(self, place: str) -> list[str]:
+        return [self._message(place, trouble) for trouble in Issue if trouble in self._counts]
+
+    def _message(self, place: str, trouble: Issue) -> str:
+        count, (line, detail) = self._counts[trouble], self._firsts[trouble]
+        first = "first at " if count > 1 else ""
+        what = trouble.value.format(count=f"{count:,}")
+        return f"{place}: {what} ({first}{self.row_word} {line}{detail})."

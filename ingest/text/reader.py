@@ -1,0 +1,240 @@
+"""Chosen columns of a table, block by block: by a kernel or pyarrow, or else by hand."""
+
+import os
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from ingest.frame import FloatArray
+from ingest.table.cells import (
+    EITHER_WAY,
+    MISSING_WORDS,
+    SPACES,
+    SPACES_AROUND_STAMP,
+    CellType,
+    ending_of,
+    is_missing,
+    kind_of,
+    parse_number,
+    split_cells,
+    trimmed,
+    without_comment_mark,
+)
+from ingest.table.read_issues import Issue, ReadIssues
+from ingest.table.sheet import Columns, RowBlock, as_matrix
+from ingest.text.compiler import Compiler
+from ingest.text.dialect import Dialect
+from ingest.text.fast_parser import plain_rows
+from ingest.text.lines import Block
+from ingest.text.second_header import refuse_another_header
+
+# More would only wait for what follows, and hold more blocks in memory.
+_THREADS = min(os.cpu_count() or 1, 4)
+_WORTH_A_THREAD_BYTES = 1 << 19
+_COMMENT_STARTS = b"#%/`"
+
+
+@dataclass(frozen=True)
+class TextReader:
+    layout: Dialect
+    compiler: Compiler | None = None
+
+    def read(
+        self, columns: Columns, tally: ReadIssues, block_bytes: int
+    ) -> Generator[RowBlock, None, None]:
+        parser = BlockParser(self.layout, columns, tally, self.compiler)
+        with closing(self.layout.text.blocks(block_bytes, self.layout.data_line)) as blocks:
+            for block in blocks:
+                if len(block.data) >= _WORTH_A_THREAD_BYTES:
+                    yield from parser.rows_ahead(chain([block], blocks))
+                elif rows := parser.rows(block):
+                    yield rows
+
+
+@dataclass
+class BlockParser:
+    layout: Dialect
+    columns: Columns
+    tally: ReadIssues
+    compiler: Compiler | None = None
+
+    def rows(self, block: Block) -> RowBlock | None:
+        return self._settled(block, self._quickly(block))
+
+    def rows_ahead(self, blocks: Iterator[Block]) -> Iterator[RowBlock]:
+        """The next blocks are parsed on other threads while the caller works on this one."""
+        with ThreadPoolExecutor(_THREADS) as pool:
+            started = ((block, pool.submit(self._quickly, block)) for block in blocks)
+            waiting = deque(islice(started, _THREADS + 1))
+            while waiting:
+                block, parsed = waiting.popleft()
+                waiting += islice(started, 1)
+                if rows := self._settled(block, parsed.result()):
+                    yield rows
+
+    def _settled(self, block: Block, parsed: RowBlock | None) -> RowBlock | None:
+        if block.archive_cut:
+            self.tally.add(Issue.CUT_ARCHIVE, block.first_line)
+            return None
+        if block.unended and (doubt := self._doubt_about_end(block.lines()[0])):
+            self.tally.add(doubt, block.first_line)
+            if doubt is Issue.CUT_LINE:
+                return None
+        rows = parsed or self._carefully(block)
+        return rows if len(rows.lines) else None
+
+    def _doubt_about_end(self, line: str) -> Issue | None:
+        """Many programs end a file with no line end. But 2.5E-06 cut to 2.5 is still a number."""
+        cells = split_cells(line, self.layout.separator)
+        if without_comment_mark(line) is not None:
+            return None
+        if len(cells) < self.layout.cells_per_line or line.count('"') % 2:
+            return Issue.CUT_LINE
+        last = len(cells) - 1
+        if line.endswith('"') or last >= len(self.layout.labels):
+            return None
+        if self.layout.endings.get(last) == {ending_of(cells[last])} != {""}:
+            return None
+        is_read = last in (*self.columns.numbers, *self.columns.texts)
+        return Issue.CUT_LINE if is_read else Issue.UNENDED
+
+    def _quickly(self, block: Block) -> RowBlock | None:
+        """The block if every line of it is a plain row, else None."""
+        layout = self.layout
+        if rows := plain_rows(self.compiler, block, layout, self.columns):
+            return rows
+        data, separator = block.data, layout.separator
+        if separator in (SPACES, SPACES_AROUND_STAMP):
+            data, separator = self._with_tabs(data), "\t"
+        trailing = range(len(layout.labels), layout.cells_per_line)
+        types = {
+            **dict.fromkeys((0, *self.columns.texts), pa.binary()),
+            **dict.fromkeys(self.columns.numbers, pa.float64()),
+            **dict.fromkeys(trailing, pa.null()),
+        }
+        try:
+            table = csv.read_csv(
+                pa.BufferReader(data),
+                csv.ReadOptions(
+                    column_names=[str(index) for index in range(layout.cells_per_line)],
+                    use_threads=False,
+                    block_size=len(data) + 1,
+                ),
+                csv.ParseOptions(delimiter=separator),
+                csv.ConvertOptions(
+                    column_types={str(index): kind for index, kind in types.items()},
+                    include_columns=[str(index) for index in types],
+                    null_values=MISSING_WORDS,
+                    decimal_point=layout.decimal.mark,
+                ),
+            )
+        except (pa.ArrowInvalid, pa.ArrowKeyError):
+            return None
+        if table.num_rows != block.line_count or self._hides_other_lines(table):
+            return None
+        numbers = [table[str(index)].to_numpy() for index in self.columns.numbers]
+        texts = {index: table[str(index)].combine_chunks() for index in self.columns.texts}
+        return RowBlock.after(block.first_line - 1, as_matrix(numbers, len(table)), texts)
+
+    def _hides_other_lines(self, table: Any) -> bool:
+        """Whether a comment, a header or an empty row may have passed for a row."""
+        has_empty_cells = all(table[str(index)].null_count for index in self.columns.numbers)
+        if 0 in self.columns.numbers:
+            return has_empty_cells
+        _, offsets, data = table["0"].combine_chunks().buffers()
+        starts = np.frombuffer(offsets, np.int32)[: len(table) + 1]
+        filled = np.diff(starts) > 0
+        firsts = np.frombuffer(data or b"", np.uint8)[starts[:-1][filled]]
+        seen = np.flatnonzero(np.bincount(firsts)).tolist()
+        label = self.layout.labels[0]
+        return (
+            any(first in _COMMENT_STARTS for first in seen)
+            or (has_empty_cells and not filled.all())
+            or (label[:1] in map(chr, seen) and pc.any(pc.starts_with(table["0"], label)).as_py())
+        )
+
+    def _with_tabs(self, data: bytes) -> bytes:
+        inside_stamp = self.layout.blanks_in_first_cell
+        return b"\n".join(
+            b"\t".join(line.split()).replace(b"\t", b" ", inside_stamp)
+            for line in data.split(b"\n")
+        )
+
+    def _carefully(self, block: Block) -> RowBlock:
+        width = len(self.layout.labels)
+        least = min(width, self.layout.cells_per_line)
+        lines: list[int] = []
+        rows: list[list[str]] = []
+        for line, text in enumerate(block.lines(), block.first_line):
+            comment = without_comment_mark(text)
+            cells = split_cells(text if comment is None else comment, self.layout.separator)
+            refuse_another_header(self.layout, line, cells, comment is not None)
+            if comment is not None or self._is_no_row(line, cells):
+                continue
+            if len(cells) < least or any(cells[width:]):
+                self.tally.add(Issue.RAGGED, line, detail=f", with {len(cells)} for {least}")
+                if not any(kind_of(cell) is CellType.NUMBER for cell in cells):
+                    continue
+                cells = []
+            lines.append(line)
+            rows.append(cells)
+        numbers = [
+            self._numbers(index, _column(rows, index), lines) for index in self.columns.numbers
+        ]
+        texts = {
+            index: pa.array([cell.encode() for cell in _column(rows, index)], pa.binary())
+            for index in self.columns.texts
+        }
+        whole = np.array([bool(row) for row in rows], dtype=bool)
+        return RowBlock(
+            np.array(lines, dtype=np.int64), as_matrix(numbers, len(rows)), texts, whole
+        )
+
+    def _is_no_row(self, line: int, cells: list[str]) -> bool:
+        if not any(cells):
+            if not self.columns.times:
+                self.tally.add(Issue.EMPTY, line)
+            return True
+        if tuple(trimmed(cells)) == self.layout.header_cells:
+            self.tally.add(Issue.HEADER, line)
+            return True
+        return False
+
+    def _numbers(self, column: int, cells: list[str], lines: list[int]) -> FloatArray:
+        mark = self.layout.decimal.mark
+        try:
+            texts = pa.array([cell or None for cell in cells], pa.string())
+            if mark == ",":
+                texts = pc.replace_substring(pc.replace_substring(texts, ".", "?"), ",", ".")
+            return np.asarray(texts.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        except pa.ArrowInvalid:
+            values = [self._number(cell) for cell in cells]
+        unread = [row for row, value in enumerate(values) if value is None]
+        if unread and column not in self.columns.times:
+            detail = f', column "{self.layout.labels[column]}": "{cells[unread[0]][:20]}"'
+            self.tally.add(Issue.TEXT, lines[unread[0]], len(unread), detail)
+        return np.array(values, dtype=np.float64)
+
+    def _number(self, cell: str) -> float | None:
+        decimal = self.layout.decimal
+        if is_missing(cell):
+            return np.nan
+        if not decimal.seen and "," in cell and "." not in cell and self.layout.separator != ",":
+            return parse_number(cell, ",")
+        # Loggers do not group thousands, so 1,234 among decimal points is not taken for 1234.
+        if decimal.mark not in cell and not decimal.grouped and EITHER_WAY.fullmatch(cell):
+            return None
+        return parse_number(cell, decimal.mark)
+
+
+def _column(rows: list[list[str]], index: int) -> list[str]:
+    return [row[index] if index < len(row) else "" for row in rows]

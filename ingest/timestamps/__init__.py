@@ -1,0 +1,1 @@
+"""Parsing timestamps, time zones, and the sample rate that they show."""

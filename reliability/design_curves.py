@@ -1,0 +1,68 @@
+"""Design S-N curves. They give a Miner sum, never a β."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliability.arrays import FloatArray
+from reliability.resistance import MPA_PER_KSI
+
+REFERENCE_CYCLES = 2e6
+
+
+@dataclass(frozen=True)
+class DesignCurve:
+    code: str
+    """`AREMA` (the same curves as AASHTO's) or `EN` (EN 1993-1-9)."""
+    category: str
+    reference_mpa: float
+    """The range that lasts 2e6 cycles."""
+    threshold_mpa: float
+    """The constant-amplitude limit. For AREMA it is reported, and is no cut-off."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.code} {self.category}"
+
+    def damage(self, ranges_mpa: FloatArray, counts: FloatArray) -> float:
+        """Miner's sum of these cycles."""
+        per_cycle = (ranges_mpa / self.reference_mpa) ** 3 / REFERENCE_CYCLES
+        if self.code == "EN":
+            flatter = (ranges_mpa / self.threshold_mpa) ** 5 / 5e6
+            per_cycle = np.where(ranges_mpa < self.threshold_mpa, flatter, per_cycle)
+            per_cycle[ranges_mpa < self.threshold_mpa * (5e6 / 1e8) ** (1 / 5)] = 0.0
+        return float(counts @ per_cycle)
+
+
+def _arema(category: str, constant_1e8_ksi3: float, threshold_ksi: float) -> DesignCurve:
+    reference_ksi = (constant_1e8_ksi3 * 1e8 / REFERENCE_CYCLES) ** (1 / 3)
+    return DesignCurve("AREMA", category, reference_ksi * MPA_PER_KSI, threshold_ksi * MPA_PER_KSI)
+
+
+AREMA_CURVES = (
+    _arema("A", 250, 24),
+    _arema("B", 120, 16),
+    _arema("B'", 61, 12),
+    _arema("C", 44, 10),
+    _arema("C'", 44, 12),
+    _arema("D", 22, 7),
+    _arema("E", 11, 4.5),
+    _arema("E'", 3.9, 2.6),
+)
+EN_CURVES = tuple(
+    DesignCurve("EN", str(category), category, category * (REFERENCE_CYCLES / 5e6) ** (1 / 3))
+    for category in (160, 140, 125, 112, 100, 90, 80, 71, 63, 56, 50, 45, 40, 36)
+)
+
+
+def find_curve(name: str) -> DesignCurve | None:
+    """The curve that `AREMA D`, `aashto-e'`, `EN 71`, or a bare `D` or `71` names."""
+    text = "".join(name.upper().replace("′", "'").replace("’", "'").replace("-", " ").split())
+    for prefixes, curves in (
+        (("", "AREMA", "AASHTO"), AREMA_CURVES),
+        (("", "EN", "EN199319"), EN_CURVES),
+    ):
+        for curve in curves:
+            if any(text == prefix + curve.category for prefix in prefixes):
+                return curve
+    return None

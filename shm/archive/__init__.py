@@ -1,0 +1,1 @@
+"""Importing data files, in this process or with workers."""

@@ -1,0 +1,188 @@
+"""Data files in the order of their times, as one run of frames."""
+
+import math
+import re
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from itertools import chain, islice, repeat
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from ingest.errors import IngestError, NotStrainError
+from ingest.files import ReadOptions, Recording, find_files, open_recording
+from ingest.files.merge import by_logger, concatenate, merge_by_time
+from ingest.files.name_conflicts import ChannelSubset, find_name_conflicts
+from ingest.frame import Frame
+from ingest.passage import Passage
+from ingest.payload import parse_time
+from ingest.units import name_key, parse_unit
+from reliability.native.loader import load_kernel
+from shm.archive.worker import heads_by
+from shm.config.options import FileOptions, Paths, as_paths
+from shm.config.schema import Config
+from shm.errors import ShmError
+from shm.intake.intake import passages_of
+from shm.util.progress import progress
+from shm.util.text import counted, listed
+
+_JOINED_FRAMES = 50
+_MOST_ALIKE = 3
+
+
+class FileSet:
+    """Every file's head is read at once, so that a bad one stops the job before it begins."""
+
+    def __init__(
+        self, paths: Paths, config: Config, options: FileOptions, workers: Executor | None = None
+    ) -> None:
+        self._config = config
+        self._skipped: list[str] = []
+        named = as_paths(paths)
+        to_read, given = read_options(config, options), set(named)
+        files = find_files(named)
+        heads = repeat(None) if workers is None else heads_by(workers, files, to_read)
+        found = [
+            head if head and head.channels else self._open(path, to_read, path in given)
+            for path, head in zip(progress(files, "opening files"), heads, strict=False)
+        ]
+        self.recordings = sorted(filter(None, found), key=lambda each: each.start_ns or 0)
+        if not self.recordings:
+            raise ShmError(self._skipped[0] if self._skipped else "no file is given. Name one.")
+        self.undated = [each.path for each in self.recordings if each.start_ns is None]
+        if len(self.undated) < len(self.recordings):
+            self.require_dates("Mixing it with dated files")
+        self._require_a_permanent_sensor()
+        self._given_start_ns = to_read.start_ns
+        self._namesakes: set[str] = set()
+        if not self.undated:
+            self._set_namesakes_aside()
+
+    def require_dates(self, purpose: str) -> None:
+        if self.undated:
+            raise ShmError(
+                f"{self.undated[0]}: it has no clock. {purpose} needs the time of its first row.\n"
+                "Pass --start, such as --start 2024-05-30T12:00:00Z."
+            )
+
+    def each(self) -> Iterator[Iterator[Frame]]:
+        """Each file's frames; or, of several loggers joined by time, some frames at a time."""
+        loggers = [self.recordings] if self.undated else by_logger(self._apart())
+        longest, *others = sorted(loggers, key=len, reverse=True)
+        if not others:
+            yield from concatenate(progress(longest, "files"))
+            return
+        frames = merge_by_time([progress(longest, "files"), *others])
+        for first in frames:
+            yield chain([first], islice(frames, _JOINED_FRAMES))
+
+    def frames(self) -> Iterator[Frame]:
+        return (frame for frames in self.each() for frame in frames)
+
+    def passages(self) -> Iterator[Passage]:
+        """Cut into passages, with nothing stored."""
+        return passages_of(self.frames(), self._config)
+
+    def notes(self) -> list[str]:
+        """Complete once the frames have been read."""
+        notes = [f"Skipped {cause.splitlines()[0]}" for cause in self._skipped]
+        notes += [warning for each in self.recordings for warning in each.warnings]
+        if self._given_start_ns is not None:
+            given = [
+                each.channels for each in self.recordings if each.start_ns == self._given_start_ns
+            ]
+            if len(given) > len(set(given)):
+                notes.append(
+                    "--start gave several files of one logger the same start, so their times are "
+                    "wrong. Give each its own, in a command of its own."
+                )
+        ignored = list(dict.fromkeys(label for each in self.recordings for label in each.ignored))
+        used = {name for each in self.recordings for name in each.channels}
+        ignored = [label for label in ignored if label not in used]
+        return _condensed(notes) + (
+            [f"Columns not used as sensors: {listed(ignored)}."] if ignored else []
+        )
+
+    def _open(self, path: Path, options: ReadOptions, named: bool) -> Recording | None:
+        try:
+            recording = open_recording(path, options)
+            if not recording.channels:
+                raise NotStrainError(no_sensor(path))
+        except NotStrainError as error:
+            if named:
+                raise
+            self._skipped.append(str(error))
+            return None
+        return recording
+
+    def _set_namesakes_aside(self) -> None:
+        """By a name that they share, two loggers would be taken for one."""
+        for found in find_name_conflicts(self.recordings):
+            cause = (
+                f"{found.first.path} and {found.second.path} are of two loggers that run at the "
+                f"same time, and both have {listed(list(found.names))}."
+            )
+            fix = "Give each logger's channels names of their own"
+            if self._config.sensors:
+                raise ShmError(f"{cause}\n{fix}, or take what they share out of [[sensors]].")
+            self._namesakes.update(map(name_key, found.names))
+            self._skipped.append(f"channels of one name: {cause} {fix} to have them counted.")
+        self.recordings = self._apart()
+
+    def _apart(self) -> list[Recording]:
+        """The recordings less the namesakes, which any that a worker reads still has."""
+        if not self._namesakes:
+            return self.recordings
+        return [ChannelSubset(each, self._namesakes) for each in self.recordings]
+
+    def _require_a_permanent_sensor(self) -> None:
+        """A logger of temporary gauges is of use only beside the permanent ones."""
+        permanent = {sensor.channel for sensor in self._config.sensors if not sensor.virtual}
+        for group in [[each] for each in self.recordings] if self.undated else [self.recordings]:
+            if permanent and not any(permanent.intersection(each.channels) for each in group):
+                raise ShmError(no_sensor(group[0].path))
+
+
+def no_sensor(path: Path) -> str:
+    fix = "Check id and column under [[sensors]]."
+    return f"{path}: none of its columns is a permanent sensor.\n{fix}"
+
+
+def _condensed(notes: list[str]) -> list[str]:
+    """Thousands of files may have one fault."""
+    kinds: dict[str, list[str]] = {}
+    for note in notes:
+        words = re.sub(r'"[^"]*"|[\d,.]+|first at ', "", note.partition(": ")[2])
+        kinds.setdefault(words, []).append(note)
+    return [
+        note
+        for alike in kinds.values()
+        for note in (
+            alike
+            if len(alike) <= _MOST_ALIKE
+            else [f"{alike[0]} The same goes for {counted(len(alike) - 1, 'more file')}."]
+        )
+    ]
+
+
+def read_options(config: Config, options: FileOptions) -> ReadOptions:
+    named, rate_hz, start = options.get("unit"), options.get("rate"), options.get("start")
+    unit = config.signal.unit if named is None else parse_unit(named)
+    if named is not None and unit is None:
+        raise ShmError(f"--unit: {named!r} is not known. Use strain, microstrain, MPa or ksi.")
+    if rate_hz is not None and not 0 < rate_hz < math.inf:
+        raise ShmError(f"--rate: {rate_hz:g} will not do. Give the samples a second, such as 100.")
+    try:
+        start_ns = None if start is None else parse_time(start, ZoneInfo(config.bridge.timezone))
+    except IngestError as error:
+        raise ShmError(f"--start: {error}") from None
+    wanted = tuple(s.channel for s in config.sensors)
+    return ReadOptions(
+        unit,
+        rate_hz,
+        start_ns,
+        config.bridge.timezone,
+        options.get("date_order") or config.signal.date_order,
+        config.signal.modulus_gpa,
+        wanted or None,
+        load_kernel,
+    )

@@ -1,0 +1,80 @@
+"""Reading bridge.toml, and saying what is wrong with it."""
+
+import difflib
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from shm.config.schema import Config, Table
+from shm.errors import ShmError
+from shm.util.toml_file import read_toml
+
+_SECRETS = {
+    "password": "SHM_MQTT_PASSWORD or SHM_INFLUX_PASSWORD",
+    "token": "SHM_INFLUX_TOKEN",
+}
+_HINTS = {
+    "traffic_growth": " It is a fraction: 0.01 is 1% a year.",
+    "modulus_gpa": " It is in GPa: steel has about 200.",
+}
+
+
+def read_config(path: Path) -> Config:
+    document = read_toml(path, "Check --config, or write one with `shm init`.")
+    try:
+        return Config.model_validate(document, context={"folder": path.parent})
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and is the better thing to be told.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        raise ShmError(f"{path}{_place(first['loc'], document)}: {explain(first)}") from None
+
+
+def explain(error: ErrorDetails) -> str:
+    key = str(error["loc"][-1]) if error["loc"] else ""
+    if error["type"] == "extra_forbidden":
+        return _unknown_key(key, error["loc"][:-1])
+    if error["type"] == "missing":
+        return f'the key "{key}" is missing. Add it.'
+    if error["type"] in ("tuple_type", "model_type", "dict_type"):
+        table = ".".join(map(str, error["loc"]))
+        head = "[[sensors]]" if table.startswith("sensors") else f"[{table}]"
+        return f"it must be a table, headed {head}."
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    # A url may hold a password.
+    shown = "" if key in ("", "url") else f"{str(error['input'])[:60]!r} will not do: "
+    return f"{shown}{cause}.{_HINTS.get(key, '')}"
+
+
+def _place(location: tuple[int | str, ...], document: dict[str, Any]) -> str:
+    if len(location) < 2 or isinstance(location[-1], int):
+        return f", {location[0]}" if location else ""
+    *table, key = location
+    if table[0] == "sensors" and len(table) > 1:
+        entry = document["sensors"][table[1]]
+        name = f'"{entry["id"]}"' if "id" in entry else f"number {int(table[1]) + 1}"
+        return f", [[sensors]] {name}, {key}"
+    return f", [{'.'.join(map(str, table))}] {key}"
+
+
+def _unknown_key(key: str, within: tuple[int | str, ...]) -> str:
+    if key.lower() in _SECRETS:
+        return f"secrets are not kept in the config. Set {_SECRETS[key.lower()]} instead."
+    tables = {name: _table_in(field.annotation) for name, field in Config.model_fields.items()}
+    table = tables[str(within[0])] if within else Config
+    assert table is not None
+    near = difflib.get_close_matches(key.lower(), table.model_fields, n=1)
+    for name, other in tables.items():
+        if other is not None and other is not table and key in other.model_fields and not near:
+            return f"unknown key here. It belongs under [{name}]."
+    if near:
+        return f'unknown key. Did you mean "{near[0]}"?'
+    return f"unknown key. The known ones are {', '.join(table.model_fields)}."
+
+
+def _table_in(annotation: Any) -> type[Table] | None:
+    for candidate in (annotation, *get_args(annotation)):
+        if type(candidate) is type(Table) and issubclass(candidate, Table):
+            return candidate
+    return None

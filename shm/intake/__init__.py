@@ -1,0 +1,1 @@
+"""From frames to passages, with each sample counted exactly once."""

@@ -1,0 +1,69 @@
+"""The bridge's sensors, and which channel of the data each one is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ingest.errors import IngestError
+from ingest.frame import Frame
+from ingest.payload import MOST_CHANNELS
+from ingest.units import name_key, split_label
+from shm.config.schema import Config, Sensor
+from shm.store.database import Database
+from shm.util.text import has_control_character
+
+
+def sensors_of(db: Database, config: Config) -> tuple[Sensor, ...]:
+    """Those of the config; where it lists none, every channel seen."""
+    return config.sensors or tuple(Sensor(id=name) for name in db.get("sensors", []))
+
+
+class ChannelMap:
+    def __init__(self, db: Database, config: Config) -> None:
+        self._db, self._config = db, config
+        self.sensors = sensors_of(db, config)
+        if config.sensors:
+            known = db.get("sensors", [])
+            db.put("sensors", list(dict.fromkeys([*known, *(s.id for s in config.sensors)])))
+        self._channels: tuple[str, ...] = ()
+        self._columns: list[int] = []
+        self.present: tuple[str, ...] = ()
+        """The sensors that the last frame had a channel for."""
+
+    def align(self, frame: Frame) -> Frame:
+        """The frame with one column for each sensor, in order; NaN where it has none."""
+        if frame.channels != self._channels:
+            self._columns = self._match(frame.channels)
+            self._channels = frame.channels
+            found = zip(self.sensors, self._columns, strict=True)
+            self.present = tuple(sensor.id for sensor, column in found if column >= 0)
+        strain_ue = frame.strain_ue
+        if self._columns != list(range(len(frame.channels))):
+            strain_ue = np.c_[strain_ue, np.full(len(frame), np.nan)][:, self._columns]
+        return replace(frame, channels=tuple(s.id for s in self.sensors), strain_ue=strain_ue)
+
+    def _match(self, channels: tuple[str, ...]) -> list[int]:
+        found = {name_key(name): index for index, name in enumerate(channels)}
+        if self._config.sensors:
+            found = {name_key(split_label(n)[0]): i for i, n in enumerate(channels)} | found
+        else:
+            self._enrol(channels)
+        columns = [found.get(name_key(sensor.channel), -1) for sensor in self.sensors]
+        found_any = [s for s, column in zip(self.sensors, columns, strict=True) if column >= 0]
+        # One of several loggers may be a campaign's, with only the gauges that will be removed.
+        if not any(not s.virtual or len(self._config.topics) > 1 for s in found_any):
+            raise IngestError(
+                f"none of its channels ({', '.join(channels[:8])}) is a permanent sensor. "
+                "Check id and column under [[sensors]]."
+            )
+        return columns
+
+    def _enrol(self, channels: tuple[str, ...]) -> None:
+        known = {name_key(sensor.id) for sensor in self.sensors}
+        new = [name for name in channels if name_key(name) not in known]
+        if len(known) + len(new) > MOST_CHANNELS:
+            raise IngestError(f"over {MOST_CHANNELS} sensors. List the ones wanted as [[sensors]].")
+        if any(map(has_control_character, new)):
+            raise IngestError("a channel's name holds a control character. Rename it.")
+        self.sensors += tuple(Sensor(id=name) for name in new)
+        self._db.put("sensors", [sensor.id for sensor in self.sensors])

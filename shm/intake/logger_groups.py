@@ -1,0 +1,158 @@
+"""Which sensors arrive together, and which of their samples are new.
+
+A logger is a set of sensors that have never come apart. It needs no name: each has its own record
+of the times received, so that one's rows are not taken for a repeat of another's.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ingest import join
+from ingest.frame import NS_PER_S, BoolArray, Frame
+from shm.intake.channel_map import ChannelMap
+from shm.intake.duplicates import DuplicateFilter
+from shm.store.database import Database
+from shm.store.intervals import Intervals
+
+_DAY_NS = 86_400 * NS_PER_S
+
+
+@dataclass(frozen=True)
+class NewSamples:
+    """An unbroken run of new samples."""
+
+    frame: Frame
+    clashes: bool = False
+    """Its logger has sent other values for these times."""
+    beside_others: bool = False
+    """Another logger has sent its own channels for these times."""
+
+
+class LoggerGroups:
+    def __init__(self, db: Database, roster: ChannelMap, several_topics: bool) -> None:
+        self._db, self._roster, self._several_topics = db, roster, several_topics
+        self._members: list[list[str]] = db.get("loggers", [])
+        self._filters = [DuplicateFilter(db, number) for number in range(len(self._members))]
+        self._joined_ns: int | None = db.get("joined_ns")
+        self._present: tuple[str, ...] = ()
+        self._senders: list[tuple[DuplicateFilter, BoolArray, BoolArray]] = []
+        """For the channels last seen: each logger's filter, its columns, and those to probe."""
+
+    @property
+    def joining(self) -> bool:
+        """Whether samples that are absent may be on their way from another logger."""
+        return self._several_topics or self._joined_ns is not None
+
+    def heard_until_ns(self) -> list[int]:
+        """The last time of each logger that has sent within a day of the newest."""
+        lasts_ns = [each.last_ns for each in self._filters if each.last_ns is not None]
+        return [last_ns for last_ns in lasts_ns if last_ns > max(lasts_ns) - _DAY_NS]
+
+    def fresh(self, frame: Frame) -> Iterator[NewSamples]:
+        """The new parts of a frame that the roster has just aligned."""
+        if self._roster.present != self._present or frame.strain_ue.shape[1] != self._width:
+            self._regroup()
+        for piece in self._with_values(frame):
+            filled = piece.filled()
+            senders = [s for s in self._senders if filled[s[1]].any()]
+            yield from self._fresh(piece, senders or self._senders)
+        if self._joined_ns is not None and frame.times_ns[0] - self._joined_ns > _DAY_NS:
+            self._joined_ns = None
+
+    def aligned(self, frame: Frame) -> Frame:
+        """A frame from before the sensors changed, with a column for each of today's."""
+        names = tuple(sensor.id for sensor in self._roster.sensors)
+        if frame.channels == names:
+            return frame
+        columns = [frame.channels.index(n) if n in frame.channels else -1 for n in names]
+        strain_ue = np.c_[frame.strain_ue, np.full(len(frame), np.nan)][:, columns]
+        return replace(frame, channels=names, strain_ue=strain_ue)
+
+    def join(self, frames: Sequence[Frame], start_ns: int, end_ns: int) -> list[Frame]:
+        apart = []
+        for frame in frames:
+            for members in self._members:
+                columns = [c for c, name in enumerate(frame.channels) if name in members]
+                strain_ue = frame.strain_ue[:, columns]
+                if (sent := np.asarray(~np.isnan(strain_ue).all(axis=1))).any():
+                    channels = tuple(frame.channels[column] for column in columns)
+                    apart.append(replace(frame, channels=channels, strain_ue=strain_ue).rows(sent))
+        joined = join.join(apart, start_ns, end_ns, [s.id for s in self._roster.sensors])
+        return [piece for frame in joined for piece in self.aligned(frame).unbroken()]
+
+    def save(self) -> None:
+        self._db.put("joined_ns", self._joined_ns)
+        for each in self._filters:
+            each.save()
+
+    @property
+    def _width(self) -> int:
+        return len(self._senders[0][1]) if self._senders else 0
+
+    def _with_values(self, frame: Frame) -> list[Frame]:
+        """Unbroken pieces. A long run of empty rows is a gap, or it would keep out a backfill."""
+        if not np.isnan(frame.strain_ue[:: max(1, int(frame.rate_hz / 2))]).all(axis=1).any():
+            return frame.unbroken()
+        empty = np.asarray(np.isnan(frame.strain_ue).all(axis=1))
+        changes = np.flatnonzero(empty[1:] != empty[:-1]) + 1
+        for first, past in pairwise([0, *changes.tolist(), len(frame)]):
+            empty[first:past] &= past - first >= min(frame.rate_hz / 2, len(frame))
+        self._db.count("empty_samples", int(empty.sum()))
+        return frame.rows(~empty).unbroken() if not empty.all() else []
+
+    def _fresh(
+        self, piece: Frame, senders: list[tuple[DuplicateFilter, BoolArray, BoolArray]]
+    ) -> Iterator[NewSamples]:
+        sifted = [each.sift(piece, probed) for each, _, probed in senders]
+        for held in sifted[0].released:
+            self._db.count("repeated_samples", -len(held))
+            yield NewSamples(self.aligned(held), clashes=True)
+        clashes = any(each.clashes for each in sifted)
+        if len(self._members) == 1 and sifted[0].new.all():
+            yield NewSamples(piece, clashes)
+            return
+        new = np.array([each.new for each in sifted])
+        self._db.count("repeated_samples", int((~new.any(axis=0)).sum()))
+        beside = np.zeros(len(piece), dtype=bool)
+        if len(self._members) > 1:
+            unknown = ~np.array([each.known for each in sifted])
+            beside = unknown.any(axis=0) & Intervals(self._db, "received").holds(piece)
+        kinds = np.vstack([new, beside])
+        changes = np.flatnonzero((kinds[:, 1:] != kinds[:, :-1]).any(axis=0)) + 1
+        for run, row in zip(piece.split(changes), np.r_[0, changes], strict=True):
+            if new[:, row].any():
+                old = [
+                    columns for (_, columns, _), n in zip(senders, new, strict=True) if not n[row]
+                ]
+                strain_ue = np.where(np.any(old, axis=0), np.nan, run.strain_ue)
+                if beside[row]:
+                    self._joined_ns = int(run.times_ns[0])
+                yield NewSamples(replace(run, strain_ue=strain_ue), clashes, bool(beside[row]))
+
+    def _regroup(self) -> None:
+        self._present, members = self._roster.present, self._members
+        for number, names in enumerate(list(members)):
+            absent = [name for name in names if name not in self._present]
+            if absent and len(absent) < len(names):
+                members[number] = [name for name in names if name in self._present]
+                members.append(absent)
+                self._filters.append(self._filters[number].copy_as(len(self._filters)))
+        known = {name for names in members for name in names}
+        if new := [name for name in self._present if name not in known]:
+            members.append(new)
+            self._filters.append(DuplicateFilter(self._db, len(self._filters)))
+        self._db.put("loggers", members)
+        sensors = self._roster.sensors
+        permanent = np.array([not sensor.virtual for sensor in sensors])
+        self._senders = []
+        for each, names in zip(self._filters, members, strict=True):
+            if names[0] in self._present:
+                columns = np.array([sensor.id in names for sensor in sensors])
+                self._senders.append((each, columns, columns & permanent))
+        # Beside a permanent gauge, a virtual sensor's column decides nothing.
+        self._senders = [s for s in self._senders if s[2].any()] or [
+            (each, columns, columns) for each, columns, _ in self._senders
+        ]

@@ -1,0 +1,42 @@
+"""`shm alerts test`."""
+
+import time
+from typing import Any, Unpack
+
+from shm.config.options import BridgeOptions
+from shm.config.resolve import resolve
+from shm.errors import ShmError
+from shm.util.times import iso
+
+
+def alerts_test(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
+    """Send a notice of no consequence through each channel, and say how each fared."""
+    from shm.outputs.notification_channels import DeliveryError, channels_of
+
+    setup = resolve(options, needs_state=False)
+    bridge, channels, now_ns = setup.config.bridge.id, channels_of(setup), time.time_ns()
+    if not channels:
+        raise ShmError(
+            "alerts have no channel. Add this to the config:\n"
+            '[alerts]\nwebhook = "https://…"\nWith [mqtt] they also go to its broker.'
+        )
+    notice: dict[str, Any] = {
+        "rule": "test",
+        "sensor": None,
+        "since": iso(now_ns),
+        "message": f"{bridge}: This is a test of the alerts. Nothing is wrong.",
+        "id": f"{bridge}/{now_ns}/test",
+        "bridge": bridge,
+        "state": "test",
+        "sensors": [],
+        "resolved": None,
+        "figures": {},
+    }
+    results: dict[str, dict[str, Any]] = {}
+    for name, send in channels.items():
+        try:
+            send(notice)
+            results[name] = {"ok": True, "error": None}
+        except DeliveryError as error:
+            results[name] = {"ok": False, "error": str(error)}
+    return {"bridge": bridge, "ok": all(r["ok"] for r in results.values()), "channels": results}

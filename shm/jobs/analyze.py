@@ -1,0 +1,47 @@
+"""`shm analyze`."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any, Unpack
+
+from shm.config.options import FileOptions, Paths
+from shm.config.resolve import resolve
+from shm.outputs.flush import flush_influx
+from shm.results.bridge_status import status_of
+from shm.store.database import writing
+
+# Each holds some tens of megabytes here until its turn comes.
+_MOST_TASKS = 8
+
+
+def analyze(
+    paths: Paths, workers: int = 1, scheduler: str | None = None, **options: Unpack[FileOptions]
+) -> dict[str, Any]:
+    """Run files or folders through the chain, and return the status.
+
+    `workers` processes, or those of a Dask `scheduler`, share the work. The result is the same.
+    """
+    from reliability.rainflow.counting import kernel
+    from shm.archive.file_set import FileSet, read_options
+    from shm.archive.importer import ArchiveImporter
+    from shm.pipeline.monitor import Monitor
+    from shm.util.executors import open_workers
+
+    setup = resolve(options, needs_state=False)
+    alone = workers == 1 and scheduler is None
+    with nullcontext() if alone else open_workers(workers, scheduler) as executor:
+        files = FileSet(paths, setup.config, options, executor)
+        if setup.state is not None:
+            files.require_dates("Storing it")
+        setup = replace(setup, dated=not files.undated)
+        kernel()  # Compiled once, and not by each worker.
+        with writing(setup.state) as db:
+            monitor = Monitor(db, setup)
+            archive = ArchiveImporter(db, monitor, files, read_options(setup.config, options))
+            archive.count(executor, _MOST_TASKS if scheduler else min(workers + 1, _MOST_TASKS))
+            flush_influx(db, setup)
+            document = status_of(db, setup)
+    document["notes"] += [*files.notes(), *archive.notes()]
+    if not alone:
+        document["passages_from_workers"] = monitor.foresight.used
+    return document

@@ -1,0 +1,156 @@
+"""`shm backup`."""
+
+import os
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Unpack
+
+from shm.checkup.db_integrity import find_corruption
+from shm.config.options import BridgeOptions, PathLike
+from shm.config.resolve import resolve
+from shm.errors import ShmError
+from shm.store import models
+from shm.store.database import LEDGER, SPOOL, reading
+
+_MB = 10**6
+# The service may share the disk, and must not be the one to find it full.
+_SPARE_MB = 100
+
+
+def backup(destination: PathLike, **options: Unpack[BridgeOptions]) -> dict[str, Any]:
+    """Copy the state to a new folder, which opens as a state. The service may be running."""
+    state, final = resolve(options).state, Path(destination).absolute()
+    with reading(state):
+        assert state is not None
+    _require_new(final)
+    draft = final.parent / f".{final.name}.{os.getpid()}.part"
+    try:
+        draft.mkdir(parents=True)
+        _require_room(state, draft)
+        _copy(state, draft)
+        report = _verified(draft, state)
+        for path in [*draft.rglob("*"), draft]:
+            _flush(path)
+        _require_new(final)
+        draft.rename(final)
+        _flush(final.parent)
+    except (OSError, sqlite3.Error) as error:
+        cause = (isinstance(error, OSError) and error.strerror) or error
+        raise ShmError(
+            f"{state}: it cannot be copied to {final}: {cause}.\n"
+            "The state is untouched. Check both folders' permissions and free space."
+        ) from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return {"backup": str(final), "state": str(state), **report}
+
+
+def _require_new(final: Path) -> None:
+    if os.path.lexists(final):
+        raise ShmError(
+            f"{final}: it is already there, and a backup never overwrites.\n"
+            "Name a new folder, such as one with today's date."
+        )
+
+
+def _require_room(state: Path, draft: Path) -> None:
+    needed_mb = _bytes_in(state) / _MB + _SPARE_MB
+    if (free_mb := shutil.disk_usage(draft).free / _MB) < needed_mb:
+        raise ShmError(
+            f"{draft.parent}: {free_mb:,.0f} MB are free, and the backup needs {needed_mb:,.0f}, "
+            f"with {_SPARE_MB} to spare.\nMake room, or name another disk."
+        )
+
+
+def _copy(state: Path, draft: Path) -> None:
+    """Each part before the one that it feeds, or that names it.
+
+    A message leaves the spool only after the ledger has its results, so one that the spool's copy
+    lacks is in the ledger's later copy. The other way round, it could be in neither.
+    """
+    if (state / SPOOL).is_file():
+        _snapshot(state / SPOOL, draft / SPOOL)
+    _snapshot(state / LEDGER, draft / LEDGER)
+    for model in _models_in(state):
+        (draft / models.FOLDER).mkdir(exist_ok=True)
+        shutil.copyfile(model, draft / models.FOLDER / model.name)
+
+
+def _snapshot(source: Path, target: Path) -> None:
+    uri = source.absolute().as_uri() + "?mode=rw"
+    with closing(sqlite3.connect(uri, uri=True)) as live, closing(sqlite3.connect(target)) as copy:
+        # In one step, which is one read transaction: the writer neither waits nor restarts it.
+        live.backup(copy)
+        # A single file, which can be read even where nothing may be written.
+        copy.execute("PRAGMA journal_mode = DELETE")
+
+
+def _verified(copy: Path, state: Path) -> dict[str, Any]:
+    def unsound(cause: str) -> ShmError:
+        return ShmError(
+            f"{state}: its copy is not sound, and was not kept: {cause}.\n"
+            "Try again. If that fails too, the state is damaged: keep your earlier backups."
+        )
+
+    if (damage := find_corruption(copy)) is not None:
+        raise unsound(damage)
+    with reading(copy) as db:
+        cursor, passages = db.get("spool_cursor", 0), db.get("passages", 0)
+    waiting, newest = _spooled_after(cursor, copy)
+    if waiting and newest != cursor + waiting:
+        raise unsound("messages are missing between the ledger and the spool")
+    notes = []
+    for model in _models_in(copy):
+        if model.read_bytes() != (state / models.FOLDER / model.name).read_bytes():
+            raise unsound(f"{model.name} differs from the original")
+    if (name := models.newest_name(copy)) is not None:
+        try:
+            models.load(copy, name)
+        except ShmError:
+            # A model can be learned again, and the record cannot: that is still worth keeping.
+            notes.append(f"Model {name} cannot be read, here or in the state. Run `shm calibrate`.")
+    return {
+        "passages": passages,
+        "spooled_messages": waiting,
+        "models": len(_models_in(copy)),
+        "bytes": _bytes_in(copy),
+        "notes": notes,
+    }
+
+
+def _spooled_after(cursor: int, copy: Path) -> tuple[int, int | None]:
+    """How many messages, and the number of the last."""
+    if not (copy / SPOOL).is_file():
+        return 0, None
+    with closing(sqlite3.connect(copy / SPOOL)) as spool:
+        query = "SELECT count(*), max(number) FROM messages WHERE number > ?"
+        count, newest = spool.execute(query, (cursor,)).fetchone()
+    return count, newest
+
+
+def _models_in(state: Path) -> list[Path]:
+    return sorted((state / models.FOLDER).glob("*.npz"))
+
+
+def _bytes_in(state: Path) -> int:
+    return sum(map(_size, [*state.glob("*.sqlite*"), *_models_in(state)]))
+
+
+def _size(file: Path) -> int:
+    try:
+        return file.stat().st_size
+    except FileNotFoundError:  # SQLite's side files come and go.
+        return 0
+
+
+def _flush(path: Path) -> None:
+    """So that a power cut cannot leave the final name on a copy that never reached the disk."""
+    if path.is_dir() and os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,136 @@
+"""`shm inspect`."""
+
+import math
+from pathlib import Path
+from typing import Any, Unpack
+
+from ingest.errors import IngestError
+from ingest.files import ReadOptions, find_files
+from ingest.files.column_stats import ColumnStats, survey
+from ingest.files.multi_sheet import recording_of
+from ingest.files.rate_checks import check_options
+from ingest.files.registry import open_sheets
+from ingest.files.sheet_recording import SheetRecording
+from ingest.frame import NS_PER_S
+from ingest.io.source import packing_of
+from ingest.table.sheet import ColumnHeader, Sheet
+from ingest.table.strain_columns import StrainColumn, describe
+from shm.archive.file_set import no_sensor, read_options
+from shm.config.options import FileOptions, PathLike
+from shm.config.resolve import resolve
+from shm.errors import ShmError
+from shm.util.text import counted
+from shm.util.times import iso
+
+
+def inspect(path: PathLike, **options: Unpack[FileOptions]) -> dict[str, Any]:
+    """Read a data file to its end, and say how it was understood.
+
+    A file that can be read but not analysed has the reason as its `problem`.
+    """
+    to_read = read_options(resolve(options, needs_state=False).config, options)
+    file = _only_file(Path(path))
+    check_options(file, to_read)
+    sheets = open_sheets(file, to_read)
+    problem, notes = _verdict(file, sheets, to_read)
+    tables, columns = [], []
+    for sheet in sheets:
+        sensors = {} if problem else _sensors(file, sheet, to_read)
+        found = survey(sheet, to_read, list(sensors))
+        notes += found.warnings if problem else []
+        table = _table(file, sheet, found, bool(sensors))
+        tables.append(table)
+        columns += [
+            _column(sheet, heading, found, sensors.get(heading.index), bool(sensors))
+            | {"table": len(tables) - 1}
+            for heading in sheet.headings
+            if heading.label or heading.index in found.ranges
+        ]
+    main = max(tables, key=lambda table: (table["used"], table["samples"]))
+    facts = sheets[tables.index(main)].facts
+    return {
+        "file": str(file),
+        "format": sheets[0].format,
+        "packing": packing_of(file),
+        **{key: facts.get(key) for key in ("encoding", "separator", "decimal_mark")},
+        **{key: value for key, value in main.items() if key not in ("name", "used")},
+        "sensors": list(dict.fromkeys(column["name"] for column in columns if column["used"])),
+        "columns": columns,
+        "tables": tables,
+        "problem": problem,
+        "notes": list(dict.fromkeys(notes)),
+    }
+
+
+def _only_file(path: Path) -> Path:
+    files = find_files([path])
+    if len(files) != 1:
+        example = f" Name one, such as {files[0]}." if files else ""
+        raise ShmError(f"{path}: it holds {counted(len(files), 'file')}.{example}")
+    return files[0]
+
+
+def _verdict(file: Path, sheets: list[Sheet], options: ReadOptions) -> tuple[str | None, list[str]]:
+    """What `shm analyze` would stop at, or else what it would warn of."""
+    try:
+        recording = recording_of(file, sheets, options)
+        if not recording.channels:
+            raise IngestError(no_sensor(file))
+        for _ in recording.frames():
+            pass
+    except IngestError as error:
+        return str(error), [str(error)]
+    return None, list(recording.warnings)
+
+
+def _sensors(file: Path, sheet: Sheet, options: ReadOptions) -> dict[int, StrainColumn]:
+    try:
+        return {each.heading.index: each for each in SheetRecording(file, sheet, options).sensors}
+    except IngestError:  # One sheet of several, which the verdict has a note on.
+        return {}
+
+
+def _table(file: Path, sheet: Sheet, found: ColumnStats, used: bool) -> dict[str, Any]:
+    first_ns, last_ns = found.span_ns or (0, 0)
+    dated = found.start_ns is not None and found.span_ns is not None
+    return {
+        "name": sheet.place.removeprefix(str(file)).lstrip(", ") or None,
+        "used": used,
+        "start": iso(first_ns) if dated else None,
+        "end": iso(last_ns) if dated else None,
+        "rate_hz": found.rate_hz,
+        "samples": found.rows,
+        "duration_s": (last_ns - first_ns) / NS_PER_S if found.span_ns else None,
+        "gap_count": found.gap_count,
+        "gap_s": found.lost_s,
+        "gaps": [
+            {
+                "after": iso(time_ns) if dated else None,
+                "after_s": (time_ns - first_ns) / NS_PER_S,
+                "seconds": seconds,
+            }
+            for time_ns, seconds in found.gaps
+        ],
+    }
+
+
+def _column(
+    sheet: Sheet,
+    heading: ColumnHeader,
+    found: ColumnStats,
+    sensor: StrainColumn | None,
+    sheet_used: bool,
+) -> dict[str, Any]:
+    name, unit, reason = describe(sheet, heading, sheet_used)
+    seen = found.ranges.get(heading.index)
+    lowest, highest = (seen.lowest, seen.highest) if seen else (math.nan, math.nan)
+    return {
+        "name": sensor.name if sensor else name or heading.title,
+        "label": heading.title,
+        "unit": str(sensor.unit) if sensor else unit and str(unit),
+        "min": lowest if math.isfinite(lowest) else None,
+        "max": highest if math.isfinite(highest) else None,
+        "missing": seen.missing if seen else None,
+        "used": sensor is not None,
+        "reason": None if sensor else reason,
+    }

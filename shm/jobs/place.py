@@ -1,0 +1,68 @@
+"""`shm place`: which gauges to leave on the bridge."""
+
+from collections.abc import Iterator
+from typing import Any, Unpack
+
+from estimators.calibration import CalibrationData
+from estimators.placement import in_order_of_worth
+from shm.config.options import FileOptions, Paths
+from shm.config.resolve import resolve
+from shm.errors import ShmError
+from shm.jobs.calibrate import (
+    campaign_of,
+    cross_validated,
+    explained,
+    listed_sensors,
+    notes_on_campaign,
+    passages_from,
+    virtual_in,
+)
+from shm.pipeline.analysis import sum_ue3
+from shm.util.progress import progress
+
+
+def place(
+    paths: Paths = (), keep: int | None = None, seed: int = 0, **options: Unpack[FileOptions]
+) -> dict[str, Any]:
+    """For each number of gauges, or only for `keep`: the best ones, and the others' errors."""
+    setup = resolve(options)
+    with passages_from(paths, setup, options) as source:
+        campaign = campaign_of(source.each, listed_sensors(setup))
+    with explained(source.origin, virtual_in(setup)):
+        everything = campaign.fit((), "none", "weighted", sum_ue3)
+    order = [everything.gauges[gauge] for gauge in in_order_of_worth(everything.modes)]
+    if not 1 <= (1 if keep is None else keep) < len(order):
+        raise ShmError(
+            f"{source.origin}: {len(order)} gauges worked, so --keep must be at least 1 and fewer."
+        )
+    counts = range(1, len(order)) if keep is None else [keep]
+    choices = [_choice(campaign, order, count, seed) for count in progress(counts, "placing")]
+    return {
+        "passages": len(everything.seen_ns),
+        "order": order,
+        "choices": choices,
+        "notes": [*_advice(choices), *notes_on_campaign(campaign, everything), *source.notes()],
+    }
+
+
+def _choice(campaign: CalibrationData, order: list[str], count: int, seed: int) -> dict[str, Any]:
+    """As `shm calibrate` would find it, with only these gauges to classify by."""
+    model = campaign.fit(order[count:], "kmeans", "weighted", sum_ue3, seed, quick=True)
+    sensors = cross_validated(model)
+    return {
+        "k": count,
+        "keep": order[:count],
+        "trusted": sum(sensor["trusted"] for sensor in sensors.values()),
+        "worst_r2": min(sensor["r2"] for sensor in sensors.values()),
+        "worst_load_error": max(sensor["load_error"] for sensor in sensors.values()),
+        "sensors": sensors,
+    }
+
+
+def _advice(choices: list[dict[str, Any]]) -> Iterator[str]:
+    enough = next((each for each in choices if each["trusted"] == len(each["sensors"])), None)
+    if enough is not None:
+        yield (
+            f"With {', '.join(enough['keep'])} left in place, all the others are trusted. "
+            "Keep a few more, so that one may fail."
+        )

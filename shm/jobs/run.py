@@ -1,0 +1,139 @@
+"""`shm run`, for one bridge or a fleet."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, Unpack
+
+from ingest.errors import IngestError
+from ingest.mqtt.subscriber import Subscriber
+from shm.config.fleet import resolve_fleet, share_of
+from shm.config.options import BridgeOptions, PathLike
+from shm.config.setup import Setup
+from shm.errors import ShmError
+from shm.service.service import Service, open_service
+from shm.util.signals import until_stopped
+from shm.util.text import counted
+
+log = logging.getLogger(__name__)
+
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 60.0
+
+
+def run(
+    stop: threading.Event | None = None,
+    configs: Sequence[PathLike] = (),
+    shard: str | None = None,
+    **options: Unpack[BridgeOptions],
+) -> None:
+    """The live service, until `stop` is set; without one, until SIGTERM or Ctrl-C.
+
+    `configs` are files or folders of them. In a fleet, one bridge's fault stops no other.
+    """
+    fleet = resolve_fleet(configs, options)
+    unusable, usable = [s for s in fleet if s.fault], [s for s in fleet if not s.fault]
+    for setup in unusable:
+        log.error("left out until the next start: %s", setup.fault)
+    own = usable if shard is None else share_of(usable, shard)
+    bridges = [_Bridge(setup, in_fleet=len(fleet) > 1) for setup in own]
+    with until_stopped(stop) as stopping:
+        if len(fleet) == 1 and bridges:
+            bridges[0].serve(stopping, lambda: _dashboards(bridges))
+        else:
+            log.info("monitoring %s of %d", counted(len(bridges), "bridge"), len(fleet))
+            _serve_fleet(bridges, unusable, stopping)
+    log.info("stopped")
+
+
+def subscriber_for(setup: Setup) -> Subscriber:
+    return Subscriber(setup.broker(), setup.config.topics, setup.config.client_id)
+
+
+class _Bridge:
+    def __init__(self, setup: Setup, in_fleet: bool) -> None:
+        self.setup, self.id, self._in_fleet = setup, setup.config.bridge.id, in_fleet
+        self._service: Service | None = None
+        self._trouble = "it is starting"
+
+    def vitals(self) -> dict[str, Any]:
+        if (service := self._service) is not None:
+            return service.vitals()
+        down = {"running": False, "connected": False, "seconds_since_data": 0.0, "backlog": 0}
+        return down | {"troubles": [f"The service: {self._trouble}"]}
+
+    def serve(self, stop: threading.Event, beside: Callable[[], Any] = ExitStack) -> None:
+        """`beside` gives a context that lasts as long as the service."""
+        subscriber = subscriber_for(self.setup)
+        with open_service(self.setup, frugal=self._in_fleet) as self._service, beside():
+            log.info("monitoring %s, with its state in %s", self.id, self.setup.state)
+            try:
+                self._service.serve(subscriber, stop)
+            finally:
+                subscriber.close()
+
+    def persevere(self, stop: threading.Event) -> None:
+        retry_s = _FIRST_RETRY_S
+        while not stop.is_set():
+            try:
+                self.serve(stop)
+            except Exception as error:
+                explained = isinstance(error, ShmError | IngestError)
+                trouble = " ".join(str(error).split()) if explained else repr(error)
+                if trouble != self._trouble:
+                    said = "%s has stopped, and will be tried again: %s"
+                    log.error(said, self.id, trouble, exc_info=not explained)
+                self._service, self._trouble = None, trouble
+                stop.wait(retry_s)
+                retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+
+
+def _serve_fleet(bridges: list[_Bridge], unusable: list[Setup], stop: threading.Event) -> None:
+    _allow_many_files()
+    threads = [threading.Thread(target=b.persevere, args=(stop,), name=b.id) for b in bridges]
+    with _dashboards(bridges, unusable, essential=False):
+        for thread in threads:
+            thread.start()
+        try:
+            while not stop.wait(0.5):
+                pass
+        finally:
+            stop.set()
+            for thread in threads:
+                thread.join()
+
+
+@contextmanager
+def _dashboards(
+    bridges: list[_Bridge], unusable: Sequence[Setup] = (), essential: bool = True
+) -> Iterator[None]:
+    """One server for each address, with the bridges that name it."""
+    by_address: dict[str, list[Setup]] = {}
+    for bridge in bridges:
+        if (web := bridge.setup.config.web) is not None:
+            by_address.setdefault(web.listen, []).append(bridge.setup)
+
+    def vitals() -> dict[str, dict[str, Any]]:
+        return {bridge.id: bridge.vitals() for bridge in bridges}
+
+    with ExitStack() as stack:
+        for listen, setups in by_address.items():
+            from shm.web.server import serving
+
+            try:
+                server = serving([*setups, *unusable], listen, vitals)
+                log.info("dashboard at %s", stack.enter_context(server))
+            except ShmError as error:
+                if essential:
+                    raise
+                log.error("no dashboard: %s", error)
+        yield
+
+
+def _allow_many_files() -> None:
+    """Each bridge holds about ten open, and the usual limit is 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 2**20)), hard))

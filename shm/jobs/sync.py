@@ -1,0 +1,55 @@
+"""`shm sync`."""
+
+from contextlib import closing, suppress
+from typing import Any, Unpack
+
+from shm.config.options import BridgeOptions
+from shm.config.resolve import resolve
+from shm.config.setup import Setup
+from shm.errors import ShmError
+from shm.store import passages
+from shm.store.database import StateInUse, reading, writing
+from shm.util.progress import progress
+from shm.util.text import counted
+
+_PASSAGES_A_BATCH = 100
+
+
+def sync(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
+    """Write every passage to InfluxDB again. It works while the service runs."""
+    from shm.outputs.flush import flush_influx
+    from shm.outputs.influx_client import InfluxWriter, Unavailable
+    from shm.outputs.influx_points import points_at
+    from shm.pipeline import config_change
+    from shm.pipeline.monitor import Monitor
+
+    setup = resolve(options)
+    influx = setup.config.influx
+    if influx is None or setup.state is None:
+        raise ShmError('no InfluxDB is set. Add this to the config:\n[influx]\nurl = "http://…"')
+    with reading(setup.state) as db:
+        config_change.check(db, setup)
+    with suppress(StateInUse), writing(setup.state) as db:
+        Monitor(db, setup).commit()
+        flush_influx(db, setup)
+    with reading(setup.state) as db:
+        # The stored β is that of the config which the service runs with.
+        stored, starts_ns = Setup.from_record(db.get("setup"), setup.state), passages.starts(db)
+    written, refused = 0, []
+    with closing(InfluxWriter(influx, stored.config.bridge.id)) as writer:
+        try:
+            writer.probe()
+            for first in progress(range(0, len(starts_ns), _PASSAGES_A_BATCH), "writing"):
+                # A view for each batch: a long one would hold on to the service's log of writes.
+                with reading(setup.state) as db:
+                    batch = starts_ns[first : first + _PASSAGES_A_BATCH]
+                    points = [point for at_ns in batch for point in points_at(db, stored, at_ns)]
+                refused += [reason for _, reason in writer.write(points)]
+                written += len(points)
+        except Unavailable as error:
+            raise ShmError(
+                f"InfluxDB at {influx.url}: {error}\nNothing is lost: run `shm sync` again."
+            ) from None
+    notes = [f"It refused {counted(len(refused), 'point')}: {each}" for each in refused[-1:]]
+    counts = {"passages": len(starts_ns), "points": written - len(refused), "refused": len(refused)}
+    return {"database": influx.database, **counts, "notes": notes}

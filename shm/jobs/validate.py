@@ -1,0 +1,107 @@
+"""`shm validate`."""
+
+from collections.abc import Iterable
+from typing import Any, Unpack, get_args
+
+import numpy as np
+
+from estimators.calibration import CalibrationData
+from estimators.classifiers import ClassifierName
+from estimators.model import Model
+from estimators.svd import EstimatorName
+from shm.config.options import FileOptions, Paths
+from shm.config.resolve import resolve
+from shm.config.setup import Setup
+from shm.errors import ShmError
+from shm.jobs.calibrate import campaign_of, explained, passages_from, virtual_in
+from shm.pipeline.analysis import sum_ue3
+from shm.pipeline.validation import VirtualSensorValidation
+from shm.results.bridge_status import status_of
+from shm.store import models
+from shm.store.database import LEDGER, reading
+from shm.util.text import counted, listed
+
+
+def validate(
+    paths: Paths = (),
+    compare: bool = False,
+    campaign: Paths = (),
+    seed: int = 0,
+    **options: Unpack[FileOptions],
+) -> dict[str, Any]:
+    """Compare each virtual sensor with its gauge, on files or on the stored passages.
+
+    `compare` adds every classifier with every estimator, each calibrated on the files of
+    `campaign`, or else on the passages that the model keeps.
+    """
+    setup = resolve(options)
+    virtual = virtual_in(setup)
+    name = models.newest_name(setup.state)
+    if not virtual:
+        raise ShmError("no sensor is virtual. Set virtual = true on those to be estimated.")
+    if name is None or setup.state is None:
+        raise ShmError(f"{setup.state}: there is no model. Run `shm calibrate` first.")
+    model = models.load(setup.state, name)
+    comparison, rivals, notes = VirtualSensorValidation(setup, model), [], []
+    if compare or campaign:
+        learned = _campaign(model, setup, campaign, options)
+        with explained("--campaign", virtual):
+            rivals = [
+                VirtualSensorValidation(
+                    setup, learned.fit(virtual, classifier, estimator, sum_ue3, seed)
+                )
+                for classifier in get_args(ClassifierName)
+                for estimator in get_args(EstimatorName)
+            ]
+        notes.append(f"Each method was calibrated on the same {counted(len(learned), 'passage')}.")
+    with passages_from(paths, setup, options) as source:
+        for passage in source.each:
+            for each in (comparison, *rivals):
+                each.add(passage)
+    if not comparison.passages:
+        raise ShmError(
+            f"{source.origin}: no passage has both an estimate and a working gauge at any of "
+            f"{listed(virtual)}.\nValidation needs trains recorded while they were in place."
+        )
+    trains_per_day = _trains_per_day(setup)
+    report = comparison.report(trains_per_day)
+    if rivals:
+        report["comparison"] = [rival.report(trains_per_day) for rival in rivals]
+    seen = max(each.seen for each in (comparison, *rivals))
+    notes = [*_notes(comparison.passages, seen, report["sensors"]), *notes, *source.notes()]
+    return {"model": name, "passages": comparison.passages, **report, "notes": notes}
+
+
+def _campaign(model: Model, setup: Setup, paths: Paths, options: FileOptions) -> CalibrationData:
+    if paths:
+        with passages_from(paths, setup, options) as source:
+            return campaign_of(source.each, setup.config.sensors)
+    tracks = {sensor.id: sensor.track or 0 for sensor in setup.config.sensors}
+    campaign = CalibrationData(
+        model.gauges, np.array([tracks.get(name, 0) for name in model.gauges])
+    )
+    for check in model.checks:
+        campaign.add(check.strain_ue.astype(np.float64), 0, 0, one_train=check.track > 0)
+    return campaign
+
+
+def _trains_per_day(setup: Setup) -> float | None:
+    stated = setup.config.bridge.trains_per_day
+    if stated is not None or setup.state is None or not (setup.state / LEDGER).is_file():
+        return stated
+    with reading(setup.state) as db:
+        rates = [sensor["trains_per_day"] for sensor in status_of(db, setup)["sensors"].values()]
+    return max(filter(None, rates), default=None)
+
+
+def _notes(passages: int, seen: int, sensors: dict[str, Any]) -> Iterable[str]:
+    if seen:
+        yield (
+            f"Warning: calibration saw {seen:,} of these "
+            f"{counted(passages, 'passage')}, so the figures are too good. "
+            "Validate on others."
+        )
+    if absent := [name for name, each in sensors.items() if not each["passages"]]:
+        yield f"Not compared, for lack of a gauge or an estimate: {listed(absent)}."
+    if all(each["beta_mae"] is None for each in sensors.values()):
+        yield "Comparing β needs --opened YEAR and --trains-per-day N, or both under [bridge]."

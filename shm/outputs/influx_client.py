@@ -1,0 +1,238 @@
+"""Writing to InfluxDB 1.x and 2.x, synchronously: the client's batching mode can drop points."""
+
+import json
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from http import HTTPStatus
+from typing import Any
+
+import urllib3
+from influxdb_client.client.influxdb_client import InfluxDBClient
+from influxdb_client.client.write.point import Point
+from influxdb_client.rest import ApiException
+
+from ingest.connection import trusting, why_not
+from ingest.errors import IngestError
+from shm.config.schema import Influx
+from shm.outputs.influx_points import SensorPoint
+
+log = logging.getLogger(__name__)
+
+_TIMEOUT_MS = 5000
+_WHERE = "Check url under [influx]: its scheme, host and port."
+_ADVICE = {
+    **dict.fromkeys((301, 302, 307, 308, 400), _WHERE),
+    401: "Check username under [influx] with SHM_INFLUX_PASSWORD, or SHM_INFLUX_TOKEN.",
+    403: "The database must exist, and this login must be allowed to write to it.",
+    404: "Check url, database and, on 2.x, org under [influx].",
+}
+
+
+class Unavailable(Exception):
+    """Nothing is wrong with the points: keep them, and try again."""
+
+    def __init__(self, cause: str, retry_after_s: float = 0.0) -> None:
+        super().__init__(cause)
+        self.retry_after_s = retry_after_s
+
+
+@dataclass(frozen=True)
+class Greeting:
+    version: str
+    clock: datetime | None
+
+    @property
+    def is_1x(self) -> bool:
+        return self.version.startswith("1.")
+
+
+class InfluxWriter:
+    def __init__(self, settings: Influx, bridge: str) -> None:
+        self._settings, self._bridge = settings, bridge
+        if basic := settings.username is not None:
+            self._login = f"{settings.username}:{os.environ.get('SHM_INFLUX_PASSWORD', '')}"
+        else:
+            self._login = os.environ.get("SHM_INFLUX_TOKEN", "").strip()
+        self._client = InfluxDBClient(
+            settings.url,
+            token=self._login,
+            org=settings.org or "",
+            auth_basic=basic,
+            timeout=_TIMEOUT_MS,
+            ssl_ca_cert=settings.ca_file and str(settings.ca_file),
+        )
+        self._greeting: Greeting | None = None
+        self.created_database = False
+        """Set when the database had to be made, so that it holds none of the past."""
+
+    def write(self, points: Sequence[SensorPoint]) -> list[tuple[str, str]]:
+        """Returns each line that the server refused for good, with its reason."""
+        lines = list(map(self._line, points))
+        with self._connected() as server:
+            try:
+                return self._write_lines(server, lines)
+            except ApiException as error:
+                if error.status != HTTPStatus.NOT_FOUND or not server.is_1x:
+                    raise
+            self._create_database()
+            return self._write_lines(server, lines)
+
+    def delete(self, time_ns: int) -> None:
+        """This bridge's points of one passage."""
+        with self._connected() as server:
+            for measurement in ("reliability", "passage"):
+                (self._delete_1x if server.is_1x else self._delete_2x)(measurement, time_ns)
+
+    def probe(self) -> tuple[Greeting, bool]:
+        """Try the login with a write of nothing. Also says whether the database is there."""
+        with self._connected() as server:
+            try:
+                self._post(server, "")
+            except ApiException as error:
+                if error.status == HTTPStatus.NOT_FOUND and server.is_1x:
+                    self._query("SHOW DATABASES")
+                    return server, False
+                # 2.x objects to an empty write, but only once it has accepted login and bucket.
+                if error.status != HTTPStatus.BAD_REQUEST:
+                    raise
+            return server, True
+
+    def close(self) -> None:
+        self._client.close()
+
+    @contextmanager
+    def _connected(self) -> Iterator[Greeting]:
+        # After any failure another server may stand at that address.
+        greeting, self._greeting = self._greeting, None
+        try:
+            greeting = greeting or self._greet()
+            yield greeting
+        except ApiException as error:
+            if error.status == 0:  # How the client reports a fault of TLS.
+                raise Unavailable(f"cannot connect ({why_not(error, 'influx')})") from None
+            advice = _ADVICE.get(error.status, "")
+            cause = f"it answered {error.status} ({_reason(error)}). {advice}"
+            raise Unavailable(cause.strip(), _wait_s(error.retry_after)) from None
+        except (urllib3.exceptions.HTTPError, OSError) as error:
+            raise Unavailable(f"cannot connect ({why_not(error, 'influx')})") from None
+        except IngestError as error:
+            raise Unavailable(str(error)) from None
+        self._greeting = greeting
+
+    def _greet(self) -> Greeting:
+        settings = self._settings
+        if settings.ca_file is not None:
+            if not settings.url.lower().startswith("https"):
+                raise Unavailable("ca_file under [influx] needs a url that starts with https://.")
+            trusting(settings.ca_file, "influx")
+        # The error that such a header raises would quote the token.
+        if settings.username is None and not (self._login.isascii() and self._login.isprintable()):
+            raise Unavailable("SHM_INFLUX_TOKEN holds a line break or an accent. Copy it again.")
+        headers = self._call("GET", "/ping").headers
+        version = headers.get("X-Influxdb-Version", "").lstrip("v")
+        greeting = Greeting(version, _http_date(headers.get("Date")))
+        if not greeting.is_1x and settings.org is None:
+            needs_org = "it is not 1.x, so it needs org under [influx]."
+            raise Unavailable(needs_org if version else f"it is not InfluxDB. {_WHERE}")
+        return greeting
+
+    def _line(self, point: SensorPoint) -> str:
+        built = Point(point.measurement).tag("bridge", self._bridge).tag("sensor", point.sensor)
+        for name, value in point.fields.items():
+            built.field(name, value)
+        return str(built.time(point.time_ns).to_line_protocol())
+
+    def _write_lines(self, server: Greeting, lines: list[str]) -> list[tuple[str, str]]:
+        try:
+            if lines:
+                self._post(server, "\n".join(lines))
+            return []
+        except ApiException as error:
+            if error.status not in (400, 413, 422):
+                raise
+            if len(lines) == 1:
+                return [(lines[0], _reason(error))]
+        half = len(lines) // 2
+        return self._write_lines(server, lines[:half]) + self._write_lines(server, lines[half:])
+
+    def _post(self, server: Greeting, body: str) -> None:
+        database = self._settings.database
+        if server.is_1x:
+            answer = self._call("POST", "/write", body, db=database, precision="ns")
+        else:
+            place = {"org": self._settings.org, "bucket": database}
+            answer = self._call("POST", "/api/v2/write", body, **place, precision="ns")
+        # A proxy's login page says 200 to anything, and stores nothing.
+        if answer.status != HTTPStatus.NO_CONTENT:
+            raise Unavailable(f"it answered a write with {answer.status}, and not 204. {_WHERE}")
+
+    def _create_database(self) -> None:
+        self._query("CREATE DATABASE " + _quoted(self._settings.database, '"'))
+        log.info("created the database %s in InfluxDB", self._settings.database)
+        self.created_database = True
+
+    def _delete_1x(self, measurement: str, time_ns: int) -> None:
+        bridge = _quoted(self._bridge, "'")
+        self._query(f"DELETE FROM {measurement} WHERE bridge = {bridge} AND time = {time_ns}")
+
+    def _delete_2x(self, measurement: str, time_ns: int) -> None:
+        # The client's times stop at microseconds, and no two passages start within one.
+        start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)
+        predicate = f'_measurement="{measurement}" AND bridge=' + _quoted(self._bridge, '"')
+        stop = start + timedelta(microseconds=1)
+        self._client.delete_api().delete(start, stop, predicate, self._settings.database)
+
+    def _query(self, statement: str) -> None:
+        """1.x answers 200 to a statement that failed, with the error in the body."""
+        answer = self._call("POST", "/query", db=self._settings.database, q=statement)
+        try:
+            failure = str(json.loads(answer.data)["results"][0].get("error", ""))
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise Unavailable(f"its answer to a query is not InfluxDB's. {_WHERE}") from None
+        # Where there is no database, there is nothing to delete.
+        if failure and not failure.startswith("database not found"):
+            raise Unavailable(f"it could not {statement.split()[0].lower()} ({failure[:200]}).")
+
+    def _call(self, method: str, path: str, body: str = "", **query: str | None) -> Any:
+        """The client's own write_api knows no /write, which is all that 1.6 has."""
+        answer = self._client.api_client.call_api(
+            path,
+            method,
+            query_params=list(query.items()),
+            header_params={"Content-Type": "text/plain; charset=utf-8"},
+            body=body.encode(),
+            _return_http_data_only=True,
+            # The client would take any answer for UTF-8, and a proxy's page need not be.
+            _preload_content=False,
+        )
+        answer.read(cache_content=True)
+        return answer
+
+
+def _quoted(text: str, quote: str) -> str:
+    return quote + text.replace("\\", "\\\\").replace(quote, "\\" + quote) + quote
+
+
+def _reason(error: ApiException) -> str:
+    body = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
+    return " ".join(str(body or error.reason).split())[:200]
+
+
+def _http_date(text: str | None) -> datetime | None:
+    try:
+        return parsedate_to_datetime(text or "").replace(tzinfo=UTC)
+    except ValueError:
+        return None
+
+
+def _wait_s(retry_after: str | None) -> float:
+    """The header gives either seconds or a date."""
+    if retry_after and retry_after.isdecimal():
+        return float(retry_after)
+    until = _http_date(retry_after)
+    return 0.0 if until is None else max(0.0, (until - datetime.now(UTC)).total_seconds())

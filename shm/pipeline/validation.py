@@ -1,0 +1,123 @@
+"""Virtual sensors beside gauges that are still there."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from estimators.crossval import TRUSTED_LOAD_ERROR, TRUSTED_R2
+from estimators.metrics import Agreement
+from estimators.model import Model
+from ingest.health import Health
+from ingest.passage import Passage
+from reliability.beta import BetaForecast, LoadModel
+from reliability.spectrum import PassageDamage
+from reliability.traffic import YEAR_DAYS
+from shm.config.schema import Sensor
+from shm.config.setup import Setup
+from shm.pipeline.analysis import classify_and_estimate, spectrum_of
+
+
+@dataclass
+class _Pairs:
+    """One virtual sensor's measured and estimated passages."""
+
+    strain: Agreement = field(default_factory=Agreement)
+    measured: list[PassageDamage] = field(default_factory=list)
+    estimated: list[PassageDamage] = field(default_factory=list)
+    load_errors: list[float] = field(default_factory=list)
+    trusted: list[bool] = field(default_factory=list)
+
+
+class VirtualSensorValidation:
+    def __init__(self, setup: Setup, model: Model) -> None:
+        self._setup, self._model = setup, model
+        self._pairs = {sensor: _Pairs() for sensor in setup.config.sensors if sensor.virtual}
+        self._suspicion: dict[str, int] = {}
+        self.passages = self.seen = self._last_ns = 0
+
+    def add(self, passage: Passage) -> None:
+        setup, seen_ns = self._setup, self._model.seen_ns
+        sensing = classify_and_estimate(passage, setup.config.sensors, self._model, self._suspicion)
+        estimates, self._suspicion = sensing.estimates, sensing.suspicion
+        there = [
+            s for s in self._pairs if s.id in estimates and passage.health_of(s.id) is Health.OK
+        ]
+        if not there:
+            return
+        self.passages += 1
+        self.seen += bool(
+            ((seen_ns[:, 0] < passage.end_ns) & (seen_ns[:, 1] > passage.start_ns)).any()
+        )
+        self._last_ns = max(self._last_ns, passage.end_ns)
+        for sensor in there:
+            pairs, estimate, pricing = (
+                self._pairs[sensor],
+                estimates[sensor.id],
+                setup.pricing(sensor),
+            )
+            measured_ue = passage.columns([sensor.id])[:, 0]
+            pairs.strain.add(measured_ue, estimate.strain_ue)
+            pairs.measured.append(spectrum_of(measured_ue, setup, sensor).to_damage(pricing))
+            pairs.estimated.append(
+                spectrum_of(estimate.strain_ue, setup, sensor).to_damage(pricing)
+            )
+            pairs.load_errors.append(estimate.fit.load_error)
+            pairs.trusted.append(estimate.trusted)
+
+    def report(self, trains_per_day: float | None) -> dict[str, Any]:
+        age_years = self._setup.age_years(self._last_ns)
+        return {
+            "classifier": self._model.classifier.name,
+            "estimator": self._model.estimator,
+            "sensors": {
+                sensor.id: _strain_figures(pairs)
+                | self._beta_figures(sensor, pairs, age_years, trains_per_day)
+                for sensor, pairs in self._pairs.items()
+            },
+        }
+
+    def _beta_figures(
+        self, sensor: Sensor, pairs: _Pairs, age_years: float | None, trains_per_day: float | None
+    ) -> dict[str, float | None]:
+        """Eq. 10–12 of Akintunde et al., over each year of the bridge's life to the horizon."""
+        published, miner = Agreement(), Agreement()
+        if pairs.measured and age_years is not None and trains_per_day is not None:
+            config, resistance = self._setup.config, self._setup.resistance(sensor)
+            ahead = np.arange(1, config.reliability.horizon_years + 1) - age_years
+            curves = []
+            for loads, error in (
+                (pairs.measured, 0),
+                (pairs.estimated, np.mean(pairs.load_errors)),
+            ):
+                cycles, damages = np.array([(load.cycles, load.damage) for load in loads]).T
+                load_model = LoadModel.of(cycles, damages, resistance, float(error))
+                growth = config.bridge.traffic_growth
+                forecast = BetaForecast(load_model, age_years, trains_per_day * YEAR_DAYS, growth)
+                curves.append(
+                    np.array([(forecast.beta(y), forecast.beta_miner(y)) for y in ahead]).T
+                )
+            published.add(curves[0][0], curves[1][0])
+            miner.add(curves[0][1], curves[1][1])
+        return {
+            f"{index}_{metric}": getattr(agreement, metric)
+            for index, agreement in (("beta", published), ("beta_miner", miner))
+            for metric in ("mse", "mae", "r2")
+        }
+
+
+def _strain_figures(pairs: _Pairs) -> dict[str, Any]:
+    def ratio(name: str) -> float | None:
+        measured = sum(getattr(load, name) for load in pairs.measured)
+        return sum(getattr(load, name) for load in pairs.estimated) / measured if measured else None
+
+    damage_ratio, r2 = ratio("sum_s3"), pairs.strain.r2
+    load_ratio = None if damage_ratio is None else damage_ratio ** (1 / 3)
+    borne_out = (r2 or 0) >= TRUSTED_R2 and abs((load_ratio or 0) - 1) <= TRUSTED_LOAD_ERROR
+    return {
+        "passages": len(pairs.measured),
+        "r2": r2,
+        "load_ratio": load_ratio,
+        "cycle_ratio": ratio("cycles"),
+        "trusted": bool(borne_out and np.mean(pairs.trusted) >= 0.95),
+    }

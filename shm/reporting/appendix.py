@@ -1,0 +1,75 @@
+"""What a second engineer needs to check the figures: the inputs, the coverage and the workings."""
+
+import heapq
+from dataclasses import asdict
+from typing import Any
+
+from ingest.frame import NS_PER_S
+from reliability.history import Assessment
+from shm.config.setup import Setup
+from shm.intake.channel_map import sensors_of
+from shm.results.views.sensor import assessed
+from shm.store.database import Database
+from shm.store.intervals import Intervals
+from shm.util.times import iso
+
+_MOST_OUTAGES = 5
+
+
+def inputs(db: Database, setup: Setup) -> dict[str, Any]:
+    """Only the tables that bear on the figures: the others hold addresses, and some are secret."""
+    config, sensors = setup.config, sensors_of(db, setup.config)
+    return {
+        "bridge": config.bridge,
+        "signal": config.signal,
+        "reliability": config.reliability,
+        "sensors": sensors,
+        "resistances": {sensor.resistance: asdict(setup.resistance(sensor)) for sensor in sensors},
+    }
+
+
+def coverage(db: Database, setup: Setup) -> dict[str, Any] | None:
+    received = Intervals(db, "received")
+    first_ns, last_ns = received.first_ns(), received.last_ns()
+    if first_ns is None or last_ns is None:
+        return None
+    signal = setup.config.signal
+    # Under a second is the edge of a record; a triggered logger is silent between trains.
+    quiet_s = signal.outage_hours * 3600 if signal.recording == "triggered" else 1
+    outages, at_ns = [], first_ns
+    for start_ns, end_ns in [*Intervals(db, "observed").touching(first_ns, last_ns), (last_ns, 0)]:
+        if start_ns - at_ns > quiet_s * NS_PER_S:
+            outages.append(((start_ns - at_ns) / NS_PER_S, at_ns))
+        at_ns = end_ns
+    span_s = (last_ns - first_ns) / NS_PER_S
+    return {
+        "first": iso(first_ns),
+        "last": iso(last_ns),
+        "span_s": span_s,
+        "observed_share": 1 - sum(seconds for seconds, _ in outages) / span_s if span_s else None,
+        "outages": len(outages),
+        "longest": [(iso(ns), seconds) for seconds, ns in heapq.nlargest(_MOST_OUTAGES, outages)],
+    }
+
+
+def workings(db: Database, setup: Setup) -> dict[str, dict[str, Any]]:
+    """Each sensor's terms in the equations of the two indices."""
+    found = assessed(db, setup, sensors_of(db, setup.config))
+    return {name: _terms(assessment) for name, (_, assessment) in found.items()}
+
+
+def _terms(assessment: Assessment | None) -> dict[str, Any]:
+    names = "window", "cycles", "mean_range_mpa", "bandwidth_mpa", "damage", "load_error"
+    if assessment is None or assessment.forecast is None:
+        return dict.fromkeys(names)
+    forecast, load_model = assessment.forecast, assessment.load_model
+    damage = forecast.damage_so_far
+    terms = (
+        assessment.window_passages,
+        forecast.passages() * load_model.mean_cycles,
+        load_model.mean_range_mpa,
+        load_model.bandwidth_mpa,
+        forecast.passages() * load_model.mean_damage if damage is None else damage,
+        load_model.load_error,
+    )
+    return dict(zip(names, terms, strict=True))

@@ -1,0 +1,74 @@
+"""Figures and times as the pages and the report show them."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from shm.util.text import counted, years
+
+UNKNOWN = "–"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_UNITS_S = {"year": 365.25 * 86_400, "day": 86_400, "hour": 3600, "minute": 60}
+_RULES = {
+    "beta_below_target": "β below the target",
+    "beta_drop": "Drop in β",
+    "years_left": "Few years left",
+}
+
+
+def fixed(value: float | None, places: int = 0, signed: bool = False) -> str:
+    if value is None:
+        return UNKNOWN
+    return "+" * (signed and round(value, places) > 0) + f"{value:z,.{places}f}".replace("-", "−")
+
+
+def beta(value: float | None, target: float = -math.inf) -> str:
+    """Rounding never lifts a β that is below the target up to it."""
+    if value is not None and value < target <= round(value, 2):
+        value = math.floor(value * 100) / 100
+    return fixed(value, 2)
+
+
+def scientific(value: float | None, places: int = 2) -> str:
+    if not value:
+        return fixed(value)
+    digits, power = f"{value:.{places}e}".split("e")
+    return f"{digits}×10{str(int(power)).translate(_RAISED)}"
+
+
+def percent(share: float | None, places: int = 0, signed: bool = False) -> str:
+    return UNKNOWN if share is None else fixed(100 * share, places, signed) + "%"
+
+
+def years_left(value: float | None) -> str:
+    return UNKNOWN if value is None else years(value)
+
+
+def duration(seconds: float) -> str:
+    for unit, size_s in _UNITS_S.items():
+        if seconds >= (1 if unit == "minute" else 2) * size_s:
+            return counted(round(seconds / size_s), unit)
+    return "under a minute"
+
+
+def ago(seconds: float) -> str:
+    if abs(seconds) < 60:
+        return "just now"
+    length = re.sub("minutes?", "min", duration(abs(seconds)))
+    return f"{length} {'ago' if seconds > 0 else 'ahead'}"
+
+
+def moment(iso_time: str | None, form: str = "%Y-%m-%d %H:%M UTC") -> str:
+    return UNKNOWN if iso_time is None else datetime.fromisoformat(iso_time).strftime(form)
+
+
+def alert_text(alert: Mapping[str, Any], bridge: str, key: str = "message") -> str:
+    """A message begins with the bridge and the sensor, which a page has already named."""
+    head = bridge if alert["sensor"] is None else f"{bridge}, {alert['sensor']}"
+    return str(alert[key]).removeprefix(f"{head}: ")
+
+
+def rule(name: str) -> str:
+    return _RULES.get(name) or name.replace("_", " ").capitalize()

@@ -1,0 +1,248 @@
+"""What an engineer must know before relying on the figures, and what is still to be supplied."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ingest.health import Health
+from ingest.segment.events import Reason
+from reliability.history import FULL_WINDOW_PASSAGES, Assessment, DamageTotals
+from reliability.traffic import YEAR_DAYS, NoRate
+from shm.config.schema import Sensor
+from shm.config.setup import Setup
+from shm.store import influx_outbox, models, passages
+from shm.store.database import Database
+from shm.util.text import counted, listed
+
+_RECENT_PASSAGES = 50
+_LEAST_UNFAMILIAR = 5
+_DAY_NS = 86_400 * 10**9
+_SUPPLY_RATE = "Pass --trains-per-day N, or set trains_per_day under [bridge]"
+_NO_RATE = {
+    NoRate.TOO_SHORT: f"measuring the traffic takes a day of data. {_SUPPLY_RATE}.",
+    NoRate.CHOSEN_RECORDS: "these records may be a chosen few, so they give no traffic rate. "
+    f'{_SUPPLY_RATE}; or, if every train was recorded, set recording = "triggered" under [signal].',
+}
+_FAULTS = {
+    Health.OUT_OF_RANGE: "out of range (a swing of over 4,000 µε; if all are, check the unit)",
+    Health.MISSING: "missing from the data",
+    Health.FLAT: "flat",
+    Health.CLIPPED: "clipped",
+    Health.SPIKY: "spiky",
+    Health.NOISY: "noisy",
+}
+_DISMISSED = {
+    Reason.ONE_GAUGE: "moved one gauge only (if it is alone under a track, set its track)",
+    Reason.FAULTY_GAUGES: "moved only faulty gauges",
+    Reason.TOO_SMALL: "swung less than min_swing_ue",
+    Reason.TOO_BRIEF: "lasted under a quarter of a second",
+    Reason.ZERO_JUMP: "only shifted the zero",
+}
+
+
+@dataclass(frozen=True)
+class SensorState:
+    sensor: Sensor
+    health: str
+    totals: DamageTotals
+    assessment: Assessment | None
+
+
+def notes_on(
+    db: Database, setup: Setup, states: list[SensorState], as_of_ns: int | None
+) -> list[str]:
+    if as_of_ns is None:
+        return ["No data has arrived yet.", *_on_data(db, setup), *_on_outputs(db, setup)]
+    assessed = {state.sensor.id: state.assessment for state in states if state.assessment}
+    ahead = setup.dated and as_of_ns > time.time_ns() + _DAY_NS
+    return [
+        *["The newest data is dated in the future. Check the logger's clock."] * ahead,
+        *_on_history(db, states),
+        *_on_missing_beta(setup, assessed, as_of_ns),
+        *_on_gauges(states),
+        *_on_virtual_sensors(setup, states),
+        *_on_calibration(db, setup),
+        *_on_validity(setup, states, assessed),
+        *setup.warnings,
+        *_on_data(db, setup),
+        *_on_outputs(db, setup),
+    ]
+
+
+def _on_history(db: Database, states: list[SensorState]) -> Iterator[str]:
+    if not db.get("passages"):
+        yield "No passage has been counted. If trains did cross, check the unit of the data."
+    names = {state.sensor.id for state in states}
+    if unlisted := [name for name in db.get("sensors", []) if name not in names]:
+        yield (
+            f"The state also knows {listed(unlisted)}, which the config does not list. A sensor's "
+            "history goes by its id, so one that is renamed starts anew."
+        )
+    if idle := [s.sensor.id for s in states if s.totals.passages and not s.totals.cycles]:
+        yield f"No cycle was counted at {listed(idle)}, so β is that of no load. Check gate_mpa."
+
+
+def _on_missing_beta(setup: Setup, assessed: dict[str, Assessment], as_of_ns: int) -> Iterator[str]:
+    bridge = setup.config.bridge
+    if not assessed:
+        return
+    if bridge.opened is None:
+        yield "β needs the bridge's age. Pass --opened YEAR, or set opened under [bridge]."
+    if not setup.dated:
+        yield "β needs the date of the data, which has no clock. Pass --start TIME."
+    elif bridge.opened is not None and setup.age_years(as_of_ns) is None:
+        yield f"The data is from before the bridge opened ({bridge.opened}). Correct one of them."
+    unknown = {name: each for name, each in assessed.items() if each.forecast is None}
+    for cause, advice in _NO_RATE.items():
+        names = [name for name, each in unknown.items() if each.measured_per_year is cause]
+        if names and bridge.trains_per_day is None:
+            whose = "β" if len(names) == len(assessed) else f"β of {listed(names)}"
+            yield f"{whose} needs the traffic: {advice}"
+    if unknown:
+        target = setup.config.reliability.target
+        trains, name = min(
+            (each.load_model.trains_to_target(target), n) for n, each in unknown.items()
+        )
+        yield (
+            f"A new detail at {name}, the most loaded, could carry about "
+            f"{float(f'{trains:.2g}'):,.0f} trains like these before β reaches {target:g}."
+        )
+
+
+def _on_gauges(states: list[SensorState]) -> Iterator[str]:
+    faulty = defaultdict(list)
+    for state in states:
+        if state.health != Health.OK and not state.sensor.virtual:
+            faulty[state.health].append(state.sensor.id)
+    for fault, names in faulty.items():
+        if fault == Health.INCONSISTENT:
+            yield (
+                f"Inconsistent with the other gauges: {listed(names)}. A loose gauge and a crack "
+                "look alike, so inspect the place; the larger of the measured and the estimated "
+                "damage is counted. If a new kind of train has come, calibrate again."
+            )
+        else:
+            yield f"Faulty, and not used: {listed(names)}: {_FAULTS[Health(fault)]}."
+    missed = [
+        f"{state.sensor.id} ({state.totals.missed:,})"
+        for state in states
+        if state.totals.missed and state.totals.passages
+    ]
+    if missed:
+        yield f"Missed passages, taken to be like the sensor's others: {listed(missed)}."
+
+
+def _on_virtual_sensors(setup: Setup, states: list[SensorState]) -> Iterator[str]:
+    lacking = [s.sensor.id for s in states if s.sensor.virtual and s.health != Health.OK]
+    if lacking:
+        cause = "the model cannot give them" if models.newest_name(setup.state) else "no model yet"
+        yield (
+            f"No estimate for {listed(lacking)}: {cause}. "
+            "Run `shm calibrate` on data that has these gauges."
+        )
+    doubts = {
+        s.sensor.id: s.assessment for s in states if s.assessment and not s.assessment.trusted
+    }
+    if clipping := [name for name, each in doubts.items() if each.lacks_heavy_trains]:
+        yield (
+            f"Not trusted: {listed(clipping)}. Passages that clipped were left out, and those are "
+            "the heaviest, so β is too high. Widen the logger's range."
+        )
+    if unseen := [name for name in doubts if name not in clipping]:
+        yield (
+            f"Not trusted: {listed(unseen)}. The working gauges do not show enough of these "
+            "places, or calibration saw no such trains; do not rely on their β."
+        )
+
+
+def _on_calibration(db: Database, setup: Setup) -> Iterator[str]:
+    model = models.newest_name(setup.state)
+    recent = [e for _, e in passages.latest(db, _RECENT_PASSAGES) if model and e.model == model]
+    # Trains that meet are unfamiliar however fresh the model is.
+    count = sum(entry.unfamiliar and not entry.overlap for entry in recent)
+    if count >= max(_LEAST_UNFAMILIAR, len(recent) / 5):
+        yield (
+            f"Calibration is due: {count} of the last {len(recent)} passages were unlike any that "
+            "the model has seen, so its estimates may be worse than stated."
+        )
+
+
+def _on_validity(
+    setup: Setup, states: list[SensorState], assessed: dict[str, Assessment]
+) -> Iterator[str]:
+    beyond = defaultdict(list)
+    for state in states:
+        limit_mpa = setup.resistance(state.sensor).valid_to_mpa
+        if limit_mpa is not None and state.totals.max_range_mpa > limit_mpa:
+            beyond[state.sensor.resistance, limit_mpa].append(state.sensor.id)
+    for (name, limit_mpa), names in beyond.items():
+        yield (
+            f'"{name}" holds for ranges up to {limit_mpa:g} MPa. A higher one was seen at '
+            f"{listed(names)}, so β is extrapolated there."
+        )
+    rates = [each.measured_per_year for each in assessed.values() if each.above_stated_rate]
+    if rates:
+        yield (
+            f"The data shows {max(map(float, rates)) / YEAR_DAYS:.1f} trains a day, clearly above "
+            f"trains_per_day = {setup.config.bridge.trains_per_day:g}, so β is too high. Raise it."
+        )
+    if any(each.forecast and each.provisional for each in assessed.values()):
+        yield f"β is provisional until a sensor's window holds {FULL_WINDOW_PASSAGES} passages."
+
+
+def _on_data(db: Database, setup: Setup) -> Iterator[str]:
+    if count := db.get("incomplete_passages"):
+        yield (
+            f"{counted(count, 'passage')} began or ended inside the train, or had a gap; "
+            "counted as far as the data goes."
+        )
+    dismissed = Counter(db.get("dismissed", {})) + Counter(db.get("tentatively_dismissed", {}))
+    for reason, count in sorted(dismissed.items()):
+        yield f"Not counted as trains: {counted(count, 'event')} that {_DISMISSED[Reason(reason)]}."
+    if count := db.get("unconfirmed_passages"):
+        yield (
+            f"{count:,} of those may have been trains, so the time before each is an outage and "
+            "not a time without trains. Check the gauges."
+        )
+    other = "half" if setup.config.reliability.residue == "repeat" else "repeat"
+    if count := db.get(f"passages_by_{other}"):
+        yield f'{counted(count, "passage")} counted earlier with residue = "{other}" stay so.'
+    yield from _on_samples(db)
+
+
+def _on_samples(db: Database) -> Iterator[str]:
+    if count := db.get("misdated_samples"):
+        yield f"Not counted: {counted(count, 'sample')} dated decades ahead. Check the clock."
+    if count := db.get("empty_samples"):
+        yield f"{counted(count, 'row')} had no values, and are a gap that data may still fill."
+    if count := db.get("repeated_samples"):
+        yield f"{counted(count, 'sample')} had been received before, and counted only once."
+    if count := db.get("clashing_samples"):
+        yield (
+            f"{counted(count, 'sample')} had other values at times already stored, and counted as "
+            "new data. Check the logger's clock, --start and --unit, and that no two loggers use "
+            "one channel name."
+        )
+    if count := db.get("unjoined_samples"):
+        yield (
+            f"{counted(count, 'sample')} could not be joined to the rest, and not counted: they "
+            "came too late, or one logger's clock went back. Give the files of all loggers to one "
+            "command, and check their clocks."
+        )
+    if count := db.get("shared_channel_messages"):
+        yield f"A channel was left out of {counted(count, 'message')}: {db.get('shared_channel')}"
+    if count := db.get("rejected_messages"):
+        reason = db.one("SELECT reason FROM rejected ORDER BY id DESC LIMIT 1")
+        yield f"{counted(count, 'message')} rejected. The last: {reason}"
+
+
+def _on_outputs(db: Database, setup: Setup) -> Iterator[str]:
+    if count := db.get("unsent_notices"):
+        yield f"{counted(count, 'notice')} of alerts given up: a channel was long down, or removed."
+    if setup.config.alerts and setup.traffic.recent_days >= setup.traffic.window_days:
+        yield "No drop in β can be found, as within_days is not less than window_days."
+    if count := db.get("refused_points"):
+        yield f"InfluxDB refused {counted(count, 'point')}. The last: {db.get('last_refusal')}"
+    if setup.config.influx and (count := influx_outbox.size(db)):
+        yield f"InfluxDB is behind by {counted(count, 'passage')}; `shm run` sends what is waiting."

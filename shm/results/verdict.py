@@ -1,0 +1,108 @@
+"""Is the bridge all right? One answer, for the first screen, the fleet's page and the report."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from shm.results.formatting import duration
+from shm.results.ranking import lower_beta
+from shm.util.text import counted, listed
+
+HEADLINES = {
+    "below": "Below the target",
+    "unreadable": "Cannot be read",
+    "alert": "Needs attention",
+    "unknown": "Not known",
+    "unconfirmed": "Cannot be confirmed",
+    "stale": "Out of date",
+    "caution": "Above the target, with reservations",
+    "ok": "Above the target",
+}
+"""Worst first."""
+_MOST_NAMES = 6
+_CLOCK_SLACK_S = 86_400.0
+_Reason = tuple[str, str]
+
+
+def verdict_on(
+    status: Mapping[str, Any],
+    traffic_understated: bool,
+    data_age_s: float | None = None,
+    stale_after_s: float = 0.0,
+    service: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The worst of the reasons decides, and only a bridge with none is "ok"."""
+    sensors = status["sensors"]
+    found = [*_on_sensors(sensors, status["target"]), *_on_age(data_age_s, stale_after_s)]
+    if status["as_of"] is None:
+        found = [("unknown", "No data has arrived yet.")]
+    if traffic_understated:
+        found.append(("unconfirmed", "More trains run than the config states, so β is too high."))
+    if status["alerts"]:
+        found.append(("alert", f"{counted(len(status['alerts']), 'alert')} open."))
+    found += _on_service(service) if service else []
+    found.sort(key=lambda reason: rank(reason[0]))
+    known = _known_betas(sensors)
+    lowest = next(iter(known), None)
+    soonest = min(known, key=lambda name: sensors[name]["years_to_target"], default=None)
+    return _verdict(found) | {
+        "sensor": lowest,
+        "beta": None if lowest is None else known[lowest],
+        "years_sensor": soonest,
+        "years_to_target": None if soonest is None else sensors[soonest]["years_to_target"],
+    }
+
+
+def verdict_without_state(cause: str, never_stored: bool) -> dict[str, Any]:
+    figures = dict.fromkeys(("sensor", "beta", "years_sensor", "years_to_target"))
+    return _verdict([("unknown" if never_stored else "unreadable", cause)]) | figures
+
+
+def rank(level: str) -> int:
+    return list(HEADLINES).index(level)
+
+
+def _verdict(found: list[_Reason]) -> dict[str, Any]:
+    level = found[0][0] if found else "ok"
+    return {"level": level, "headline": HEADLINES[level], "reasons": [text for _, text in found]}
+
+
+def _known_betas(sensors: Mapping[str, Any]) -> dict[str, float]:
+    """The lowest first."""
+    pairs = ((name, beta) for name in sensors if (beta := lower_beta(sensors[name])) is not None)
+    return dict(sorted(pairs, key=lambda pair: pair[1]))
+
+
+def _on_sensors(sensors: Mapping[str, Any], target: float) -> Iterator[_Reason]:
+    known = _known_betas(sensors)
+    if not known:
+        yield "unknown", "No sensor has a β yet."
+    unknown = [name for name in sensors if name not in known] if known else []
+    faulty = [name for name in sensors if sensors[name]["health"] != "ok"]
+    for level, words, names in (
+        ("below", f"β is below {target:g} at", [n for n in known if known[n] < target]),
+        ("unconfirmed", "No β at", unknown),
+        ("unconfirmed", "β is not trusted at", [n for n in known if not sensors[n]["trusted"]]),
+        ("caution", "The reading is faulty or missing at", faulty),
+        ("caution", "No cycle was counted at", [n for n in known if not sensors[n]["cycles"]]),
+        ("caution", "β is provisional at", [n for n in known if sensors[n]["provisional"]]),
+    ):
+        if names:
+            everywhere = len(names) == len(sensors) > 3
+            where = f"all {len(names)} sensors" if everywhere else listed(names, _MOST_NAMES)
+            yield level, f"{words} {where}."
+
+
+def _on_age(age_s: float | None, stale_after_s: float) -> Iterator[_Reason]:
+    if age_s is not None and age_s > stale_after_s:
+        yield "stale", f"The newest data is {duration(age_s)} old."
+    elif age_s is not None and age_s < -_CLOCK_SLACK_S:
+        yield "caution", f"The data is dated {duration(-age_s)} ahead. Check the clocks."
+
+
+def _on_service(service: Mapping[str, Any]) -> Iterator[_Reason]:
+    if not service["running"]:
+        yield "alert", "Monitoring has stopped."
+    elif not service["connected"]:
+        yield "alert", "The service is not connected to its broker."
+    for trouble in service["troubles"]:
+        yield "caution", trouble

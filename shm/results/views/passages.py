@@ -1,0 +1,122 @@
+"""The list of passages, and one train's strain."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ingest.frame import NS_PER_S, FloatArray
+from ingest.health import Health
+from ingest.passage import Passage
+from shm.config.setup import Setup
+from shm.intake.channel_map import sensors_of
+from shm.pipeline.analysis import classify_and_estimate
+from shm.results import queries
+from shm.results.views import NotFound
+from shm.store import models, passages, waveforms
+from shm.store.database import Database
+from shm.store.passages import PassageRecord, SensorResult
+from shm.util.times import iso
+
+PAGE_ROWS = 50
+_BUCKETS = 600
+_MARKS = ("incomplete", "overlap", "thinned", "unfamiliar")
+
+
+def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None) -> dict[str, Any]:
+    """Newest first. `before` is an end time and an id; `older` is the same for the next page."""
+    found = queries.passages_before(db, before, PAGE_ROWS + 1)
+    scales = {s.id: setup.pricing(s).mpa_per_ue for s in sensors_of(db, setup.config)}
+    rows = []
+    for number, entry in found[:PAGE_ROWS]:
+        ranges_ue = queries.largest_ranges_ue(db, number)
+        ranges_mpa = {n: ue * scales[n] for n, ue in ranges_ue.items() if n in scales}
+        sensor = max(ranges_mpa, key=ranges_mpa.__getitem__, default=None)
+        largest = {"sensor": sensor, "max_range_mpa": ranges_mpa.get(sensor or "")}
+        rows.append(_facts(number, entry) | largest)
+    last = found[PAGE_ROWS - 1] if len(found) > PAGE_ROWS else None
+    return {
+        "total": db.get("passages", 0),
+        "passages": rows,
+        "older": last and f"{last[1].end_ns}_{last[0]}",
+    }
+
+
+def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
+    entry = queries.passage(db, number)
+    if entry is None:
+        raise NotFound(f"There is no passage {number}. Later data may have replaced it.")
+    results, sensors = passages.results_of(db, number), {}
+    for sensor in sensors_of(db, setup.config):
+        if (result := results.get(sensor.id)) is not None:
+            load = result.spectrum and result.spectrum.to_damage(setup.pricing(sensor))
+            sensors[sensor.id] = {
+                **{key: getattr(result, key) for key in ("source", "health", "trusted")},
+                **{
+                    key: getattr(load, key, None)
+                    for key in ("cycles", "s_re_mpa", "max_range_mpa", "sum_s3")
+                },
+            }
+    strain = waveforms.get(db, number)
+    older, newer = queries.neighbours(db, number, entry)
+    return _facts(number, entry) | {
+        "older": older,
+        "newer": newer,
+        "sensors": sensors,
+        "traces": [] if strain is None else _traces(db, setup, strain, entry, results),
+    }
+
+
+def trace(seconds: FloatArray, strain_ue: FloatArray) -> dict[str, list[float]]:
+    """Few enough points to draw, with each stretch's highest and lowest: no peak is lost."""
+    rows = np.arange(len(strain_ue))
+    if len(rows) > 2 * _BUCKETS:
+        size = -(-len(rows) // _BUCKETS)
+        blocks = np.pad(strain_ue, (0, -len(rows) % size), mode="edge").reshape(-1, size)
+        starts = rows[::size]
+        rows = np.unique([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)])
+    return {"x": seconds[rows].round(3).tolist(), "strain_ue": strain_ue[rows].round(1).tolist()}
+
+
+def seconds_of(passage: Passage) -> FloatArray:
+    return (passage.times_ns - passage.start_ns) / NS_PER_S
+
+
+def _facts(number: int, entry: PassageRecord) -> dict[str, Any]:
+    return {
+        "id": number,
+        "start": iso(entry.start_ns),
+        "seconds": (entry.end_ns - entry.start_ns) / NS_PER_S,
+        "track": entry.track,
+        "load_class": entry.load_class,
+        "marks": [m for m in _MARKS if getattr(entry, m)] + ["unconfirmed"] * (not entry.confirmed),
+        "model": entry.model,
+    }
+
+
+def _traces(
+    db: Database,
+    setup: Setup,
+    passage: Passage,
+    entry: PassageRecord,
+    results: Mapping[str, SensorResult],
+) -> list[dict[str, Any]]:
+    """Estimates are not stored, so the model that served the passage makes them again."""
+    sensors, seconds = sensors_of(db, setup.config), seconds_of(passage)
+    found = [
+        (sensor.id, "measured", passage.columns([sensor.id])[:, 0])
+        for sensor in sensors
+        if passage.health_of(sensor.id) is Health.OK
+    ]
+    estimated = {name for name, result in results.items() if result.source == "virtual"}
+    if estimated and entry.model is not None and setup.state is not None:
+        suspicion = passages.suspicion_before(db, entry.end_ns, entry.model)
+        sensing = classify_and_estimate(
+            passage, sensors, models.load(setup.state, entry.model), suspicion
+        )
+        found += [
+            (name, "virtual", estimate.strain_ue)
+            for name, estimate in sensing.estimates.items()
+            if name in estimated
+        ]
+    return [{"sensor": name, "source": source, **trace(seconds, ue)} for name, source, ue in found]

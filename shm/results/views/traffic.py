@@ -1,0 +1,68 @@
+"""What crosses the bridge: trains a day, tracks and load classes, and the hits of the SOM."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from estimators.classifiers import PomSom
+from estimators.features import Features
+from estimators.model import Model
+from shm.config.setup import Setup
+from shm.results import queries
+from shm.results.queries import DAY_NS
+from shm.store import models, waveforms
+from shm.store.database import Database
+from shm.util.times import iso
+
+_DAYS = 60
+_MOST_MAPPED = 200
+
+
+def traffic(db: Database, setup: Setup) -> dict[str, Any]:
+    """Over the last days of data."""
+    last = queries.last_passage(db)
+    from_ns = (last[1].end_ns // DAY_NS - _DAYS + 1) * DAY_NS if last else 0
+    rows = queries.labels_from(db, from_ns)
+    days = Counter(end_ns // DAY_NS for end_ns, _, _ in rows)
+    classes = Counter((track, load_class or 0) for _, track, load_class in rows)
+    name = models.newest_name(setup.state)
+    model = models.load(setup.state, name) if name and setup.state else None
+    return {
+        "passages": len(rows),
+        "days": [{"day": iso(day * DAY_NS)[:10], "passages": n} for day, n in sorted(days.items())],
+        "classes": [
+            {"track": track, "load_class": load_class or None, "passages": count}
+            for (track, load_class), count in sorted(classes.items())
+        ],
+        "model": name,
+        "classifier": model and model.classifier.name,
+        "som": model and _som_hits(db, model),
+    }
+
+
+def _som_hits(db: Database, model: Model) -> dict[str, Any] | None:
+    """The ledger keeps a track and a class, which two cells may share; so the strain is mapped."""
+    som = model.classifier
+    if not isinstance(som, PomSom):
+        return None
+    hits: Counter[int] = Counter()
+    for number in queries.newest_with_strain(db, _MOST_MAPPED):
+        passage = waveforms.get(db, number)
+        if passage is not None and not passage.overlap:
+            strain_ue = passage.columns(model.permanent)
+            if not np.isnan(strain_ue[0]).all():
+                hits[som.label(Features.of(strain_ue)).group] += 1
+    cells = []
+    for cell in range(len(som.cell_poms)):
+        groups = np.flatnonzero(som.group_cells == cell).tolist()
+        units = [
+            {
+                "load_class": int(som.group_classes[group]),
+                "hits": hits[group],
+                "calibration_hits": int(model.modes.passages[group]),
+            }
+            for group in groups
+        ]
+        cells.append({"track": int(som.group_tracks[groups[0]]), "units": units})
+    return {"passages": hits.total(), "cells": cells}

@@ -1,0 +1,1 @@
+"""The live process: from the broker to the ledger and the outputs."""

@@ -1,0 +1,158 @@
+"""Bulk and block by block give one state, and a snapshot holds all of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ingest import health
+from ingest.errors import IngestError
+from ingest.segment import Observed, Segmenter, SegmenterSettings, packing, snapshot
+from ingest.segment import segmenter as segmenting
+from tests.support.cutting import segmenter_for
+from tests.support.signals import frame, gauges, rest, train
+
+RATE_HZ = 32
+
+
+def spoil(strain, rng):
+    first = rng.integers(len(strain))
+    part = strain[first : first + rng.choice([1, 12, 100, 2000, 10**6]), rng.integers(4)]
+    faults = [np.nan, part[0], part + 30, part + 5000, part + rng.normal(0, 2, len(part))]
+    part[:] = faults[rng.integers(len(faults))]
+
+
+def troubled(seed):
+    """Quiet minutes, with trains that pass or stop, faulty gauges, and a clock that jumps."""
+    rng = np.random.default_rng(seed)
+    passing, stopping = train(RATE_HZ), train(RATE_HZ, 80, seconds=50, ripple=0)
+    strain = gauges(rest(RATE_HZ, 170), passing, rest(RATE_HZ, 60), stopping, rest(RATE_HZ, 130))
+    strain += np.linspace(0, 5, len(strain))[:, None]
+    for _ in range(rng.integers(5)):
+        spoil(strain, rng)
+    whole = frame(strain.round(rng.choice([0, 2, 12])), RATE_HZ)
+    whole.times_ns[rng.integers(len(whole)) :] += rng.choice([0, 0.5e9, 3e9, -20e9]).astype(int)
+    return whole
+
+
+def merged(events):
+    """Observed times, which a frame's end cuts in two, as one set of half seconds."""
+    spans = [event for event in events if isinstance(event, Observed)]
+    seen = {n for each in spans for n in range(each.start_ns >> 29, (each.end_ns >> 29) + 1)}
+    return [vars(event) for event in events if not isinstance(event, Observed)], seen
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.sampled_from([3.0, 3.0, 20.0, 120.0]))
+def test_neither_skimming_nor_restarts_change_a_byte(seed, padding_s):
+    whole = troubled(seed)
+    layout = replace(segmenter_for(whole).layout, settings=SegmenterSettings(padding_s=padding_s))
+    bulk, singly, found, expected = Segmenter(layout), Segmenter(layout), [], []
+    for piece in whole.split(np.unique(np.random.default_rng(seed).integers(1, len(whole), 8))):
+        found += bulk.feed(piece)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(segmenting, "process_quiet_blocks", lambda *_: 0)
+            for part in piece.split(np.arange(333, len(piece), 333)):
+                expected += singly.feed(part)
+        saved = snapshot.dump(bulk)
+        assert saved == snapshot.dump(singly)
+        bulk = snapshot.load(saved)
+    np.testing.assert_equal(merged(found + bulk.finish()), merged(expected + singly.finish()))
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**6))
+def test_skimming_through_minutes_changes_no_byte(seed):
+    rng = np.random.default_rng(seed)
+    strain = gauges(rest(RATE_HZ, 700), train(RATE_HZ), rest(RATE_HZ, 700))
+    strain[450 * RATE_HZ : 452 * RATE_HZ, 3] += 9000  # Its distrust runs out in a long rest.
+    spoil(strain, rng)
+    whole = frame(strain, RATE_HZ)
+    whole.times_ns[rng.integers(len(whole)) :] += rng.choice([0, 2e7, 4e9, -20e9]).astype(int)
+    bulk, singly, found, expected = segmenter_for(whole), segmenter_for(whole), [], []
+    for piece in whole.split(np.unique(rng.integers(1, len(whole), 3))):
+        found += bulk.feed(piece)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Segmenter, "_skim_beats", lambda *_: 0)
+            expected += singly.feed(piece)
+        assert snapshot.dump(bulk) == snapshot.dump(singly)
+    np.testing.assert_equal(merged(found), merged(expected))
+
+
+def test_quiet_data_is_skimmed(monkeypatch):
+    quiet, stepped, step = frame(gauges(rest(RATE_HZ, 1800)), RATE_HZ), [], Segmenter._step
+    quiet.strain_ue[:, 3] += np.random.default_rng(0).uniform(-8000, 8000, len(quiet))
+    monkeypatch.setattr(Segmenter, "_step", lambda *given: stepped.append(step(*given)))
+    (observed,) = segmenter_for(quiet).feed(quiet)
+    assert observed.end_ns - observed.start_ns == 1800 * 10**9
+    assert len(stepped) < 200  # of 3,600
+
+
+def test_a_snapshot_holds_every_attribute():
+    def state(value):
+        if isinstance(value, list | tuple):
+            return [state(each) for each in value]
+        if not hasattr(value, "__dict__"):
+            return value
+        own = {k: v for k, v in vars(value).items() if not hasattr(type(value), k)}
+        return {name: state(each) for name, each in own.items()}
+
+    stopped = frame(gauges(rest(RATE_HZ, 130), train(RATE_HZ, 80, 90, 0)[:1500]), RATE_HZ)
+    segmenter = segmenter_for(stopped)
+    segmenter.feed(stopped)
+    assert segmenter.crossing.plateau
+    np.testing.assert_equal(state(snapshot.load(snapshot.dump(segmenter))), state(segmenter))
+
+
+def test_the_segmenter_keeps_nothing_of_the_callers_arrays():
+    quiet = frame(gauges(rest(RATE_HZ, 130.3)), RATE_HZ)
+    segmenter = segmenter_for(quiet)
+    segmenter.feed(quiet)
+    saved = snapshot.dump(segmenter)
+    quiet.strain_ue[:], quiet.times_ns[:] = 0, 0
+    assert snapshot.dump(segmenter) == saved
+
+
+@given(
+    st.lists(st.floats() | st.integers(-(10**9), 10**9).map(lambda n: n / 100), max_size=24)
+    | st.lists(st.just(np.nan) | st.integers(-33_000, 33_000).map(lambda n: n / 10), max_size=24)
+)
+def test_samples_are_shrunk_without_loss(values):
+    samples = np.array(values[: len(values) // 2 * 2]).reshape(-1, 2)
+    np.testing.assert_array_equal(packing.restored(packing.shrunk(samples)), samples)
+
+
+def test_samples_with_few_decimals_take_two_bytes():
+    samples = gauges(train(RATE_HZ)).round(2)
+    samples[5:, 1] = np.nan
+    assert packing.shrunk(samples)["samples"].nbytes == 2 * samples.size
+
+
+def test_a_newer_or_damaged_snapshot_is_refused():
+    quiet = frame(gauges(rest(RATE_HZ, 40)), RATE_HZ)
+    segmenter = segmenter_for(quiet)
+    segmenter.feed(quiet)
+    saved = snapshot.dump(segmenter)
+    with pytest.raises(IngestError, match=r"version 2.*upgrade bridge-shm"):
+        snapshot.load(saved.replace(b'"version":1', b'"version":2'))
+    for damaged in (b"", b"PK\3\4\n", b"[1]\n", saved[:100], saved[:-1]):
+        with pytest.raises(IngestError, match="damaged"):
+            snapshot.load(damaged)
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**6), st.sampled_from([20, 100, 1000]))
+def test_the_sieve_of_health_clears_no_faulty_gauge(seed, rate_hz):
+    rng = np.random.default_rng(seed)
+    strain = gauges(rest(50, 2), train(50, rng.choice([10, 200])), seed=seed).round(2)
+    row, width = rng.choice([0, 1, 50, 400, len(strain) - 2]), rng.integers(1, 12)
+    strain[row : row + width, 0] += rng.uniform(17, 25) * rng.choice([-1, 1])
+    strain[row : row + width + 4, 1] = strain[row, 1]
+    strain[:, 2] = np.minimum(strain[:, 2], np.sort(strain[:, 2])[-5 * width])
+    strain[row:, 3] += rng.uniform(3800, 4100)
+    times_ns = np.arange(len(strain)) * 10**8
+    rows = health.Rows(times_ns, rate_hz, np.ones(len(strain), dtype=bool), thinned=False)
+    expected = [health._judge_one(rows, gauge, 0.5) for gauge in strain.T]
+    assert health.judge(rows, strain, np.full(4, 0.5)) == expected
