@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from ingest.frame import Frame
-from ingest.text.compiler import Compiler
 from ingest.units import Unit
+
+if TYPE_CHECKING:  # It loads pyarrow, which is needed only once a file is read.
+    from ingest.text.fast_parser import Compiler
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class ReadOptions:
     modulus_gpa: float = 200.0
     wanted: tuple[str, ...] | None = None
     """The columns to read, by bare name or whole label. None reads every strain column."""
-    compiler: Compiler | None = field(default=None, repr=False, compare=False)
+    compiler: "Compiler | None" = field(default=None, repr=False, compare=False)
     """With one, large text is read faster, and to the same values."""
 
 

@@ -14,8 +14,13 @@ from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
 from ingest.table.read_issues import Issue, ReadIssues
 from ingest.table.sheet import SAMPLE_ROWS, Columns, RowBlock, Sheet
 from ingest.table.time_columns import MIDNIGHT, NS_PER_DAY, NumberColumns, StampColumns, TimeColumns
-from ingest.timestamps.date_order import possible_orders
-from ingest.timestamps.parse import DateOrder, ParsedTimestamps, needs_order, parse_stamps
+from ingest.timestamps.parse import (
+    DateOrder,
+    ParsedTimestamps,
+    needs_order,
+    parse_stamps,
+    possible_orders,
+)
 from ingest.timestamps.patterns import ZONE_HOURS, match_stamp
 from ingest.timestamps.zones import LocalClock, find_zone
 

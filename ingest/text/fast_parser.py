@@ -4,6 +4,7 @@ A kernel parses these several times faster than pyarrow, which reads all other r
 where nothing can be compiled. The values are the same to the bit.
 """
 
+from collections.abc import Callable
 from ctypes import c_int64, c_void_p
 from pathlib import Path
 
@@ -11,9 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from ingest.table.sheet import Columns, RowBlock
-from ingest.text.compiler import Compiler
 from ingest.text.dialect import Dialect
 from ingest.text.lines import Block
+
+Compiler = Callable[[Path, tuple[type, ...]], Callable[..., int] | None]
+"""From a kernel's source and the C types of its arguments to its function, if it compiles."""
 
 SOURCE = Path(__file__).with_name("fast_parser_kernel.py")
 ARGUMENTS = c_void_p, *[c_int64] * 5, c_void_p, c_void_p, c_int64, *[c_void_p] * 3

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from ingest.errors import IngestError
 from ingest.frame import FloatArray
 from ingest.table.cells import (
     EITHER_WAY,
@@ -31,11 +32,10 @@ from ingest.table.cells import (
 )
 from ingest.table.read_issues import Issue, ReadIssues
 from ingest.table.sheet import Columns, RowBlock, as_matrix
-from ingest.text.compiler import Compiler
 from ingest.text.dialect import Dialect
-from ingest.text.fast_parser import plain_rows
+from ingest.text.fast_parser import Compiler, plain_rows
 from ingest.text.lines import Block
-from ingest.text.second_header import refuse_another_header
+from ingest.units import is_other_unit, parse_unit
 
 # More would only wait for what follows, and hold more blocks in memory.
 _THREADS = min(os.cpu_count() or 1, 4)
@@ -177,7 +177,7 @@ class BlockParser:
         for line, text in enumerate(block.lines(), block.first_line):
             comment = without_comment_mark(text)
             cells = split_cells(text if comment is None else comment, self.layout.separator)
-            refuse_another_header(self.layout, line, cells, comment is not None)
+            _refuse_second_header(self.layout, line, cells, comment is not None)
             if comment is not None or self._is_no_row(line, cells):
                 continue
             if len(cells) < least or any(cells[width:]):
@@ -238,3 +238,39 @@ class BlockParser:
 
 def _column(rows: list[list[str]], index: int) -> list[str]:
     return [row[index] if index < len(row) else "" for row in rows]
+
+
+def _refuse_second_header(layout: Dialect, line: int, cells: list[str], is_comment: bool) -> None:
+    """The rows below other names or other units would be read under the first ones."""
+    cells, names = trimmed(cells), layout.header_cells
+    if not cells or (is_comment and len(cells) != len(names)):
+        return
+    if cells[0] not in names and kind_of(cells[0]) in (CellType.NUMBER, CellType.STAMP):
+        return
+    if tuple(cells) == names or tuple(cells) in layout.rows_under_header:
+        return
+    if _has_names(cells, names):
+        what = "columns"
+    elif _has_other_units(cells, layout.units):
+        what = "units"
+    else:
+        return
+    raise IngestError(
+        f"{layout.text.place}, line {line}: a second header names other {what} than the one at "
+        f"line {layout.header_line}. Split the file there."
+    )
+
+
+def _has_names(cells: list[str], names: tuple[str, ...]) -> bool:
+    return sorted(cells) == sorted(names) or (
+        len(cells) >= len(names)
+        and any(cell and cell in names for cell in cells)
+        and all(kind_of(cell) is CellType.TEXT for cell in cells if cell)
+    )
+
+
+def _has_other_units(cells: list[str], units: tuple[str, ...]) -> bool:
+    return not any(kind_of(cell) in (CellType.NUMBER, CellType.STAMP) for cell in cells) and any(
+        parse_unit(cell) != parse_unit(unit) and (parse_unit(cell) or is_other_unit(cell))
+        for cell, unit in zip(cells, units, strict=False)
+    )

@@ -5,7 +5,7 @@ shape is matched once, and the fields of all its rows are then cut out of a matr
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
@@ -18,7 +18,9 @@ from ingest.frame import NS_PER_S, BoolArray, IntArray
 from ingest.timestamps.patterns import MONTHS, ZONE_HOURS, match_stamp
 
 DateOrder = Literal["day-first", "month-first"]
+ORDERS: tuple[DateOrder, DateOrder] = ("day-first", "month-first")
 
+_UNBROKEN_NS = 60 * NS_PER_S
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
 _YEARS = (1970, 2200)
 _MONTH_STARTS = (
@@ -126,6 +128,28 @@ def needs_order(match: re.Match[str]) -> bool:
     """Whether the date starts with a day and a month that are both numbers."""
     first, middle = match["first"], match["middle"]
     return bool(first) and len(first) < 4 and first.isdigit() and middle.isdigit()
+
+
+def possible_orders(columns_of_stamps: Iterable[Any]) -> tuple[DateOrder, ...]:
+    """The orders that fit the dates: one as soon as they settle it, or if it makes no odds.
+
+    A date that exists only one way settles it, and so does a record that runs through midnight.
+    """
+    differ = False
+    last_ns = np.zeros((2, 0), dtype=np.int64)
+    for cells in columns_of_stamps:
+        readings = [parse_stamps(cells, order, dated=True) for order in ORDERS]
+        day_first, month_first = (int(reading.valid.sum()) for reading in readings)
+        if day_first != month_first:
+            return (ORDERS[day_first < month_first],)
+        both = readings[0].valid & readings[1].valid
+        times_ns = np.hstack([last_ns, [reading.times_ns[both] for reading in readings]])
+        differ |= bool((times_ns[0] != times_ns[1]).any())
+        day_first, month_first = (np.abs(np.diff(times_ns)) < _UNBROKEN_NS).sum(axis=1).tolist()
+        if day_first != month_first:
+            return (ORDERS[day_first < month_first],)
+        last_ns = times_ns[:, -1:]
+    return ORDERS if differ else ORDERS[:1]
 
 
 @lru_cache(maxsize=256)

@@ -7,9 +7,9 @@ from ingest.errors import NotStrainError
 from ingest.files.recording import ReadOptions
 from ingest.table.cells import NO_SEPARATOR, SPACES, SPACES_AROUND_STAMP
 from ingest.table.sheet import ColumnHeader, Sheet
-from ingest.text.compiler import Compiler
 from ingest.text.containers import texts_in
 from ingest.text.dialect import Dialect, read_layout
+from ingest.text.fast_parser import Compiler
 from ingest.text.lines import Text, text_file
 from ingest.text.reader import TextReader
 

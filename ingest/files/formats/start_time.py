@@ -1,8 +1,7 @@
 """The start of a record, as a header or a file's name gives it."""
 
 from ingest.errors import IngestError
-from ingest.timestamps.date_order import ORDERS
-from ingest.timestamps.parse import DateOrder, parse_stamp
+from ingest.timestamps.parse import ORDERS, DateOrder, parse_stamp
 from ingest.timestamps.zones import as_utc_ns
 
 
