@@ -6,7 +6,7 @@ import os
 import sqlite3
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from ingest.errors import IngestError
@@ -51,7 +51,7 @@ class Bookmark:
         if file in self.entries and self.entries[file].mark.origin != entry.mark.origin:
             self._retire(file)
         self.entries[file] = entry
-        row = os.fsencode(file), json.dumps(asdict(entry))
+        row = os.fsencode(file), _to_json(entry)
         self._write("REPLACE INTO marks (path, json) VALUES (?, ?)", *row)
 
     def keep_only(self, files: Collection[Path]) -> None:
@@ -77,8 +77,7 @@ class Bookmark:
             PRAGMA user_version = {VERSION};"""
         )
         for path, text in self._db.execute("SELECT path, json FROM marks ORDER BY id"):
-            fields = json.loads(text)
-            entry = Entry(**fields | {"mark": Offset(**fields["mark"])})
+            entry = _from_json(text)
             if path is None:
                 self._retired.append(entry)
             else:
@@ -128,3 +127,44 @@ class Bookmark:
                 f"{self.path}: the bookmark is damaged ({error}). Delete it, and the files are "
                 "sent again from their start, which does no harm."
             ) from None
+
+
+def _to_json(entry: Entry) -> str:
+    """Serialise an entry. These keys are the stored format: a change needs a new `VERSION`."""
+    offset = entry.mark
+    mark = {
+        "origin": offset.origin,
+        "rows": offset.rows,
+        "last_ns": offset.last_ns,
+        "opening": offset.opening,
+        "closing": offset.closing,
+        "end": offset.end,
+        "head": offset.head,
+        "anchor": offset.anchor,
+        "skipped": offset.skipped,
+        "counted": offset.counted,
+        "header": offset.header,
+        "header_lent": offset.header_lent,
+    }
+    return json.dumps({"mark": mark, "inode": entry.inode, "read_at": entry.read_at})
+
+
+def _from_json(text: str) -> Entry:
+    """Parse an entry that `_to_json` wrote."""
+    stored = json.loads(text)
+    mark = stored["mark"]
+    offset = Offset(
+        origin=mark["origin"],
+        rows=mark["rows"],
+        last_ns=mark["last_ns"],
+        opening=mark["opening"],
+        closing=mark["closing"],
+        end=mark["end"],
+        head=mark["head"],
+        anchor=mark["anchor"],
+        skipped=mark["skipped"],
+        counted=mark["counted"],
+        header=mark["header"],
+        header_lent=mark["header_lent"],
+    )
+    return Entry(mark=offset, inode=stored["inode"], read_at=stored["read_at"])

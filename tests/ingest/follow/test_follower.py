@@ -21,6 +21,7 @@ from ingest.units import Unit
 T0_S = 1_729_990_740  # a minute before Berlin's clocks went back in 2024
 HEADER = "time,A (microstrain),B (microstrain)\n"
 BOOKMARK = Path("bookmark")
+VERSION_1 = Path(__file__).parents[2] / "stored/1/bookmark.sqlite"
 
 
 def stamp(row, zone=UTC):
@@ -216,11 +217,23 @@ def test_a_zip_of_several_files_is_sent_once():
 
 
 def test_a_bookmark_of_version_1_resumes():
-    shutil.copy(Path(__file__).parents[2] / "stored/1/bookmark.sqlite", BOOKMARK)
+    shutil.copy(VERSION_1, BOOKMARK)
     write("log.csv", HEADER + lines(0, 20_010))
     send = Sender()
     assert send() == [*range(20_000, 20_010)]
     assert max(send.opened_bytes) < Path("log.csv").stat().st_size
+
+
+def test_a_bookmark_is_written_as_version_1_wrote_it():
+    def stored(path):
+        with closing(sqlite3.connect(path)) as db:
+            return db.execute("SELECT path, json FROM marks").fetchall()
+
+    shutil.copy(VERSION_1, "released")
+    with closing(Bookmark(Path("released"))) as released, closing(Bookmark(BOOKMARK)) as bookmark:
+        ((file, entry),) = released.entries.items()
+        bookmark.put(file, entry)
+    assert stored(BOOKMARK) == stored("released")
 
 
 def test_sending_goes_on_when_the_bookmark_cannot_be_written(caplog):
