@@ -22,13 +22,13 @@ class Unit(StrEnum):
     def in_microstrain(self, modulus_gpa: float) -> float:
         """What one of this unit is worth."""
         per_mpa = 1000.0 / modulus_gpa
-        worth = {
+        factors = {
             Unit.STRAIN: 1e6,
             Unit.MICROSTRAIN: 1.0,
             Unit.MPA: per_mpa,
             Unit.KSI: MPA_PER_KSI * per_mpa,
         }
-        return worth[self]
+        return factors[self]
 
 
 _SPELLINGS = {

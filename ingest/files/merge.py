@@ -29,16 +29,16 @@ def by_logger(recordings: Sequence[Recording]) -> list[list[Recording]]:
 
 def concatenate(recordings: Iterable[Recording]) -> Iterator[Iterator[Frame]]:
     """Each one's frames. Those with no clock all count from 0, yet are different trains."""
-    free_ns = 0
+    next_start_ns = 0
 
-    def apart(frames: Iterator[Frame], offset_ns: int) -> Iterator[Frame]:
-        nonlocal free_ns
+    def shifted(frames: Iterator[Frame], offset_ns: int) -> Iterator[Frame]:
+        nonlocal next_start_ns
         for frame in frames:
-            free_ns = int(frame.times_ns[-1]) + offset_ns + _BETWEEN_UNDATED_NS
+            next_start_ns = int(frame.times_ns[-1]) + offset_ns + _BETWEEN_UNDATED_NS
             yield replace(frame, times_ns=frame.times_ns + offset_ns)
 
     for each in recordings:
-        yield apart(each.frames(), free_ns) if each.start_ns is None else each.frames()
+        yield shifted(each.frames(), next_start_ns) if each.start_ns is None else each.frames()
 
 
 def merge_by_time(loggers: Sequence[Iterable[Recording]]) -> Iterator[Frame]:

@@ -9,29 +9,27 @@ from ingest.files.recording import ReadOptions, Recording
 from ingest.files.sheet_recording import SheetRecording
 from ingest.frame import Frame
 from ingest.table.sheet import Sheet
-from ingest.table.strain_columns import may_hold_strain, not_time
+from ingest.table.strain_columns import may_hold_strain, non_time_headers
 
 
 def recording_of(path: Path, sheets: Sequence[Sheet], options: ReadOptions) -> Recording:
     if len(sheets) == 1:
         return SheetRecording(path, sheets[0], options)
     parts: list[SheetRecording] = []
-    refusals: list[tuple[Sheet, NotStrainError]] = []
+    errors: list[tuple[Sheet, NotStrainError]] = []
     for sheet in sheets:
         try:
             parts.append(SheetRecording(path, sheet, options))
         except NotStrainError as error:
-            refusals.append((sheet, error))
-    doubts = [
-        error for sheet, error in refusals if may_hold_strain(sheet) and not sheet.passed_over
-    ]
+            errors.append((sheet, error))
+    skipped = [error for sheet, error in errors if may_hold_strain(sheet) and not sheet.skip_reason]
     if not parts:
         # Of the reasons, that of a sheet with named strain is the one to act on.
-        raise max(refusals, key=lambda each: may_hold_strain(each[0], named=True))[1]
+        raise max(errors, key=lambda each: may_hold_strain(each[0], named=True))[1]
     used = [part for part in parts if part.channels] or parts[:1]
     ignored = [label for part in parts for label in part.ignored]
-    ignored += [heading.title for sheet, _ in refusals for heading in not_time(sheet)]
-    return MultiSheetRecording(path, used, ignored, [f"Skipped {error}" for error in doubts])
+    ignored += [header.title for sheet, _ in errors for header in non_time_headers(sheet)]
+    return MultiSheetRecording(path, used, ignored, [f"Skipped {error}" for error in skipped])
 
 
 class MultiSheetRecording:
@@ -50,12 +48,12 @@ class MultiSheetRecording:
         self.ignored = tuple(name for name in dict.fromkeys(ignored) if name not in self.channels)
         self.start_ns = min(starts_ns, default=None)
         self.rate_hz = max(part.rate_hz for part in parts)
-        self.warnings = self._gathered()
+        self.warnings = self._all_warnings()
 
     def frames(self) -> Iterator[Frame]:
         yield from merge_by_time(by_logger(self._parts) or [self._parts])
-        self.warnings[:] = self._gathered()
+        self.warnings[:] = self._all_warnings()
 
-    def _gathered(self) -> list[str]:
+    def _all_warnings(self) -> list[str]:
         own = [warning for part in self._parts for warning in part.warnings]
         return list(dict.fromkeys(self._skipped + own))

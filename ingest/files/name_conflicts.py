@@ -23,13 +23,15 @@ class NameConflict:
 
 def find_name_conflicts(recordings: Sequence[Recording]) -> Iterator[NameConflict]:
     """Of dated recordings in order. A logger that only gains or loses channels has none."""
-    alike: dict[frozenset[str], list[Recording]] = {}
+    by_channels: dict[frozenset[str], list[Recording]] = {}
     for each in recordings:
-        alike.setdefault(frozenset(map(name_key, each.channels)), []).append(each)
-    for ours, theirs in combinations(alike, 2):
+        by_channels.setdefault(frozenset(map(name_key, each.channels)), []).append(each)
+    for ours, theirs in combinations(by_channels, 2):
         if not (ours & theirs and ours - theirs and theirs - ours):
             continue
-        in_order = merge(alike[ours], alike[theirs], key=lambda each: each.start_ns or 0)
+        in_order = merge(
+            by_channels[ours], by_channels[theirs], key=lambda each: each.start_ns or 0
+        )
         for first, second in pairwise(in_order):
             names = tuple(name for name in first.channels if name_key(name) in ours & theirs)
             differ = set(map(name_key, first.channels)) != set(map(name_key, second.channels))

@@ -8,7 +8,7 @@ from ingest.errors import IngestError, NotStrainError
 from ingest.files.recording import ReadOptions
 from ingest.frame import IntArray
 from ingest.payload import LEAST_RATE_HZ, MOST_RATE_HZ
-from ingest.timestamps.sample_rate import RateEstimate, cadence_at, find_cadence
+from ingest.timestamps.sample_rate import RateEstimate, estimate_with_rate, find_cadence
 
 _SAME_RATE = 0.01
 _FEW_ROWS = 5
@@ -29,10 +29,10 @@ def check_options(path: Path, options: ReadOptions) -> None:
         raise IngestError(f"{path}: --start is out of range. Give a time from 1970 to 2095.")
 
 
-def settle_cadence(place: str, head_ns: IntArray, given_hz: float | None) -> RateEstimate:
+def choose_rate(place: str, head_ns: IntArray, given_hz: float | None) -> RateEstimate:
     """The file's own rate wins, and `given_hz` serves where its times show none."""
-    cadence = find_cadence(head_ns)
-    if cadence is None:
+    estimate = find_cadence(head_ns)
+    if estimate is None:
         if np.count_nonzero(np.diff(head_ns) < 0) > len(head_ns) / 3:
             raise IngestError(
                 f"{place}: the times run backwards. Sort the rows with the earliest first."
@@ -42,30 +42,30 @@ def settle_cadence(place: str, head_ns: IntArray, given_hz: float | None) -> Rat
                 f"{place}: the times are too few or too uneven to show the sample rate. "
                 "Pass --rate with the samples a second."
             )
-        return cadence_at(given_hz, head_ns)
-    return cadence
+        return estimate_with_rate(given_hz, head_ns)
+    return estimate
 
 
-def unused_rate(place: str, rate_hz: float, given_hz: float | None) -> list[str]:
+def unused_rate_warnings(place: str, rate_hz: float, given_hz: float | None) -> list[str]:
     if given_hz is None or abs(given_hz / rate_hz - 1) <= _SAME_RATE:
         return []
     return [f"{place}: its own rate is {rate_hz:g} Hz, so --rate {given_hz:g} was not used."]
 
 
-def require_fast_enough(place: str, rate_hz: float, unit_in_doubt: bool) -> None:
+def require_fast_enough(place: str, rate_hz: float, unit_uncertain: bool) -> None:
     if rate_hz < LEAST_RATE_HZ:
-        doubt = '; or, if these times are not in seconds, name their unit, as in "Time (ms)"'
+        hint = '; or, if these times are not in seconds, name their unit, as in "Time (ms)"'
         raise NotStrainError(
             f"{place}: one row every {1 / rate_hz:.4g} s is too slow to hold a train, which takes "
             f"at least {LEAST_RATE_HZ:g} a second. Use the logger's fast table"
-            f"{doubt * unit_in_doubt}."
+            f"{hint * unit_uncertain}."
         )
 
 
-def require_slow_enough(place: str, rate_hz: float, unit_in_doubt: bool) -> None:
+def require_slow_enough(place: str, rate_hz: float, unit_uncertain: bool) -> None:
     if rate_hz > MOST_RATE_HZ:
-        doubt = '; or, if these times are not in seconds, name their unit, as in "Time (days)"'
+        hint = '; or, if these times are not in seconds, name their unit, as in "Time (days)"'
         raise IngestError(
             f"{place}: {rate_hz:,.0f} rows a second is over the limit of {MOST_RATE_HZ:,.0f}. "
-            f"Save it at a lower rate{doubt * unit_in_doubt}."
+            f"Save it at a lower rate{hint * unit_uncertain}."
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ingest.errors import NotStrainError
 from ingest.files.recording import ReadOptions, Recording
-from ingest.io.encoding import narrowed
+from ingest.io.encoding import to_narrow_encoding
 from ingest.io.source import first_bytes
 
 if TYPE_CHECKING:
@@ -29,8 +29,10 @@ _FORMATS = (
 
 def open_sheets(path: Path, options: ReadOptions) -> "list[Sheet]":
     start = first_bytes(path)
-    starts = start, narrowed(start)
-    reader = next(name for mark, name in _FORMATS if any(each.startswith(mark) for each in starts))
+    starts = start, to_narrow_encoding(start)
+    reader = next(
+        name for signature, name in _FORMATS if any(each.startswith(signature) for each in starts)
+    )
     sheets: list[Sheet] = pkgutil.resolve_name(reader)(path, options)
     if not sheets:
         raise NotStrainError(f"{path}: it holds no data. Check that it was saved or copied whole.")

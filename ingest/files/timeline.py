@@ -8,20 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from ingest.errors import IngestError, NotStrainError
-from ingest.files.rate_checks import settle_cadence, unused_rate
+from ingest.files.rate_checks import choose_rate, unused_rate_warnings
 from ingest.files.recording import ReadOptions
 from ingest.frame import NS_PER_S, FloatArray, Frame, IntArray
 from ingest.table.read_issues import ReadIssues
 from ingest.table.sheet import Columns, Sheet
-from ingest.table.time_columns import NumberColumns, TimeColumns, timed_headings
+from ingest.table.time_columns import NumberColumns, TimeColumns, time_headers
 from ingest.table.time_reader import TimeReader
-from ingest.timestamps.interpolate import spread_frames, spread_times
+from ingest.timestamps.interpolate import interpolate_frames, interpolate_times
 from ingest.timestamps.sample_rate import RateEstimate
 
 # What LabVIEW states for samples that it was given with no timing.
 _UNTIMED_HZ = 1.0
 
-Stretch = tuple[IntArray, FloatArray, IntArray]
+TimedRows = tuple[IntArray, FloatArray, IntArray]
 """Rows: their lines, their numbers and their times."""
 
 
@@ -35,26 +35,28 @@ class Timeline:
         self._restarts = np.array([(0, 0), *sheet.restarts], dtype=np.int64)
         self.place = sheet.place
         self.warnings: list[str] = []
-        self.unit_in_doubt = (
-            isinstance(columns, NumberColumns) and sheet.clock is None and not columns.dated
+        self.unit_uncertain = (
+            isinstance(columns, NumberColumns) and sheet.time_indexes is None and not columns.dated
         )
-        self._clock = columns and TimeReader(sheet, columns, options.timezone, options.date_order)
+        self._time_reader = columns and TimeReader(
+            sheet, columns, options.timezone, options.date_order
+        )
         first_ns = 0
-        if self._clock:
-            self.place += f", column {self._clock.label}"
-            head_ns = self._clock.head_times_ns()
+        if self._time_reader:
+            self.place += f", column {self._time_reader.label}"
+            head_ns = self._time_reader.head_times_ns()
             if not len(head_ns):
                 few = len(sheet.headings[0].cells) < 2
-                raise (NotStrainError if few else IngestError)(self.no_rows)
-            self.warnings += self._clock.warnings
-            self._cadence = settle_cadence(self.place, head_ns, sheet.rate_hz or options.rate_hz)
-            if sheet.rate_hz and math.isclose(sheet.rate_hz, self._cadence.rate_hz, rel_tol=1e-4):
-                self._cadence = replace(self._cadence, rate_hz=sheet.rate_hz)
-            first_ns = int(spread_times(head_ns, self._cadence)[0])
+                raise (NotStrainError if few else IngestError)(self.no_rows_message)
+            self.warnings += self._time_reader.warnings
+            self._estimate = choose_rate(self.place, head_ns, sheet.rate_hz or options.rate_hz)
+            if sheet.rate_hz and math.isclose(sheet.rate_hz, self._estimate.rate_hz, rel_tol=1e-4):
+                self._estimate = replace(self._estimate, rate_hz=sheet.rate_hz)
+            first_ns = int(interpolate_times(head_ns, self._estimate)[0])
         else:
-            self._cadence = RateEstimate(self._stated_rate_hz(sheet, options.rate_hz))
-        self.rate_hz = self._cadence.rate_hz
-        self.warnings += unused_rate(self.place, self.rate_hz, options.rate_hz)
+            self._estimate = RateEstimate(self._stated_rate_hz(sheet, options.rate_hz))
+        self.rate_hz = self._estimate.rate_hz
+        self.warnings += unused_rate_warnings(self.place, self.rate_hz, options.rate_hz)
 
         zero_ns = 0 if columns and columns.dated else sheet.origin_ns
         self.start_ns = options.start_ns if zero_ns is None else zero_ns + first_ns
@@ -65,22 +67,22 @@ class Timeline:
             self.warnings.append(f"{sheet.place}: it has its own dates, so --start was not used.")
 
     @property
-    def no_rows(self) -> str:
-        timed = " with a valid time" if self._clock else ""
+    def no_rows_message(self) -> str:
+        timed = " with a valid time" if self._time_reader else ""
         return (
             f"{self.place}: there is no whole row{timed}. "
             "Check that the file was saved or copied whole."
         )
 
-    def stretches(
-        self, indexes: Sequence[int], tally: ReadIssues, block_bytes: int
-    ) -> Generator[Stretch, None, None]:
+    def timed_rows(
+        self, indexes: Sequence[int], issues: ReadIssues, block_bytes: int
+    ) -> Generator[TimedRows, None, None]:
         """With times as the file has them. `frames` puts them right."""
-        if self._clock:
-            yield from self._clock.read(indexes, tally, block_bytes)
+        if self._time_reader:
+            yield from self._time_reader.read(indexes, issues, block_bytes)
             return
         done = 0
-        with closing(self._reader.read(Columns(indexes), tally, block_bytes)) as blocks:
+        with closing(self._reader.read(Columns(indexes), issues, block_bytes)) as blocks:
             for rows in blocks:
                 counts = np.arange(done, done + len(rows.lines))
                 done += len(counts)
@@ -91,14 +93,14 @@ class Timeline:
 
     def frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         """Frames made of the stretches, with their times in UTC and spread over coarse stamps."""
-        for frame in spread_frames(frames, self._cadence, self.place):
+        for frame in interpolate_frames(frames, self._estimate, self.place):
             yield replace(frame, times_ns=frame.times_ns + self._shift_ns)
 
     def _stated_rate_hz(self, sheet: Sheet, given_hz: float | None) -> float:
         if sheet.rate_hz and not (given_hz and sheet.rate_hz == _UNTIMED_HZ):
             return sheet.rate_hz
         cause = f"{sheet.place}: no column holds the time"
-        if timed := timed_headings(sheet):
+        if timed := time_headers(sheet):
             example = next(filter(None, timed[-1].cells), "")
             cause = (
                 f'{sheet.place}, column "{timed[-1].label}": "{example}" is no time that we read'

@@ -15,15 +15,15 @@ from ingest.follow.offsets import Offset
 log = logging.getLogger(__name__)
 
 VERSION = 1
-# The marks of files that are gone are kept a while, as a file may turn up under another name.
+# The offsets of files that are gone are kept a while, as a file may turn up under another name.
 _MOST_RETIRED = 100
 
 
 @dataclass(frozen=True)
-class Entry:
-    mark: Offset
+class BookmarkEntry:
+    offset: Offset
     inode: int
-    read_at: str
+    read_version: str
     """The file's size and time when it was last read to its end, or nothing."""
 
 
@@ -31,10 +31,10 @@ class Bookmark:
     def __init__(self, path: Path) -> None:
         """Only one process can have it open."""
         self.path = path
-        self.entries: dict[Path, Entry] = {}
-        self._retired: list[Entry] = []
+        self.entries: dict[Path, BookmarkEntry] = {}
+        self._retired: list[BookmarkEntry] = []
         self._failing = False
-        with self._explained():
+        with self._explain_errors():
             path.parent.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(path, timeout=1)
             try:
@@ -43,12 +43,12 @@ class Bookmark:
                 self._db.close()
                 raise
 
-    def known(self) -> list[Entry]:
+    def known(self) -> list[BookmarkEntry]:
         """Those of files that are gone too, the latest first."""
         return [*self.entries.values(), *reversed(self._retired)]
 
-    def put(self, file: Path, entry: Entry) -> None:
-        if file in self.entries and self.entries[file].mark.origin != entry.mark.origin:
+    def put(self, file: Path, entry: BookmarkEntry) -> None:
+        if file in self.entries and self.entries[file].offset.file_id != entry.offset.file_id:
             self._retire(file)
         self.entries[file] = entry
         row = os.fsencode(file), _to_json(entry)
@@ -69,7 +69,7 @@ class Bookmark:
         tables = self._db.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
         if tables not in ([], [("marks",)]):
             raise IngestError(f"{self.path}: this is some other database. Choose another bookmark.")
-        # A power cut may lose the latest marks, which only means that some rows are sent again.
+        # A power cut may lose the latest offsets, which only means that some rows are sent again.
         self._db.executescript(
             f"""PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
             CREATE TABLE IF NOT EXISTS marks (
@@ -108,7 +108,7 @@ class Bookmark:
             self._failing = False
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explain_errors(self) -> Iterator[None]:
         try:
             yield
         except IngestError:
@@ -129,42 +129,42 @@ class Bookmark:
             ) from None
 
 
-def _to_json(entry: Entry) -> str:
+def _to_json(entry: BookmarkEntry) -> str:
     """Serialise an entry. These keys are the stored format: a change needs a new `VERSION`."""
-    offset = entry.mark
+    offset = entry.offset
     mark = {
-        "origin": offset.origin,
-        "rows": offset.rows,
+        "origin": offset.file_id,
+        "rows": offset.sent_rows,
         "last_ns": offset.last_ns,
-        "opening": offset.opening,
-        "closing": offset.closing,
-        "end": offset.end,
-        "head": offset.head,
-        "anchor": offset.anchor,
-        "skipped": offset.skipped,
-        "counted": offset.counted,
+        "opening": offset.first_digest,
+        "closing": offset.last_digest,
+        "end": offset.end_byte,
+        "head": offset.head_bytes,
+        "anchor": offset.resume_byte,
+        "skipped": offset.skipped_rows,
+        "counted": offset.timed_by_count,
         "header": offset.header,
-        "header_lent": offset.header_lent,
+        "header_lent": offset.header_inherited,
     }
-    return json.dumps({"mark": mark, "inode": entry.inode, "read_at": entry.read_at})
+    return json.dumps({"mark": mark, "inode": entry.inode, "read_at": entry.read_version})
 
 
-def _from_json(text: str) -> Entry:
+def _from_json(text: str) -> BookmarkEntry:
     """Parse an entry that `_to_json` wrote."""
     stored = json.loads(text)
     mark = stored["mark"]
     offset = Offset(
-        origin=mark["origin"],
-        rows=mark["rows"],
+        file_id=mark["origin"],
+        sent_rows=mark["rows"],
         last_ns=mark["last_ns"],
-        opening=mark["opening"],
-        closing=mark["closing"],
-        end=mark["end"],
-        head=mark["head"],
-        anchor=mark["anchor"],
-        skipped=mark["skipped"],
-        counted=mark["counted"],
+        first_digest=mark["opening"],
+        last_digest=mark["closing"],
+        end_byte=mark["end"],
+        head_bytes=mark["head"],
+        resume_byte=mark["anchor"],
+        skipped_rows=mark["skipped"],
+        timed_by_count=mark["counted"],
         header=mark["header"],
-        header_lent=mark["header_lent"],
+        header_inherited=mark["header_lent"],
     )
-    return Entry(mark=offset, inode=stored["inode"], read_at=stored["read_at"])
+    return BookmarkEntry(offset=offset, inode=stored["inode"], read_version=stored["read_at"])

@@ -10,7 +10,7 @@ from typing import BinaryIO
 from ingest.follow.offsets import Offset, digest
 from ingest.io.encoding import as_utf8, wide_encoding
 
-_LOOK_BYTES = 1 << 16
+_SCAN_BYTES = 1 << 16
 _DIGEST_BYTES = 1 << 12
 _ALIKE_LINES = 20
 _NOT_TEXT = re.compile(rb'^"TOB|[\x00-\x08\x0e-\x19\x1c-\x1f]')
@@ -21,7 +21,7 @@ class Lines:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.size = os.fstat(file.fileno()).st_size
-        self._start = start = self.read(0, _LOOK_BYTES)
+        self._start = start = self.read(0, _SCAN_BYTES)
         encoding = wide_encoding(start)
         text = b"".join(as_utf8([start], encoding))
         self.is_text = not _NOT_TEXT.search(text[:1024].rstrip(b"\0"))
@@ -34,11 +34,11 @@ class Lines:
         self._file.seek(first)
         return self._file.read(end - first)
 
-    def whole_to(self, limit: int) -> int:
+    def last_line_end(self, limit: int) -> int:
         """Where the last whole line ends within this many bytes."""
         width = len(self._newline)
-        for end in range(min(limit, self.size) // width * width, 0, -_LOOK_BYTES):
-            first = max(0, end - _LOOK_BYTES)
+        for end in range(min(limit, self.size) // width * width, 0, -_SCAN_BYTES):
+            first = max(0, end - _SCAN_BYTES)
             block = self.read(first, end)
             at = block.rfind(self._newline)
             while at > 0 and at % width:  # the halves of two wide characters
@@ -47,12 +47,12 @@ class Lines:
                 return first + at + width
         return 0
 
-    def whole_end(self) -> int:
+    def end_of_whole_lines(self) -> int:
         """A last line with no line end is whole too if, as all before it, a separator closes it."""
-        end = self.whole_to(self.size)
+        end = self.last_line_end(self.size)
         if len(self._newline) > 1 or end == self.size:
             return end
-        lines = self.read(max(0, self.size - _LOOK_BYTES), self.size).splitlines()[1:][
+        lines = self.read(max(0, self.size - _SCAN_BYTES), self.size).splitlines()[1:][
             -_ALIKE_LINES:
         ]
         shapes = {(line[-1:], line.count(line[-1:])) for line in lines}
@@ -64,17 +64,17 @@ class Lines:
         row = _ROW.search(self._start) if len(self._newline) == 1 else None
         return row and self._start[: row.start()].decode("latin-1")
 
-    def opening(self, end: int) -> str:
+    def first_digest(self, end: int) -> str:
         return digest(self._start[: min(end, _DIGEST_BYTES)])
 
-    def closing(self, end: int) -> str:
+    def last_digest(self, end: int) -> str:
         return digest(self.read(max(0, end - _DIGEST_BYTES), end))
 
-    def own_mark(self, marks: Iterable[Offset]) -> Offset | None:
-        opening = cache(self.opening)
-        for mark in marks:
-            fits = 0 < mark.end <= self.size
-            fits = fits and opening(min(mark.end, _DIGEST_BYTES)) == mark.opening
-            if fits and self.closing(mark.end) == mark.closing:
-                return mark
+    def find_offset(self, offsets: Iterable[Offset]) -> Offset | None:
+        first_digest = cache(self.first_digest)
+        for offset in offsets:
+            fits = 0 < offset.end_byte <= self.size
+            fits = fits and first_digest(min(offset.end_byte, _DIGEST_BYTES)) == offset.first_digest
+            if fits and self.last_digest(offset.end_byte) == offset.last_digest:
+                return offset
         return None

@@ -18,23 +18,25 @@ _ROTATED = r"([._-]\d[\d._-]*)?(\.backup)?(\.gz)?"
 @dataclass
 class Listing:
     files: dict[Path, os.stat_result] = field(default_factory=dict)
-    doubtful: set[Path] = field(default_factory=set)
+    inode_only: set[Path] = field(default_factory=set)
     """These have the inode of a file once followed. So may any new file, once that is deleted."""
-    troubles: dict[Path, str] = field(default_factory=dict)
+    problems: dict[Path, str] = field(default_factory=dict)
 
 
-def list_files(paths: Sequence[Path], inodes: Collection[int], ours: tuple[str, ...]) -> Listing:
-    """`ours` are the starts of paths that we write ourselves."""
+def list_files(
+    paths: Sequence[Path], inodes: Collection[int], own_prefixes: tuple[str, ...]
+) -> Listing:
+    """`own_prefixes` are the starts of paths that we write ourselves."""
     listing = Listing()
     for path in paths:
         found = []
         try:
             found = find_files([path])
         except IngestError as error:
-            listing.troubles[path] = str(error).removeprefix(f"{path}: ").split(". ")[0]
+            listing.problems[path] = str(error).removeprefix(f"{path}: ").split(". ")[0]
         for file in found:
             with suppress(OSError):  # it was renamed just now
-                if not str(file).startswith(ours):
+                if not str(file).startswith(own_prefixes):
                     listing.files[file] = container_of(file).stat()
     for path in paths:
         if not path.is_dir():
@@ -50,4 +52,4 @@ def _add_rotated(listing: Listing, path: Path, inodes: Collection[int]) -> None:
         if (by_name or entry.inode() in inodes) and Path(entry) not in listing.files:
             listing.files[Path(entry)] = entry.stat()
             if not by_name:
-                listing.doubtful.add(Path(entry))
+                listing.inode_only.add(Path(entry))

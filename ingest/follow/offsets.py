@@ -17,33 +17,33 @@ Opener = Callable[[Path], Recording]
 class Offset:
     """It knows its file by content, since rotation changes names and reuses them."""
 
-    origin: str = field(default_factory=lambda: uuid.uuid4().hex)
+    file_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Stays the same as the file grows or is renamed."""
-    rows: int = 0
+    sent_rows: int = 0
     last_ns: int = 0
-    opening: str = ""
+    first_digest: str = ""
     """A digest of the first bytes of a text, or of the first row of another format."""
-    closing: str = ""
-    """A digest of the bytes before `end`, or of the last row sent."""
+    last_digest: str = ""
+    """A digest of the bytes before `end_byte`, or of the last row sent."""
 
-    # The rest is for text, which is read as its first `head` bytes and those from `anchor` on.
-    end: int = 0
-    head: int = 0
-    anchor: int = 0
-    skipped: int = 0
-    """The rows between `head` and `anchor`."""
-    counted: bool = False
+    # The rest is for text, which is read as its first `head_bytes` and from `resume_byte` on.
+    end_byte: int = 0
+    head_bytes: int = 0
+    resume_byte: int = 0
+    skipped_rows: int = 0
+    """The rows between `head_bytes` and `resume_byte`."""
+    timed_by_count: bool = False
     """Rows are timed by their count, so skipping some moves the times of the others."""
     header: str = ""
     """The lines above the rows, a character for each byte."""
-    header_lent: bool = False
+    header_inherited: bool = False
     """The file was emptied and goes on with no header, so it has that of the one before."""
 
 
 class Tail(Protocol):
     """What a file holds beyond its mark."""
 
-    mark: Offset
+    offset: Offset
     """It moves past each frame as that is handed out."""
 
     @property
@@ -52,7 +52,7 @@ class Tail(Protocol):
     def frames(self) -> Iterator[Frame]: ...
 
 
-class MovedError(Exception):
+class OffsetMismatchError(Exception):
     """The rows are not where the mark says."""
 
 
@@ -66,10 +66,10 @@ def rows_after(
     """The rows after the first `sent`, in batches. `is_last_sent` checks the row before them."""
     for frame in frames:
         if 0 < sent <= len(frame) and not is_last_sent(frame.rows(slice(sent - 1, sent))):
-            raise MovedError
+            raise OffsetMismatchError
         size = max(1, round(min(batch_s * frame.rate_hz, len(frame))))
         for first in range(sent, len(frame), size):
             yield frame.rows(slice(first, first + size))
         sent = max(0, sent - len(frame))
     if sent:
-        raise MovedError
+        raise OffsetMismatchError

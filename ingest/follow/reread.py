@@ -5,19 +5,21 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from ingest.follow.offsets import MovedError, Offset, Opener, digest, rows_after
+from ingest.follow.offsets import Offset, OffsetMismatchError, Opener, digest, rows_after
 from ingest.frame import Frame
 
 
 class RereadTail:
-    def __init__(self, path: Path, opener: Opener, marks: Iterable[Offset], batch_s: float) -> None:
+    def __init__(
+        self, path: Path, opener: Opener, offsets: Iterable[Offset], batch_s: float
+    ) -> None:
         self._recording, self._batch_s = opener(path), batch_s
         frames = self._recording.frames()
         first = next(frames, None)
         self._frames = chain([first] if first else [], frames)
-        opening = _digest_of(first, 0) if first else ""
-        own = (mark for mark in marks if mark.opening == opening)
-        self.mark = next(own, None) or Offset(opening=opening)
+        first_digest = _digest_of(first, 0) if first else ""
+        own = (offset for offset in offsets if offset.first_digest == first_digest)
+        self.offset = next(own, None) or Offset(first_digest=first_digest)
 
     @property
     def warnings(self) -> list[str]:
@@ -25,19 +27,19 @@ class RereadTail:
 
     def frames(self) -> Iterator[Frame]:
         try:
-            yield from self._after_mark(self._frames)
-        except MovedError:
-            self.mark = Offset(opening=self.mark.opening)
-            yield from self._after_mark(self._recording.frames())
+            yield from self._after_offset(self._frames)
+        except OffsetMismatchError:
+            self.offset = Offset(first_digest=self.offset.first_digest)
+            yield from self._after_offset(self._recording.frames())
 
-    def _after_mark(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        sent, closing = self.mark.rows, self.mark.closing
+    def _after_offset(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        sent, last_digest = self.offset.sent_rows, self.offset.last_digest
         for frame in rows_after(
-            frames, sent, lambda row: _digest_of(row, 0) == closing, self._batch_s
+            frames, sent, lambda row: _digest_of(row, 0) == last_digest, self._batch_s
         ):
             sent, last_ns = sent + len(frame), int(frame.times_ns[-1])
-            self.mark = replace(
-                self.mark, rows=sent, last_ns=last_ns, closing=_digest_of(frame, -1)
+            self.offset = replace(
+                self.offset, sent_rows=sent, last_ns=last_ns, last_digest=_digest_of(frame, -1)
             )
             yield frame
 

@@ -11,16 +11,16 @@ from typing import cast
 
 from ingest.errors import IngestError
 
-ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 # Logged strain shrinks 3 to 10 times. Only a repeated pattern shrinks 100 times for long.
 _MOST_EXPANSION = 100
 _GRACE_BYTES = 32 << 20
-_DOUBT_BYTES = 1 << 20
+_HOLD_BACK_BYTES = 1 << 20
 _PIECE_BYTES = 1 << 18
 _OFFICE_MEMBERS = ("[Content_Types].xml", "mimetype")
 
 
-class CutArchiveError(IngestError):
+class TruncatedArchiveError(IngestError):
     """The archive ends early. All that came before is sound."""
 
 
@@ -33,7 +33,7 @@ def members_of(path: Path) -> list[Path]:
     """The files in a zip of several. Any other file stands for itself."""
     try:
         with path.open("rb") as file:
-            if file.read(4) not in ZIP_MARKS:
+            if file.read(4) not in ZIP_SIGNATURES:
                 return [path]
         members = _directory(path)[1]
     except (OSError, ValueError, zipfile.BadZipFile, NotImplementedError):
@@ -43,11 +43,11 @@ def members_of(path: Path) -> list[Path]:
 
 def unpacked(path: Path, chunk_bytes: int, stack: ExitStack) -> tuple[Iterator[bytes], list[str]]:
     """The content in pieces of at most `chunk_bytes`, and how it was packed."""
-    container, packing, shrunk = container_of(path), [], 1.0
+    container, packing, packed_share = container_of(path), [], 1.0
     file = stack.enter_context(container.open("rb"))
-    if file.peek(4)[:4] in ZIP_MARKS and (member := _member(path, container)):
+    if file.peek(4)[:4] in ZIP_SIGNATURES and (member := _member(path, container)):
         file = cast(BufferedReader, stack.enter_context(_directory(container)[0].open(member)))
-        packing, shrunk = ["zip"], member.compress_size / max(member.file_size, 1)
+        packing, packed_share = ["zip"], member.compress_size / max(member.file_size, 1)
     elif container != path:
         raise FileNotFoundError
     if not file.peek(2).startswith(b"\x1f\x8b"):
@@ -55,10 +55,10 @@ def unpacked(path: Path, chunk_bytes: int, stack: ExitStack) -> tuple[Iterator[b
     pieces = _pieces(
         stack.enter_context(gzip.GzipFile(fileobj=file)), min(chunk_bytes, _PIECE_BYTES)
     )
-    return _within_reason(path, pieces, lambda: file.tell() * shrunk), [*packing, "gzip"]
+    return _limit_expansion(path, pieces, lambda: file.tell() * packed_share), [*packing, "gzip"]
 
 
-def require_sane_size(place: object, packed_bytes: float, unpacked_bytes: float) -> None:
+def require_bounded_expansion(place: object, packed_bytes: float, unpacked_bytes: float) -> None:
     if unpacked_bytes > _GRACE_BYTES + _MOST_EXPANSION * packed_bytes:
         raise IngestError(
             f"{place}: it expands to over {_MOST_EXPANSION} times its size, which a logger's "
@@ -66,12 +66,12 @@ def require_sane_size(place: object, packed_bytes: float, unpacked_bytes: float)
         )
 
 
-def require_sane_zip(place: object, archive: zipfile.ZipFile, size_bytes: int) -> None:
+def require_safe_zip(place: object, archive: zipfile.ZipFile, size_bytes: int) -> None:
     """By the sizes that it declares, beyond which no member is unpacked."""
     members = archive.infolist()
-    require_sane_size(place, size_bytes, sum(member.file_size for member in members))
+    require_bounded_expansion(place, size_bytes, sum(member.file_size for member in members))
     for member in members:
-        require_sane_size(place, member.compress_size, member.file_size)
+        require_bounded_expansion(place, member.compress_size, member.file_size)
         if member.flag_bits & 1:
             raise IngestError(f"{place}: the zip needs a password. Unpack it first.")
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -84,7 +84,7 @@ def _pieces(stream: BufferedIOBase, chunk_bytes: int) -> Iterator[bytes]:
         yield piece
 
 
-def _within_reason(
+def _limit_expansion(
     path: Path, pieces: Iterator[bytes], packed_bytes: Callable[[], float]
 ) -> Iterator[bytes]:
     """Pieces that expand too much are held back, so that a refusal costs no parsing."""
@@ -94,9 +94,9 @@ def _within_reason(
         for piece in pieces:
             before, used = used, packed_bytes()
             excess = max(excess - _MOST_EXPANSION * (used - before), 0) + len(piece)
-            require_sane_size(path, 0, excess)
+            require_bounded_expansion(path, 0, excess)
             held.append(piece)
-            if excess < _DOUBT_BYTES or sum(map(len, held)) > 2 * _GRACE_BYTES:
+            if excess < _HOLD_BACK_BYTES or sum(map(len, held)) > 2 * _GRACE_BYTES:
                 yield from held
                 held = []
     except EOFError:
@@ -131,7 +131,7 @@ def _opened(
     path: Path, size_bytes: int, _version: tuple[int, ...]
 ) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
     archive = zipfile.ZipFile(path)
-    require_sane_zip(path, archive, size_bytes)
+    require_safe_zip(path, archive, size_bytes)
     members: dict[str, zipfile.ZipInfo] = {}
     if not any(name in archive.NameToInfo for name in _OFFICE_MEMBERS):
         for member in archive.infolist():

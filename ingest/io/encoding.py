@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 def decode_text(data: bytes) -> str:
     """A whole small file, with line feeds for its line ends."""
-    narrow = narrowed(data).rstrip(b"\x1a")
+    narrow = to_narrow_encoding(data).rstrip(b"\x1a")
     return "\n".join(map(decode_line, re.split(rb"\r\n?|\n", narrow)))
 
 
@@ -29,7 +29,7 @@ def encoding_name(start: bytes) -> str:
     return "UTF-8"
 
 
-def narrowed(start: bytes) -> bytes:
+def to_narrow_encoding(start: bytes) -> bytes:
     """A file's first bytes with one byte for a plain letter, and no byte-order mark."""
     return b"".join(as_utf8([start], wide_encoding(start))).removeprefix(codecs.BOM_UTF8)
 

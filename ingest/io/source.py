@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from ingest.errors import IngestError, NotStrainError
-from ingest.io.compression import CutArchiveError, unpacked
+from ingest.io.compression import TruncatedArchiveError, unpacked
 
 _COPY_BYTES = 1 << 20
 _SIGNATURES = {
@@ -28,7 +28,7 @@ _SIGNATURES = {
 
 def read_bytes(path: Path, chunk_bytes: int) -> Generator[bytes, None, None]:
     """The unpacked content, in chunks of `chunk_bytes` or a little more, and then the rest."""
-    with _explained(path), ExitStack() as stack:
+    with _explain_errors(path), ExitStack() as stack:
         parts: list[bytes] = []
         size = 0
         try:
@@ -40,7 +40,9 @@ def read_bytes(path: Path, chunk_bytes: int) -> Generator[bytes, None, None]:
                     parts, size = [], 0
         except EOFError:
             yield b"".join(parts)
-            raise CutArchiveError(f"{path}: the archive is cut short. Copy it again.") from None
+            raise TruncatedArchiveError(
+                f"{path}: the archive is cut short. Copy it again."
+            ) from None
         yield b"".join(parts)
 
 
@@ -51,7 +53,7 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
 
 
 def packing_of(path: Path) -> list[str]:
-    with _explained(path), ExitStack() as stack:
+    with _explain_errors(path), ExitStack() as stack:
         return unpacked(path, 1, stack)[1]
 
 
@@ -60,12 +62,12 @@ def seekable(path: Path) -> Iterator[tuple[IO[bytes], bool]]:
     """The content to seek in, and whether its archive was cut. It is unpacked to disk."""
     with ExitStack() as stack:
         cut = False
-        with _explained(path):
+        with _explain_errors(path):
             if packing_of(path):
                 file: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())
                 try:
                     file.writelines(read_bytes(path, _COPY_BYTES))
-                except CutArchiveError:
+                except TruncatedArchiveError:
                     cut = True
                 file.seek(0)
             else:
@@ -74,7 +76,7 @@ def seekable(path: Path) -> Iterator[tuple[IO[bytes], bool]]:
 
 
 @contextmanager
-def damage_explained(place: object, what: str) -> Iterator[None]:
+def explain_corruption(place: object, what: str) -> Iterator[None]:
     """Round a library that reads a format. They raise whatever a bad byte leads them to."""
     try:
         yield
@@ -87,20 +89,22 @@ def damage_explained(place: object, what: str) -> Iterator[None]:
         ) from None
 
 
-def foreign_format(start: bytes) -> str | None:
+def unsupported_format(start: bytes) -> str | None:
     """What the content is, if it is a known format that we do not read."""
     if start[257:262] == b"ustar" and 0 in start[:257]:
         return "a tar archive"
-    return next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), None)
+    return next(
+        (name for signature, name in _SIGNATURES.items() if start.startswith(signature)), None
+    )
 
 
-def not_our_format(path: Path, what: str) -> IngestError:
+def unsupported_format_error(path: Path, what: str) -> IngestError:
     fix = "Unpack it first." if "archive" in what else "Export it as CSV or tab-separated text."
     return NotStrainError(f"{path}: this is {what}, which is not a format we read. {fix}")
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explain_errors(path: Path) -> Iterator[None]:
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise IngestError(

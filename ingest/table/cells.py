@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from ingest.timestamps.patterns import match_stamp
+from ingest.timestamps.patterns import match_timestamp
 
 SPACES = " "
 """The separator that stands for any run of blanks."""
@@ -32,14 +32,14 @@ _TYPOGRAPHY = str.maketrans("−–’０１２３４５６７８９．，－", 
 _ACCOUNTING_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _ENDING = re.compile(r"[eE][+-]?\d+$|[.,]\d*$")
 _DIGIT = re.compile(r"\d")
-EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """A number such as 1,234, whose mark could be decimal or could group thousands."""
 
 
 class CellType(Enum):
     MISSING = auto()
     NUMBER = auto()
-    STAMP = auto()
+    TIMESTAMP = auto()
     TEXT = auto()
 
 
@@ -104,18 +104,18 @@ def ending_of(cell: str) -> str:
     return _DIGIT.sub("0", found[0]).replace("+", "-") if found else ""
 
 
-def kinds_of(cells: list[str]) -> list[CellType]:
+def cell_types_of(cells: list[str]) -> list[CellType]:
     """Most rows have a time, and then only numbers."""
     if plain_numbers(cells[1:]):
-        return [kind_of(cells[0])] + [CellType.NUMBER] * (len(cells) - 1)
-    return [kind_of(cell) for cell in cells]
+        return [cell_type_of(cells[0])] + [CellType.NUMBER] * (len(cells) - 1)
+    return [cell_type_of(cell) for cell in cells]
 
 
-def kind_of(cell: str) -> CellType:
+def cell_type_of(cell: str) -> CellType:
     if _PLAIN.fullmatch(cell):
         return CellType.NUMBER
     if is_missing(cell):
         return CellType.MISSING
     if parse_number(cell, ".") is not None or parse_number(cell, ",") is not None:
         return CellType.NUMBER
-    return CellType.STAMP if match_stamp(cell) else CellType.TEXT
+    return CellType.TIMESTAMP if match_timestamp(cell) else CellType.TEXT

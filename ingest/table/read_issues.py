@@ -28,16 +28,16 @@ class ReadIssues:
     _counts: dict[Issue, int] = field(default_factory=dict)
     _firsts: dict[Issue, tuple[int, str]] = field(default_factory=dict)
 
-    def add(self, trouble: Issue, line: int, count: int = 1, detail: str = "") -> None:
-        self._counts[trouble] = self._counts.get(trouble, 0) + count
+    def add(self, issue: Issue, line: int, count: int = 1, detail: str = "") -> None:
+        self._counts[issue] = self._counts.get(issue, 0) + count
         place = (int(line), detail)
-        self._firsts[trouble] = min(self._firsts.get(trouble, place), place)
+        self._firsts[issue] = min(self._firsts.get(issue, place), place)
 
     def messages(self, place: str) -> list[str]:
-        return [self._message(place, trouble) for trouble in Issue if trouble in self._counts]
+        return [self._message(place, issue) for issue in Issue if issue in self._counts]
 
-    def _message(self, place: str, trouble: Issue) -> str:
-        count, (line, detail) = self._counts[trouble], self._firsts[trouble]
+    def _message(self, place: str, issue: Issue) -> str:
+        count, (line, detail) = self._counts[issue], self._firsts[issue]
         first = "first at " if count > 1 else ""
-        what = trouble.value.format(count=f"{count:,}")
+        what = issue.value.format(count=f"{count:,}")
         return f"{place}: {what} ({first}{self.row_word} {line}{detail})."

@@ -30,7 +30,7 @@ class ColumnHeader:
     name: str
     unit: str | None
     """The text in its brackets or in the row of units, which need not be a unit we know."""
-    kind: CellType
+    cell_type: CellType
     """What most of its first cells hold."""
     cells: tuple[str, ...] = ()
     values: tuple[float, ...] = ()
@@ -44,7 +44,7 @@ class ColumnHeader:
         index: int,
         label: str,
         unit: str,
-        kind: CellType,
+        cell_type: CellType,
         cells: Sequence[str],
         mark: str = ".",
     ) -> Self:
@@ -53,8 +53,8 @@ class ColumnHeader:
         name, bracketed = split_label(label)
         if unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit.strip()).strip(" -–"):
             name = name if bracketed == unit else label
-        values = () if kind is CellType.STAMP else _values(cells, mark)
-        return cls(index, label, name, unit or bracketed or None, kind, tuple(cells), values)
+        values = () if cell_type is CellType.TIMESTAMP else _values(cells, mark)
+        return cls(index, label, name, unit or bracketed or None, cell_type, tuple(cells), values)
 
     @property
     def title(self) -> str:
@@ -65,7 +65,7 @@ class ColumnHeader:
         steps = [after > before for before, after in pairwise(self.values)]
         return 4 * sum(steps) >= 3 * len(steps)
 
-    def bare(self) -> Self:
+    def without_cells(self) -> Self:
         """Without its first cells, which thousands of files cannot all keep in memory."""
         return replace(self, cells=(), values=())
 
@@ -113,7 +113,7 @@ class Reader(Protocol):
     """It holds no file open between reads."""
 
     def read(
-        self, columns: Columns, tally: ReadIssues, block_bytes: int
+        self, columns: Columns, issues: ReadIssues, block_bytes: int
     ) -> Generator[RowBlock, None, None]:
         """Blocks of rows, none empty. Whatever is left out goes in the tally."""
 
@@ -131,7 +131,7 @@ class Sheet:
     """None in a format that has no lines."""
     facts: Mapping[str, str] = field(default_factory=dict)
     """How it is written: `encoding`, `separator`, `decimal_mark`."""
-    clock: tuple[int, ...] | None = None
+    time_indexes: tuple[int, ...] | None = None
     """The columns that hold the time. None leaves them to be found."""
     rate_hz: float | None = None
     """As the file states it."""
@@ -141,7 +141,7 @@ class Sheet:
     """With no clock: each row that begins a new record, and its nanoseconds after the first row."""
     faults: Mapping[int, str] = field(default_factory=dict)
     """Why a column cannot be read as a sensor, by its index."""
-    passed_over: str | None = None
+    skip_reason: str | None = None
     """Why the whole sheet is not for us, such as that it is a thinned copy."""
     warnings: tuple[str, ...] = ()
 

@@ -36,14 +36,14 @@ class StrainColumn:
 
 @dataclass
 class Selection:
-    sensors: list[StrainColumn] = field(default_factory=list)
+    strain_columns: list[StrainColumn] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class _Column:
-    heading: ColumnHeader
+    header: ColumnHeader
     name: str
     unit: Unit | None = None
     other_unit: str | None = None
@@ -51,101 +51,105 @@ class _Column:
     """Stands where a unit would, but is none that we know: the `top` of `S1 (top)`."""
 
 
-def choose_sensors(sheet: Sheet, unit: Unit | None, wanted: tuple[str, ...] | None) -> Selection:
+def choose_strain_columns(
+    sheet: Sheet, unit: Unit | None, wanted: tuple[str, ...] | None
+) -> Selection:
     """`unit` is for columns that name none. `wanted` of None asks for every strain column."""
-    columns = [_column(heading) for heading in not_time(sheet)]
-    _require_distinct(sheet, _told_apart(columns, [column.heading.label for column in columns]))
+    columns = [_parse_header(header) for header in non_time_headers(sheet)]
+    _require_distinct(sheet, _disambiguated(columns, [column.header.label for column in columns]))
     selection = Selection()
     if wanted is None:
-        gauges = _gauges(sheet, columns, unit, selection)
-        chosen = list(zip(_told_apart(gauges, [c.name for c in gauges]), gauges, strict=True))
+        gauges = _find_gauges(sheet, columns, unit, selection)
+        chosen = list(zip(_disambiguated(gauges, [c.name for c in gauges]), gauges, strict=True))
     else:
-        chosen = _matched(sheet, columns, wanted)
+        chosen = _match_wanted(sheet, columns, wanted)
     _require_distinct(sheet, [name for name, _ in chosen])
     for name, column in chosen:
-        selection.sensors.append(StrainColumn(name, column.heading, _unit_of(sheet, column, unit)))
+        selection.strain_columns.append(
+            StrainColumn(name, column.header, _unit_of(sheet, column, unit))
+        )
     taken = [column for _, column in chosen]
     selection.ignored = [
-        column.heading.title
+        column.header.title
         for column in columns
         if column not in taken
-        and (column.heading.label or column.heading.kind is not CellType.MISSING)
+        and (column.header.label or column.header.cell_type is not CellType.MISSING)
     ]
     if unit:
-        selection.warnings += _doubts_about(unit, sheet, taken)
+        selection.warnings += _unit_warnings(unit, sheet, taken)
     return selection
 
 
-def describe(sheet: Sheet, heading: ColumnHeader, sheet_used: bool) -> tuple[str, str | None, str]:
+def describe(sheet: Sheet, header: ColumnHeader, sheet_used: bool) -> tuple[str, str | None, str]:
     """A column's name and unit, and why it would not be a sensor."""
-    column = _column(heading)
-    if _is_clock(sheet, heading):
-        return heading.name, heading.unit, "time"
+    column = _parse_header(header)
+    if _is_time_column(sheet, header):
+        return header.name, header.unit, "time"
     unit = column.unit or column.other_unit
-    if sheet.passed_over:
-        return column.name, unit, sheet.passed_over
+    if sheet.skip_reason:
+        return column.name, unit, sheet.skip_reason
     if column.unit:
         return column.name, unit, "not in the config" if sheet_used else "its table cannot be used"
-    if heading.kind is CellType.TEXT or _REMARK.fullmatch(heading.name):
+    if header.cell_type is CellType.TEXT or _REMARK.fullmatch(header.name):
         return column.name, unit, "text"
-    if _RECORD_NUMBER.fullmatch(heading.name) or _only_counts(heading):
+    if _RECORD_NUMBER.fullmatch(header.name) or _is_leading_counter(header):
         return column.name, unit, "record number"
     if column.unknown_word:
         return column.name, column.unknown_word, "unknown unit"
     return column.name, unit, "not strain" if unit else "no unit"
 
 
-def not_time(sheet: Sheet) -> list[ColumnHeader]:
-    return [heading for heading in sheet.headings if not _is_clock(sheet, heading)]
+def non_time_headers(sheet: Sheet) -> list[ColumnHeader]:
+    return [header for header in sheet.headings if not _is_time_column(sheet, header)]
 
 
 def may_hold_strain(sheet: Sheet, named: bool = False) -> bool:
     """With `named`, only if a column's unit says so."""
-    columns = map(_column, not_time(sheet))
+    columns = map(_parse_header, non_time_headers(sheet))
     return any(column.unit or (not named and _may_be_gauge(column)) for column in columns)
 
 
-def _is_clock(sheet: Sheet, heading: ColumnHeader) -> bool:
-    if sheet.clock is None or heading.kind is CellType.STAMP:
-        return is_time(heading)
-    return heading.index in sheet.clock or (bool(sheet.clock) and is_time(heading))
+def _is_time_column(sheet: Sheet, header: ColumnHeader) -> bool:
+    if sheet.time_indexes is None or header.cell_type is CellType.TIMESTAMP:
+        return is_time(header)
+    return header.index in sheet.time_indexes or (bool(sheet.time_indexes) and is_time(header))
 
 
-def _column(heading: ColumnHeader) -> _Column:
-    text = heading.unit or ""
+def _parse_header(header: ColumnHeader) -> _Column:
+    text = header.unit or ""
     if unit := parse_unit(text):
-        return _Column(heading, heading.name, unit)
+        return _Column(header, header.name, unit)
     if _MICRO_S.fullmatch(text):
-        return _Column(heading, heading.name, unknown_word=text)
+        return _Column(header, header.name, unknown_word=text)
     if is_other_unit(text):
-        return _Column(heading, heading.name, other_unit=text)
+        return _Column(header, header.name, other_unit=text)
     if not _NO_UNIT.fullmatch(text):
-        return _Column(heading, heading.label, unknown_word=text)
-    if suffix := _SUFFIX.fullmatch(heading.label):
+        return _Column(header, header.label, unknown_word=text)
+    if suffix := _SUFFIX.fullmatch(header.label):
         name, text = suffix.groups()
         # Capitals, as in "G1_UE", are as likely a place, and "S1_strain" says only what it is.
         if not (text.isascii() and text.isupper()) and "strain" not in text.casefold()[:6]:
             if unit := parse_unit(text):
-                return _Column(heading, name, unit)
+                return _Column(header, name, unit)
             if _MICRO_S.fullmatch(text):
-                return _Column(heading, name, unknown_word=text)
+                return _Column(header, name, unknown_word=text)
             if len(text) > 1 and text != "in" and is_other_unit(text):
-                return _Column(heading, name, other_unit=text)
-    return _Column(heading, heading.label)
+                return _Column(header, name, other_unit=text)
+    return _Column(header, header.label)
 
 
-def _gauges(
+def _find_gauges(
     sheet: Sheet, columns: list[_Column], unit: Unit | None, selection: Selection
 ) -> list[_Column]:
     named = [column for column in columns if column.unit]
-    bare = [column for column in columns if not column.unit and _may_be_gauge(column)]
-    if len(named + bare) > 1 and bare and _only_counts(bare[0].heading):
-        label = bare.pop(0).heading.label
+    unitless = [column for column in columns if not column.unit and _may_be_gauge(column)]
+    if len(named + unitless) > 1 and unitless and _is_leading_counter(unitless[0].header):
+        label = unitless.pop(0).header.label
         selection.warnings.append(
             f'{sheet.place}: "{label}" rises in equal steps, so it was not taken for a sensor.'
         )
-    if not named and not bare:
-        labels = _listed([column.heading.label for column in columns]) or "only time"
+    if not named and not unitless:
+        labels = _listed([column.header.label for column in columns]) or "only time"
         raise NotStrainError(
             f"{sheet.place}: no column holds strain; it has {labels}. Check that it is the "
             'right file, and that each gauge has a header such as "S1 (microstrain)".'
@@ -153,15 +157,15 @@ def _gauges(
     if not unit and not named and any(c.other_unit not in (None, "RN") for c in columns):
         raise IngestError(
             f"{sheet.place}: no strain was found. Its units are those of other things, and no unit "
-            f"is given for {_listed([column.name for column in bare])}. If these are gauges, "
+            f"is given for {_listed([column.name for column in unitless])}. If these are gauges, "
             "pass --unit strain or --unit microstrain."
         )
     if unit or not named:
-        return sorted(named + bare, key=lambda column: column.heading.index)
-    if bare:
+        return sorted(named + unitless, key=lambda column: column.header.index)
+    if unitless:
         selection.warnings.append(
-            f"{sheet.place}: {len(bare)} column(s) name no unit and were ignored: "
-            f"{_listed([column.name for column in bare])}. If they are gauges, pass --unit."
+            f"{sheet.place}: {len(unitless)} column(s) name no unit and were ignored: "
+            f"{_listed([column.name for column in unitless])}. If they are gauges, pass --unit."
         )
     return named
 
@@ -169,97 +173,99 @@ def _gauges(
 def _may_be_gauge(column: _Column) -> bool:
     return not (
         column.other_unit
-        or column.heading.kind is CellType.TEXT
-        or _RECORD_NUMBER.fullmatch(column.heading.name)
-        or _REMARK.fullmatch(column.heading.name)
+        or column.header.cell_type is CellType.TEXT
+        or _RECORD_NUMBER.fullmatch(column.header.name)
+        or _REMARK.fullmatch(column.header.name)
     )
 
 
-def _only_counts(heading: ColumnHeader) -> bool:
+def _is_leading_counter(header: ColumnHeader) -> bool:
     """Whether it is a leading index or time, under a name that we do not know."""
-    if heading.index > 0:
+    if header.index > 0:
         return False
-    steps = np.diff(heading.values)
+    steps = np.diff(header.values)
     return (
         len(steps) >= _COUNTER_ROWS and steps[0] > 0 and bool(np.allclose(steps, steps[0], 1e-6, 0))
     )
 
 
-def _matched(
+def _match_wanted(
     sheet: Sheet, columns: list[_Column], wanted: tuple[str, ...]
 ) -> list[tuple[str, _Column]]:
     chosen = []
     for name in dict.fromkeys(wanted):
         key = name_key(name)
-        found = [c for c in columns if key == name_key(c.heading.label)] or [
+        found = [c for c in columns if key == name_key(c.header.label)] or [
             c for c in columns if key in _other_keys(c)
         ]
         found = [column for column in found if not column.other_unit] or found[:1]
         if len(found) > 1:
             raise IngestError(
                 f'{sheet.header_place}: "{name}" could be any of '
-                f"{_listed([column.heading.label for column in found])}. "
+                f"{_listed([column.header.label for column in found])}. "
                 "Give the whole label as the sensor's column."
             )
         chosen += [(name, column) for column in found]
-    return sorted(chosen, key=lambda pair: pair[1].heading.index)
+    return sorted(chosen, key=lambda pair: pair[1].header.index)
 
 
 def _other_keys(column: _Column) -> set[str]:
-    heading = column.heading
-    names = [column.name, f"{heading.name}({heading.unit})", f"{heading.name}[{heading.unit}]"]
-    names += [heading.alias] if heading.alias else []
+    header = column.header
+    names = [column.name, f"{header.name}({header.unit})", f"{header.name}[{header.unit}]"]
+    names += [header.alias] if header.alias else []
     if column.unknown_word:
-        names.append(split_label(heading.label)[0])
+        names.append(split_label(header.label)[0])
     return {name_key(name) for name in names}
 
 
 def _unit_of(sheet: Sheet, column: _Column, given: Unit | None) -> Unit:
-    place = f'{sheet.place}, column "{column.heading.label}"'
+    place = f'{sheet.place}, column "{column.header.label}"'
     if column.other_unit:
         raise IngestError(
             f"{place}: it is in {column.other_unit}, which is no unit of strain or stress. "
             "Take it out of the sensors, or name the gauge's own column."
         )
-    if fault := sheet.faults.get(column.heading.index):
+    if fault := sheet.faults.get(column.header.index):
         raise IngestError(fault)
     if unit := column.unit or given:
         return unit
     cause = "no unit is given"
     if column.unknown_word:
         cause = f'"{column.unknown_word}" is not a unit that we know'
-    if size := _typical_size(column.heading):
+    if size := _typical_size(column.header):
         near = f"{size:.3g}" if size >= 0.1 else f"{size:.0e}".replace("e-0", "e-")
         cause += f", and values near {near} could be strain or microstrain"
     raise IngestError(f"{place}: {cause}. {_EITHER_UNIT}")
 
 
-def _doubts_about(given: Unit, sheet: Sheet, columns: list[_Column]) -> list[str]:
-    doubts = []
-    if own := [c.heading.label for c in columns if c.unit not in (None, given)]:
-        doubts.append(f"{_listed(own)} kept the unit that the file names, and not --unit {given}.")
-    if odd := [f"{c.heading.name} ({c.unknown_word})" for c in columns if c.unknown_word]:
-        doubts.append(
+def _unit_warnings(given: Unit, sheet: Sheet, columns: list[_Column]) -> list[str]:
+    warnings = []
+    if own := [c.header.label for c in columns if c.unit not in (None, given)]:
+        warnings.append(
+            f"{_listed(own)} kept the unit that the file names, and not --unit {given}."
+        )
+    if odd := [f"{c.header.name} ({c.unknown_word})" for c in columns if c.unknown_word]:
+        warnings.append(
             f"the brackets of {_listed(odd)} hold no known unit; --unit {given} was used."
         )
-    sizes = [size for c in columns if not c.unit and (size := _typical_size(c.heading))]
+    sizes = [size for c in columns if not c.unit and (size := _typical_size(c.header))]
     size = float(np.median(sizes or [0.0]))
     if size and (size > 0.1 if given is Unit.STRAIN else size < 1e-3):
-        doubts.append(f"values near {size:.2g} are unlikely to be in {given}. Check --unit.")
-    return [f"{sheet.place}: {doubt}" for doubt in doubts]
+        warnings.append(f"values near {size:.2g} are unlikely to be in {given}. Check --unit.")
+    return [f"{sheet.place}: {warning}" for warning in warnings]
 
 
-def _typical_size(heading: ColumnHeader) -> float:
-    return float(np.median(np.abs(heading.values or [0.0])))
+def _typical_size(header: ColumnHeader) -> float:
+    return float(np.median(np.abs(header.values or [0.0])))
 
 
-def _told_apart(columns: list[_Column], names: list[str]) -> list[str]:
+def _disambiguated(columns: list[_Column], names: list[str]) -> list[str]:
     """With its unit, each name that stands for both a strain and a stress, say."""
     units: dict[str, set[str | None]] = {}
     for name, column in zip(names, columns, strict=True):
         units.setdefault(name_key(name), set()).add(column.unit or column.other_unit)
     return [
-        f"{name} ({column.heading.unit or column.unit})"
+        f"{name} ({column.header.unit or column.unit})"
         if len(units[name_key(name)]) > 1 and column.unit
         else name
         for name, column in zip(names, columns, strict=True)

@@ -10,15 +10,15 @@ from ingest.errors import IngestError
 from ingest.frame import NS_PER_S
 from ingest.table.cells import CellType
 from ingest.table.sheet import ColumnHeader, Sheet
-from ingest.timestamps.patterns import match_stamp
+from ingest.timestamps.patterns import match_timestamp
 from ingest.units import is_other_unit, parse_unit
 
 NS_PER_DAY = 86_400 * NS_PER_S
 MIDNIGHT = r"[ T]0?0:00(:00([.,]0+)?)?$"
 """What a spreadsheet or a database adds to a date that has no time of day."""
 _NS_PER = {
-    word: worth
-    for worth, words in {
+    word: unit_ns
+    for unit_ns, words in {
         1: "ns nanoseconds",
         10**3: "us μs usec microsecond microseconds micros",
         10**6: "ms msec millisecond milliseconds millis",
@@ -44,10 +44,10 @@ _SLOW_STEPS_S = np.array([5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600]
 
 
 @dataclass(frozen=True)
-class StampColumns:
+class TimestampColumns:
     """Text: a whole stamp, a date and a time of day, or a time of day alone."""
 
-    headings: tuple[ColumnHeader, ...]
+    headers: tuple[ColumnHeader, ...]
     dated: bool
 
 
@@ -55,7 +55,7 @@ class StampColumns:
 class NumberColumns:
     """Numbers whose sum, less `zero`, is a time in units of `unit_ns`."""
 
-    headings: tuple[ColumnHeader, ...]
+    headers: tuple[ColumnHeader, ...]
     dated: bool
     unit_ns: int
     zero: int = 0
@@ -64,74 +64,70 @@ class NumberColumns:
     in_utc: bool = True
 
 
-TimeColumns = StampColumns | NumberColumns
+TimeColumns = TimestampColumns | NumberColumns
 
 
-def is_time(heading: ColumnHeader) -> bool:
-    if heading.kind is CellType.STAMP:
+def is_time(header: ColumnHeader) -> bool:
+    if header.cell_type is CellType.TIMESTAMP:
         return True
-    if parse_unit(heading.unit or ""):
+    if parse_unit(header.unit or ""):
         return False
-    words = _words(heading.name)
-    in_time_unit = _unit_ns(heading) and (heading.unit or len(words) == 1)
-    if in_time_unit and _runs_on(heading):
+    words = _words(header.name)
+    in_time_unit = _unit_ns(header) and (header.unit or len(words) == 1)
+    if in_time_unit and _advances(header):
         return True
-    if not in_time_unit and is_other_unit(heading.unit or "") and heading.unit != "TS":
+    if not in_time_unit and is_other_unit(header.unit or "") and header.unit != "TS":
         return False
     # A capital T that does not rise is a temperature.
     rest = [word for word in words if word not in _NS_PER]
     return (
-        heading.name.casefold() in _CALENDAR_PARTS
-        or (
-            len(rest) == 1
-            and rest[0] in _TIME_LETTERS
-            and (heading.name.islower() or heading.rises)
-        )
+        header.name.casefold() in _CALENDAR_PARTS
+        or (len(rest) == 1 and rest[0] in _TIME_LETTERS and (header.name.islower() or header.rises))
         or any(_TIME_WORDS.fullmatch(word) for word in words)
     )
 
 
-def _runs_on(heading: ColumnHeader) -> bool:
+def _advances(header: ColumnHeader) -> bool:
     """A leading clock may be too coarse to rise in every row."""
-    values = list(heading.values)
-    return bool(values) and (heading.rises or (heading.index == 0 and values == sorted(values)))
+    values = list(header.values)
+    return bool(values) and (header.rises or (header.index == 0 and values == sorted(values)))
 
 
-def timed_headings(sheet: Sheet) -> list[ColumnHeader]:
-    if sheet.clock is not None:
-        return [heading for heading in sheet.headings if heading.index in sheet.clock]
-    return [h for h in sheet.headings if h.kind is not CellType.MISSING and is_time(h)]
+def time_headers(sheet: Sheet) -> list[ColumnHeader]:
+    if sheet.time_indexes is not None:
+        return [header for header in sheet.headings if header.index in sheet.time_indexes]
+    return [h for h in sheet.headings if h.cell_type is not CellType.MISSING and is_time(h)]
 
 
 def find_time_columns(sheet: Sheet) -> TimeColumns | None:
     """The best clock that the table has: a date beats none, and text beats numbers."""
-    timed = timed_headings(sheet)
-    stamps = [heading for heading in timed if heading.kind is CellType.STAMP]
-    by_parts = {_parts(heading): heading for heading in reversed(stamps)}
+    timed = time_headers(sheet)
+    timestamps = [header for header in timed if header.cell_type is CellType.TIMESTAMP]
+    by_parts = {_has_date_and_time(header): header for header in reversed(timestamps)}
     whole, date, time = (by_parts.get(key) for key in ((True, True), (True, False), (False, True)))
     if whole and time and all(re.search(MIDNIGHT, cell) for cell in whole.cells if cell):
         whole, date = None, whole
     if whole:
-        return StampColumns((whole,), dated=True)
+        return TimestampColumns((whole,), dated=True)
     if date and time:
-        return StampColumns((date, time), dated=True)
+        return TimestampColumns((date, time), dated=True)
     # Among other time columns, a "Second" or an "ms" starts again and again.
     numeric = [
-        heading
-        for heading in sorted(timed, key=lambda heading: not heading.rises)
-        if heading.kind is CellType.NUMBER
-        and (len(timed) == 1 or heading.name.casefold() not in _CALENDAR_PARTS)
+        header
+        for header in sorted(timed, key=lambda header: not header.rises)
+        if header.cell_type is CellType.NUMBER
+        and (len(timed) == 1 or header.name.casefold() not in _CALENDAR_PARTS)
     ]
-    found = [_number_columns(sheet.place, heading, numeric) for heading in numeric]
+    found = [_number_columns(sheet.place, header, numeric) for header in numeric]
     if dated := next((columns for columns in found if columns.dated), None):
         return dated
     if time and not (numeric and numeric[0].rises):
-        return StampColumns((time,), dated=False)
+        return TimestampColumns((time,), dated=False)
     return found[0] if found else None
 
 
 def time_bases(
-    headings: Sequence[ColumnHeader], first: ColumnHeader
+    headers: Sequence[ColumnHeader], first: ColumnHeader
 ) -> dict[ColumnHeader, list[ColumnHeader]]:
     """The columns by the time column that they follow, of those in the same unit as `first`.
 
@@ -139,10 +135,10 @@ def time_bases(
     """
     bases: dict[ColumnHeader, list[ColumnHeader]] = {first: []}
     base = first
-    for heading in headings:
-        if heading.unit and heading.unit == first.unit and is_time(heading):
-            base = next((other for other in bases if other.cells == heading.cells), heading)
-        bases.setdefault(base, []).append(heading)
+    for header in headers:
+        if header.unit and header.unit == first.unit and is_time(header):
+            base = next((other for other in bases if other.cells == header.cells), header)
+        bases.setdefault(base, []).append(header)
     return bases
 
 
@@ -150,9 +146,9 @@ def require_one_time_base(
     sheet: Sheet, columns: TimeColumns | None, used: list[ColumnHeader]
 ) -> None:
     """Refuse a table that seems to give some sensors another time column."""
-    if not isinstance(columns, NumberColumns) or columns.dated or sheet.clock is not None:
+    if not isinstance(columns, NumberColumns) or columns.dated or sheet.time_indexes is not None:
         return
-    first = columns.headings[0]
+    first = columns.headers[0]
     for base, followers in time_bases(sheet.headings, first).items():
         if base is not first and (stray := [h for h in used if h in followers]):
             raise IngestError(
@@ -166,45 +162,45 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold())
 
 
-def _unit_ns(heading: ColumnHeader) -> int | None:
+def _unit_ns(header: ColumnHeader) -> int | None:
     # Case matters for one letter: "(S)" and "(H)" are more likely places than units.
-    if heading.unit:
-        short = len(heading.unit) == 1 and not _TIME_WORDS.fullmatch(heading.name.casefold())
-        return _NS_PER.get(heading.unit if short else heading.unit.casefold())
-    words = _words(heading.name)
+    if header.unit:
+        short = len(header.unit) == 1 and not _TIME_WORDS.fullmatch(header.name.casefold())
+        return _NS_PER.get(header.unit if short else header.unit.casefold())
+    words = _words(header.name)
     named = words and (len(words) > 1 or len(words[0]) > 1)
     return _NS_PER.get(words[-1]) if named else None
 
 
-def _parts(heading: ColumnHeader) -> tuple[bool, bool]:
+def _has_date_and_time(header: ColumnHeader) -> tuple[bool, bool]:
     """Whether the column's stamps have a date, and whether a time of day."""
-    matches = [match for cell in heading.cells if (match := match_stamp(cell))]
+    matches = [match for cell in header.cells if (match := match_timestamp(cell))]
     dates, times = (sum(bool(match[name]) for match in matches) for name in ("first", "hour"))
     # A column of typed time stamps has no cells to show.
-    return 2 * dates > len(matches) or not heading.cells, 2 * times >= len(matches)
+    return 2 * dates > len(matches) or not header.cells, 2 * times >= len(matches)
 
 
-def _number_columns(place: str, heading: ColumnHeader, others: list[ColumnHeader]) -> NumberColumns:
-    values = heading.values or (0.0,)
-    typical, unit_ns = float(np.median(values)), _unit_ns(heading)
+def _number_columns(place: str, header: ColumnHeader, others: list[ColumnHeader]) -> NumberColumns:
+    values = header.values or (0.0,)
+    typical, unit_ns = float(np.median(values)), _unit_ns(header)
     for guess_ns in [unit_ns] if unit_ns else [NS_PER_S, 10**6, 10**3, 1]:
         if _UNIX_S[0] < typical * guess_ns / NS_PER_S < _UNIX_S[1]:
-            return NumberColumns((heading,), True, guess_ns, precision_ns=1000)
+            return NumberColumns((header,), True, guess_ns, precision_ns=1000)
     if unit_ns in (None, NS_PER_S) and _UNIX_S[0] < typical - LABVIEW_S_OF_1970 < _UNIX_S[1]:
-        return NumberColumns((heading,), True, NS_PER_S, LABVIEW_S_OF_1970, precision_ns=1000)
-    is_date = bool({"date", "datum"} & set(_words(heading.name)))
+        return NumberColumns((header,), True, NS_PER_S, LABVIEW_S_OF_1970, precision_ns=1000)
+    is_date = bool({"date", "datum"} & set(_words(header.name)))
     if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and (
         unit_ns == NS_PER_DAY or (unit_ns is None and (is_date or _steps_as_days(values)))
     ):
         parts = [h for h in others if not _unit_ns(h) and 0 < max(h.values, default=0) < 1]
-        headings = (heading, *parts[:1]) if typical.is_integer() else (heading,)
-        return NumberColumns(headings, True, NS_PER_DAY, _SERIAL_OF_1970, 10_000, in_utc=False)
+        headers = (header, *parts[:1]) if typical.is_integer() else (header,)
+        return NumberColumns(headers, True, NS_PER_DAY, _SERIAL_OF_1970, 10_000, in_utc=False)
     if unit_ns is None and typical > 1e10:
         raise IngestError(
-            f'{place}, column "{heading.label}": {typical:.0f} is neither Unix time nor '
+            f'{place}, column "{header.label}": {typical:.0f} is neither Unix time nor '
             'seconds. Name its unit in the header, as in "Time (us)", or write ISO 8601 times.'
         )
-    return NumberColumns((heading,), False, unit_ns or NS_PER_S)
+    return NumberColumns((header,), False, unit_ns or NS_PER_S)
 
 
 def _steps_as_days(values: tuple[float, ...]) -> bool:

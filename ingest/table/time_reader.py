@@ -13,15 +13,21 @@ from ingest.errors import IngestError
 from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
 from ingest.table.read_issues import Issue, ReadIssues
 from ingest.table.sheet import SAMPLE_ROWS, Columns, RowBlock, Sheet
-from ingest.table.time_columns import MIDNIGHT, NS_PER_DAY, NumberColumns, StampColumns, TimeColumns
+from ingest.table.time_columns import (
+    MIDNIGHT,
+    NS_PER_DAY,
+    NumberColumns,
+    TimeColumns,
+    TimestampColumns,
+)
 from ingest.timestamps.parse import (
     DateOrder,
     ParsedTimestamps,
     needs_order,
-    parse_stamps,
+    parse_timestamps,
     possible_orders,
 )
-from ingest.timestamps.patterns import ZONE_HOURS, match_stamp
+from ingest.timestamps.patterns import ZONE_HOURS, match_timestamp
 from ingest.timestamps.zones import LocalClock, find_zone
 
 # Fixed, so that what is learnt from the head does not depend on how the rest is read.
@@ -39,16 +45,16 @@ class TimeReader:
         self, sheet: Sheet, columns: TimeColumns, zone_name: str, order: DateOrder | None
     ) -> None:
         self._place, self._reader = sheet.place, sheet.reader
-        self.columns = replace(columns, headings=tuple(h.bare() for h in columns.headings))
+        self.columns = replace(columns, headers=tuple(h.without_cells() for h in columns.headers))
         self.warnings: list[str] = []
-        self.label = " and ".join(f'"{heading.label}"' for heading in columns.headings)
-        self._indexes = [heading.index for heading in columns.headings]
-        self._require_known_zone(columns.headings[-1].cells[:1])
-        self._order = self._settle_order(columns.headings[0].cells, order)
-        units = " ".join(heading.unit or "" for heading in columns.headings)
+        self.label = " and ".join(f'"{header.label}"' for header in columns.headers)
+        self._indexes = [header.index for header in columns.headers]
+        self._require_known_zone(columns.headers[-1].cells[:1])
+        self._order = self._resolve_date_order(columns.headers[0].cells, order)
+        units = " ".join(header.unit or "" for header in columns.headers)
         zone: tzinfo = find_zone(zone_name, f"{self.label} {units}") if columns.dated else UTC
         self._local_clock = LocalClock(sheet.place, zone, sheet.row_word)
-        if zone is not UTC and not self._local_clock.settle_start(self._local_times()):
+        if zone is not UTC and not self._local_clock.resolve_start(self._local_times()):
             self.warnings.append(
                 f"{sheet.place}: it starts in the hour that {zone} has twice, and nothing shows "
                 "in which. The first was taken; stamps in UTC would leave no doubt."
@@ -68,51 +74,53 @@ class TimeReader:
         return np.concatenate(parts)
 
     def read(
-        self, number_columns: Sequence[int], tally: ReadIssues, block_bytes: int
+        self, number_columns: Sequence[int], issues: ReadIssues, block_bytes: int
     ) -> Generator[tuple[IntArray, FloatArray, IntArray], None, None]:
         """Of the rows that have a time: their lines, their numbers and their times."""
         local_clock = replace(self._local_clock)
         last_ns = np.zeros(0, dtype=np.int64)
-        with closing(self._rows(number_columns, tally, block_bytes)) as blocks:
+        with closing(self._rows(number_columns, issues, block_bytes)) as blocks:
             for rows in blocks:
-                stamps = self._stamps(rows)
-                lines, times_ns, in_utc = rows.lines, stamps.times_ns, stamps.in_utc
+                timestamps = self._timestamps(rows)
+                lines, times_ns, in_utc = rows.lines, timestamps.times_ns, timestamps.in_utc
                 numbers = rows.numbers[:, rows.numbers.shape[1] - len(number_columns) :]
-                if not stamps.valid.all():
-                    self._count_untimed(rows, stamps, tally)
-                    lines, numbers = lines[stamps.valid], numbers[stamps.valid]
-                    times_ns, in_utc = times_ns[stamps.valid], in_utc[stamps.valid]
+                if not timestamps.valid.all():
+                    self._count_untimed(rows, timestamps, issues)
+                    lines, numbers = lines[timestamps.valid], numbers[timestamps.valid]
+                    times_ns, in_utc = times_ns[timestamps.valid], in_utc[timestamps.valid]
                 if not len(lines):
                     continue
                 local = ~in_utc
                 if self.columns.dated:
                     times_ns[local] = local_clock.to_utc(times_ns[local], lines[local])
-                    _count_hour_steps(times_ns, last_ns, lines, local, tally)
-                elif isinstance(self.columns, StampColumns):
+                    _count_hour_steps(times_ns, last_ns, lines, local, issues)
+                elif isinstance(self.columns, TimestampColumns):
                     times_ns = _past_midnight(times_ns, last_ns)
                 last_ns = times_ns[-1:].copy()
                 yield lines, numbers, times_ns
 
-    def _count_untimed(self, rows: RowBlock, stamps: ParsedTimestamps, tally: ReadIssues) -> None:
-        lost = rows.whole & ~stamps.valid
+    def _count_untimed(
+        self, rows: RowBlock, timestamps: ParsedTimestamps, issues: ReadIssues
+    ) -> None:
+        lost = rows.whole & ~timestamps.valid
         if isinstance(self.columns, NumberColumns):
             lost &= ~np.isnan(rows.numbers).all(axis=1)  # Slower columns end before the others.
         if len(lines := rows.lines[lost]):
-            tally.add(Issue.NO_TIME, lines[0], len(lines))
+            issues.add(Issue.NO_TIME, lines[0], len(lines))
 
     def _rows(
-        self, number_columns: Sequence[int], tally: ReadIssues, block_bytes: int
+        self, number_columns: Sequence[int], issues: ReadIssues, block_bytes: int
     ) -> Generator[RowBlock, None, None]:
-        if isinstance(self.columns, StampColumns):
+        if isinstance(self.columns, TimestampColumns):
             numbers, texts = list(number_columns), self._indexes
         else:
             numbers, texts = [*self._indexes, *number_columns], []
-        return self._reader.read(Columns(numbers, texts, self._indexes), tally, block_bytes)
+        return self._reader.read(Columns(numbers, texts, self._indexes), issues, block_bytes)
 
-    def _stamps(self, rows: RowBlock) -> ParsedTimestamps:
+    def _timestamps(self, rows: RowBlock) -> ParsedTimestamps:
         if isinstance(self.columns, NumberColumns):
             return _from_numbers(rows, self.columns)
-        return parse_stamps(self._text(rows), self._order, self.columns.dated)
+        return parse_timestamps(self._text(rows), self._order, self.columns.dated)
 
     def _text(self, rows: RowBlock) -> Any:
         parts = [rows.texts[index] for index in self._indexes]
@@ -125,11 +133,11 @@ class TimeReader:
 
     def _local_times(self) -> Generator[IntArray, None, None]:
         for rows in self._rows((), ReadIssues(), _HEAD_BYTES):
-            stamps = self._stamps(rows)
-            yield stamps.times_ns[stamps.valid & ~stamps.in_utc]
+            timestamps = self._timestamps(rows)
+            yield timestamps.times_ns[timestamps.valid & ~timestamps.in_utc]
 
     def _require_known_zone(self, cells: Sequence[str]) -> None:
-        for match in filter(None, map(match_stamp, cells)):
+        for match in filter(None, map(match_timestamp, cells)):
             if match["letters"] not in (None, *ZONE_HOURS) and not match["sign"]:
                 raise IngestError(
                     f'{self._place}, column {self.label}: "{match["letters"]}" does not name one '
@@ -137,13 +145,15 @@ class TimeReader:
                     "and set timezone."
                 )
 
-    def _settle_order(self, cells: Sequence[str], given: DateOrder | None) -> DateOrder | None:
-        heading = self.columns.headings[0]
-        matches = (match_stamp(cell) for cell in cells)
+    def _resolve_date_order(
+        self, cells: Sequence[str], given: DateOrder | None
+    ) -> DateOrder | None:
+        header = self.columns.headers[0]
+        matches = (match_timestamp(cell) for cell in cells)
         date = next((match for match in matches if match and needs_order(match)), None)
         if date is None or not self.columns.dated:
             return given
-        place = f'{self._place}, column "{heading.label}"'
+        place = f'{self._place}, column "{header.label}"'
         example = date.string[: date.end("last")]
         if given:
             if int(date["middle" if given == "day-first" else "first"]) > 12:
@@ -167,7 +177,7 @@ class TimeReader:
 
 
 def _from_numbers(rows: RowBlock, columns: NumberColumns) -> ParsedTimestamps:
-    parts = rows.numbers[:, : len(columns.headings)].T.copy()
+    parts = rows.numbers[:, : len(columns.headers)].T.copy()
     valid = (np.abs(parts) < _MAX_NS / columns.unit_ns + columns.zero).all(axis=0)
     parts[0] -= columns.zero
     values = np.where(valid, parts, 0.0).sum(axis=0)
@@ -185,9 +195,9 @@ def _past_midnight(of_day_ns: IntArray, last_ns: IntArray) -> IntArray:
 
 
 def _count_hour_steps(
-    times_ns: IntArray, last_ns: IntArray, lines: IntArray, local: BoolArray, tally: ReadIssues
+    times_ns: IntArray, last_ns: IntArray, lines: IntArray, local: BoolArray, issues: ReadIssues
 ) -> None:
     steps_ns = np.diff(times_ns, prepend=last_ns if len(last_ns) else times_ns[:1])
     stepped = lines[local & (np.abs(np.abs(steps_ns) - _HOUR_NS) <= NS_PER_S)]
     if len(stepped):
-        tally.add(Issue.HOUR_STEP, stepped[0], len(stepped))
+        issues.add(Issue.HOUR_STEP, stepped[0], len(stepped))

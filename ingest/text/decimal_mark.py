@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ingest.table.cells import EITHER_WAY, parse_number
+from ingest.table.cells import AMBIGUOUS_NUMBER, parse_number
 
 _PLAINLY_DECIMAL = re.compile(r"[+-]?\d+([.,])\d+(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPING = re.compile(r"[.,]\d{3}[.,]")
@@ -20,13 +20,13 @@ class DecimalMark:
     """False when every number was whole, so that the mark is only the usual one."""
     grouped: bool = False
     """Some number has its thousands grouped beyond doubt."""
-    doubt: tuple[int, str] | None = None
+    ambiguous_cell: tuple[int, str] | None = None
     """A line and a cell such as 34,200, when nothing shows that the mark is not for thousands."""
 
 
 def find_decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> DecimalMark:
     votes: Counter[str] = Counter()
-    either_way: tuple[int, str] | None = None
+    ambiguous: tuple[int, str] | None = None
     ungrouped = grouped = False
     for line, cells in rows:
         if (
@@ -36,8 +36,8 @@ def find_decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> 
         ):
             continue
         for cell in cells:
-            if EITHER_WAY.fullmatch(cell):
-                either_way = either_way or (line, cell)
+            if AMBIGUOUS_NUMBER.fullmatch(cell):
+                ambiguous = ambiguous or (line, cell)
             elif plain := _PLAINLY_DECIMAL.fullmatch(cell):
                 votes[plain[1]] += 1
             elif _LONG_UNGROUPED.fullmatch(cell):
@@ -48,9 +48,9 @@ def find_decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> 
                 grouped |= len(marks) == 1 and cell.count(".") + cell.count(",") > 1
     if votes:
         return DecimalMark(votes.most_common(1)[0][0], grouped=grouped)
-    if either_way is None:
+    if ambiguous is None:
         return DecimalMark(".", seen=False)
-    mark = either_way[1][-4]
+    mark = ambiguous[1][-4]
     # Points group thousands only where the comma is decimal, and there files use semicolons.
     settled = ungrouped or (mark == "." and separator != ";")
-    return DecimalMark(mark, doubt=None if settled else either_way)
+    return DecimalMark(mark, ambiguous_cell=None if settled else ambiguous)

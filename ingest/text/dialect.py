@@ -18,7 +18,7 @@ from ingest.table.cells import (
 )
 from ingest.table.sheet import ColumnHeader
 from ingest.text.decimal_mark import DecimalMark, find_decimal_mark
-from ingest.text.header import Header, Row, body_rows, column_kinds, find_header
+from ingest.text.header import Row, TableHeader, body_rows, column_types, find_header
 from ingest.text.lines import Text
 
 # In order of preference, where two explain the data equally well.
@@ -57,81 +57,81 @@ class Dialect:
 Head = tuple[Dialect, tuple[ColumnHeader, ...]]
 
 
-def read_layout(text: Text) -> Head:
+def read_dialect(text: Text) -> Head:
     short, long = _HEAD_LINES
     lines = first_lines(text, short)
     try:
-        layout, headings = detect_layout(text, lines)
-        if len(lines) < short or 2 * len(headings[0].cells) > short:
-            return layout, headings
+        dialect, headers = detect_dialect(text, lines)
+        if len(lines) < short or 2 * len(headers[0].cells) > short:
+            return dialect, headers
     except IngestError:
         if len(lines) < short:
             raise
-    return detect_layout(text, first_lines(text, long))
+    return detect_dialect(text, first_lines(text, long))
 
 
-def detect_layout(text: Text, lines: NumberedLines) -> Head:
+def detect_dialect(text: Text, lines: NumberedLines) -> Head:
     lines = [(number, line) for number, line in lines if line.strip()]
     if not lines:
         raise NotStrainError(f"{text.place}: it is empty. Check that it was saved or copied whole.")
     found = []
-    for reading in filter(None, (_Reading.of(lines, mark) for mark in _separators_in(lines))):
-        found.append(reading)
-        if reading.stray_share == 0:
+    for candidate in filter(None, (_Candidate.of(lines, mark) for mark in _separators_in(lines))):
+        found.append(candidate)
+        if candidate.stray_share == 0:
             break  # No other could do better.
     if not found:
         raise NotStrainError(
             f"{text.place}: there are no rows of numbers, only a header or other text. "
             "Check that this is the data file, and that it was saved whole."
         )
-    best = min(found, key=lambda reading: (reading.stray_share, reading.header is None))
-    if best.header is None:
+    best = min(found, key=lambda candidate: (candidate.stray_share, candidate.table_header is None))
+    if best.table_header is None:
         valued = [row for row in best.rows if row.has_values]
-        first = next(row for row in valued if row.kinds[0] is best.lead)
+        first = next(row for row in valued if row.cell_types[0] is best.first_type)
         raise (NotStrainError if len(valued) < _FEW_LINES else IngestError)(
             f"{text.place}, line {first.line}: the data has {best.width} column(s), and no header "
             "above it names each of them. Put a line of names there, separated like the data."
         )
-    return lay_out(text, best.separator, best.rows, best.header)
+    return build_dialect(text, best.separator, best.rows, best.table_header)
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _Candidate:
     """The lines as one separator would have them."""
 
     separator: str
     rows: list[Row]
-    header: Header | None
+    table_header: TableHeader | None
     width: int
-    lead: CellType
+    first_type: CellType
     stray_share: float
     """Of the data's characters, those that are part of no number or time."""
 
     @classmethod
-    def of(cls, lines: NumberedLines, separator: str) -> "_Reading | None":
+    def of(cls, lines: NumberedLines, separator: str) -> "_Candidate | None":
         rows = [row for line in lines if (row := Row.of(*line, separator)).cells]
         body = body_rows(rows)
         if not body:
             return None
-        kinds = column_kinds(body)
-        header = find_header(rows, kinds, separator)
-        if header and len(header.labels) == 1 and separator != NO_SEPARATOR:
+        cell_types = column_types(body)
+        table_header = find_header(rows, cell_types, separator)
+        if table_header and len(table_header.labels) == 1 and separator != NO_SEPARATOR:
             return None
         later = [row for row in rows[len(rows) // 2 :] if not row.is_comment] or body
         stray = sum(
             len(cell)
             for row in later
-            if CellType.TEXT in row.kinds
-            for cell, kind in zip(row.cells, row.kinds, strict=True)
-            if kind is CellType.TEXT
+            if CellType.TEXT in row.cell_types
+            for cell, cell_type in zip(row.cells, row.cell_types, strict=True)
+            if cell_type is CellType.TEXT
         )
         share = stray / sum(len(row.text) for row in later)
         # Blanks find numbers inside any remark, so a reading with a header goes first.
-        share += 0 if header else 0.5
+        share += 0 if table_header else 0.5
         # Blanks also explain a stamp that is not understood, but leave commas on the names.
-        if header and separator in (SPACES, SPACES_AROUND_STAMP):
-            share += any(label.startswith((",", ";")) for label in header.labels)
-        return cls(separator, rows, header, len(kinds), body[0].kinds[0], share)
+        if table_header and separator in (SPACES, SPACES_AROUND_STAMP):
+            share += any(label.startswith((",", ";")) for label in table_header.labels)
+        return cls(separator, rows, table_header, len(cell_types), body[0].cell_types[0], share)
 
 
 def _separators_in(lines: NumberedLines) -> list[str]:
@@ -142,57 +142,64 @@ def _separators_in(lines: NumberedLines) -> list[str]:
     return [*present, NO_SEPARATOR]
 
 
-def lay_out(text: Text, separator: str, rows: list[Row], header: Header) -> Head:
+def build_dialect(text: Text, separator: str, rows: list[Row], table_header: TableHeader) -> Head:
     """`rows` has the header's line, and some data."""
-    data = [row for row in rows if row.line >= header.data_line and not row.is_comment]
-    kinds = column_kinds(data)
+    data = [row for row in rows if row.line >= table_header.data_line and not row.is_comment]
+    cell_types = column_types(data)
     if rows[0].cells[0] == "TOA5" and '"' in data[0].text:
-        kinds = _quoted_as_text(kinds, data[0])
+        cell_types = _quoted_as_text(cell_types, data[0])
     lengths = sorted(len(split_cells(row.text, separator)) for row in data)
     cells_per_line = lengths[len(lengths) // 2]
     decimal = find_decimal_mark(((row.line, row.cells) for row in data), separator)
-    named = zip_longest(header.labels, header.units[: len(header.labels)], fillvalue="")
-    headings = tuple(
+    named = zip_longest(
+        table_header.labels, table_header.units[: len(table_header.labels)], fillvalue=""
+    )
+    headers = tuple(
         ColumnHeader.of(
             index,
             _CATMAN_CHANNEL.sub("", label),
             unit,
-            kinds[index] if index < len(kinds) else CellType.MISSING,
+            cell_types[index] if index < len(cell_types) else CellType.MISSING,
             [row.cells[index] for row in data if index < len(row.cells)],
             decimal.mark,
         )
         for index, (label, unit) in enumerate(named)
     )
-    layout = Dialect(
+    dialect = Dialect(
         text=text,
         separator=separator,
         decimal=decimal,
-        labels=tuple(heading.label for heading in headings),
-        header_line=header.line,
-        header_cells=next(tuple(row.cells) for row in rows if row.line == header.line),
+        labels=tuple(header.label for header in headers),
+        header_line=table_header.line,
+        header_cells=next(tuple(row.cells) for row in rows if row.line == table_header.line),
         rows_under_header=tuple(
-            tuple(row.cells) for row in rows if header.line < row.line < header.data_line
+            tuple(row.cells)
+            for row in rows
+            if table_header.line < row.line < table_header.data_line
         ),
-        units=tuple(heading.unit or "" for heading in headings),
-        data_line=header.data_line,
+        units=tuple(header.unit or "" for header in headers),
+        data_line=table_header.data_line,
         cells_per_line=cells_per_line,
         endings={
-            heading.index: {ending_of(cell) for cell in heading.cells[:-1] if not is_missing(cell)}
-            for heading in headings[max(cells_per_line - 2, 0) :]
+            header.index: {ending_of(cell) for cell in header.cells[:-1] if not is_missing(cell)}
+            for header in headers[max(cells_per_line - 2, 0) :]
         },
         blanks_in_first_cell=len(data[0].cells[0].split()) - 1,
     )
-    return layout, headings
+    return dialect, headers
 
 
-def _quoted_as_text(kinds: list[CellType], row: Row) -> list[CellType]:
+def _quoted_as_text(cell_types: list[CellType], row: Row) -> list[CellType]:
     """Campbell quotes strings and never numbers, so its "64291" is no reading."""
     cells = re.findall(r'(?:^|,)("[^"]*"|[^,]*)', row.text)
     quoted = {index for index, cell in enumerate(cells) if re.fullmatch(r'"[\d.]+"', cell)}
     # Saved again with every cell in quotes, the file no longer tells.
     if all(cell.startswith('"') for cell in cells):
-        return kinds
-    return [CellType.TEXT if index in quoted else kind for index, kind in enumerate(kinds)]
+        return cell_types
+    return [
+        CellType.TEXT if index in quoted else cell_type
+        for index, cell_type in enumerate(cell_types)
+    ]
 
 
 def first_lines(text: Text, count: int) -> list[tuple[int, str]]:

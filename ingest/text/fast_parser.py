@@ -24,17 +24,17 @@ _WORTH_LOADING_BYTES = 1 << 16
 _TENS = np.array([float(10**power) for power in range(23)])
 
 
-def plain_rows(
-    compiler: Compiler | None, block: Block, layout: Dialect, columns: Columns
+def parse_plain_rows(
+    compiler: Compiler | None, block: Block, dialect: Dialect, columns: Columns
 ) -> RowBlock | None:
     """None unless every line of the block is such a row."""
-    data, count, cells = block.data, block.line_count, layout.cells_per_line
+    data, count, cells = block.data, block.line_count, dialect.cells_per_line
     # Cells that no label names are taken as words, to see that they are empty.
-    worded = [*columns.texts, *range(len(layout.labels), cells)]
-    wanted = [*columns.numbers, *worded]
+    as_text = [*columns.texts, *range(len(dialect.labels), cells)]
+    wanted = [*columns.numbers, *as_text]
     if compiler is None or len(data) < _WORTH_LOADING_BYTES or not data.endswith(b"\n"):
         return None
-    if not _suits(layout, wanted):
+    if not _suits(dialect, wanted):
         return None
     if (kernel := compiler(SOURCE, ARGUMENTS)) is None:
         return None
@@ -42,27 +42,27 @@ def plain_rows(
     places[wanted] = np.arange(len(wanted))
     numbers = np.empty((count, len(columns.numbers)))
     # It is room for the worst case, but pages that are never written cost nothing.
-    words = np.empty((len(worded), len(data)), dtype=np.uint8)
-    ends = np.zeros((len(worded), count + 1), dtype=np.int32)
-    form = len(data), count, cells, ord(layout.separator), ord(layout.decimal.mark)
+    words = np.empty((len(as_text), len(data)), dtype=np.uint8)
+    ends = np.zeros((len(as_text), count + 1), dtype=np.int32)
+    form = len(data), count, cells, ord(dialect.separator), ord(dialect.decimal.mark)
     tables = places.ctypes.data, _TENS.ctypes.data, numbers.shape[1]
     found = numbers.ctypes.data, words.ctypes.data, ends.ctypes.data
     if not kernel(data, *form, *tables, *found) or ends[len(columns.texts) :, -1].any():
         return None
     texts = {
         index: pa.Array.from_buffers(
-            pa.binary(), count, [None, pa.py_buffer(edges), pa.py_buffer(said[: edges[-1]])]
+            pa.binary(), count, [None, pa.py_buffer(edges), pa.py_buffer(text[: edges[-1]])]
         )
-        for index, edges, said in zip(columns.texts, ends, words, strict=False)
+        for index, edges, text in zip(columns.texts, ends, words, strict=False)
     }
     return RowBlock.after(block.first_line - 1, numbers, texts)
 
 
-def _suits(layout: Dialect, wanted: list[int]) -> bool:
+def _suits(dialect: Dialect, wanted: list[int]) -> bool:
     return (
-        layout.separator in ("\t", ";", "|", ",")
-        and layout.separator != layout.decimal.mark
-        and len(set(wanted) & set(range(layout.cells_per_line))) == len(wanted)
+        dialect.separator in ("\t", ";", "|", ",")
+        and dialect.separator != dialect.decimal.mark
+        and len(set(wanted) & set(range(dialect.cells_per_line))) == len(wanted)
         # The kernel tells a row from a second header by the digit or the minus that starts it.
-        and layout.labels[0][:1] not in set("-0123456789")
+        and dialect.labels[0][:1] not in set("-0123456789")
     )

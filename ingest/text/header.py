@@ -8,8 +8,8 @@ from ingest.table.cells import (
     SPACES,
     SPACES_AROUND_STAMP,
     CellType,
-    kind_of,
-    kinds_of,
+    cell_type_of,
+    cell_types_of,
     split_cells,
     trimmed,
     without_comment_mark,
@@ -19,7 +19,7 @@ from ingest.units import is_other_unit, parse_unit, split_label
 _BRACKETS_ONLY = re.compile(r"\(.*\)|\[.*\]")
 _TIME_FORMAT = re.compile(r"[\[(]?(?:yy|dd|hh|mm)[ymdhsf0:./ -]+[\])]?|utc", re.IGNORECASE)
 _TIME_NAMES = ("time", "timestamp", "datetime", "zeit", "t")
-_VALUES = (CellType.NUMBER, CellType.STAMP)
+_VALUES = (CellType.NUMBER, CellType.TIMESTAMP)
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Row:
     line: int
     text: str
     cells: list[str]
-    kinds: list[CellType]
+    cell_types: list[CellType]
     is_comment: bool
 
     @classmethod
@@ -35,15 +35,15 @@ class Row:
         comment = without_comment_mark(text)
         text = text if comment is None else comment
         cells = trimmed(split_cells(text, separator))
-        return cls(line, text, cells, kinds_of(cells), comment is not None)
+        return cls(line, text, cells, cell_types_of(cells), comment is not None)
 
     @property
     def has_values(self) -> bool:
-        return not self.is_comment and any(kind in _VALUES for kind in self.kinds)
+        return not self.is_comment and any(cell_type in _VALUES for cell_type in self.cell_types)
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     labels: list[str]
     units: list[str]
     """The row of units, or nothing."""
@@ -57,31 +57,37 @@ def body_rows(rows: list[Row]) -> list[Row]:
     return valued[len(valued) // 2 :]
 
 
-def column_kinds(rows: list[Row]) -> list[CellType]:
+def column_types(rows: list[Row]) -> list[CellType]:
     """What each column mostly holds, over the width of most rows."""
     widths = sorted(len(row.cells) for row in rows)
-    columns = list(zip_longest(*(row.kinds for row in rows), fillvalue=CellType.MISSING))
-    kinds = []
+    columns = list(zip_longest(*(row.cell_types for row in rows), fillvalue=CellType.MISSING))
+    cell_types = []
     for column in columns[: widths[len(widths) // 2]]:
-        filled = [kind for kind in CellType if kind is not CellType.MISSING and kind in column]
+        filled = [
+            cell_type
+            for cell_type in CellType
+            if cell_type is not CellType.MISSING and cell_type in column
+        ]
         # In a tie, the kind that comes first in the column.
-        kinds.append(
+        cell_types.append(
             max(sorted(filled, key=column.index), key=column.count, default=CellType.MISSING)
         )
-    return kinds
+    return cell_types
 
 
-def find_header(rows: list[Row], kinds: list[CellType], separator: str) -> Header | None:
-    """The header over data whose columns hold `kinds`."""
-    candidates = _candidates(rows, kinds, separator)
+def find_header(rows: list[Row], cell_types: list[CellType], separator: str) -> TableHeader | None:
+    """The header over data whose columns hold `cell_types`."""
+    candidates = _candidates(rows, cell_types, separator)
     if not candidates:
         return None
-    index, labels = max(candidates, key=lambda found: _merit(rows, *found))
+    index, labels = max(candidates, key=lambda found: _score(rows, *found))
     # Rows such as gauge factors may stand between the names and the units.
-    notes = takewhile(lambda row: not _is_plain_data(row, kinds), rows[index + 1 :])
+    notes = takewhile(lambda row: not _is_plain_data(row, cell_types), rows[index + 1 :])
     units_row = _units_row([row for row in notes if _is_units_row(row.cells)])
     units, last_line = (units_row.cells if units_row else []), (units_row or rows[index]).line
-    first = next((row for row in rows if row.line > last_line and _may_be_data(row, kinds)), None)
+    first = next(
+        (row for row in rows if row.line > last_line and _may_be_data(row, cell_types)), None
+    )
     if first is None:
         return None
     if separator in (SPACES, SPACES_AROUND_STAMP) and 0 < len(units) != len(labels):
@@ -90,14 +96,14 @@ def find_header(rows: list[Row], kinds: list[CellType], separator: str) -> Heade
         "" if _says_strain(unit) and _is_unit(split_label(label)[1] or "") else unit
         for label, unit in zip(labels, units, strict=False)
     ]
-    return Header(labels, units, rows[index].line, first.line)
+    return TableHeader(labels, units, rows[index].line, first.line)
 
 
 def _units_row(rows: list[Row]) -> Row | None:
     """The first, unless it only says "Strain" of columns whose unit a later one gives."""
     for row in rows[1:]:
         pairs = zip(rows[0].cells, row.cells, strict=False)
-        if any(_says_strain(kind) and _is_unit(unit) for kind, unit in pairs):
+        if any(_says_strain(cell) and _is_unit(unit) for cell, unit in pairs):
             return row
     return rows[0] if rows else None
 
@@ -108,45 +114,50 @@ def _says_strain(cell: str) -> bool:
 
 
 def _candidates(
-    rows: list[Row], kinds: list[CellType], separator: str
+    rows: list[Row], cell_types: list[CellType], separator: str
 ) -> list[tuple[int, list[str]]]:
     """The rows above the data that could name its columns, by index and with their labels."""
     candidates: list[tuple[int, list[str]]] = []
     for index, row in enumerate(rows):
-        fitting, clashing = _agreement(row, kinds)
-        labels = _labels(row, len(kinds), separator)
-        if _are_names(labels, kinds) or _has_serial_numbers(row, len(kinds)):
+        fitting, clashing = _agreement(row, cell_types)
+        labels = _labels(row, len(cell_types), separator)
+        if _are_names(labels, cell_types) or _has_serial_numbers(row, len(cell_types)):
             candidates.append((index, labels))
         elif not row.is_comment and fitting > clashing and candidates:
             break
     return [(index, labels) for index, labels in candidates if labels]
 
 
-def _agreement(row: Row, kinds: list[CellType]) -> tuple[int, int]:
+def _agreement(row: Row, cell_types: list[CellType]) -> tuple[int, int]:
     """How many of the columns of values hold their own kind in this row, and how many another."""
-    pairs = [pair for pair in zip(row.kinds, kinds, strict=False) if pair[1] in _VALUES]
+    pairs = [pair for pair in zip(row.cell_types, cell_types, strict=False) if pair[1] in _VALUES]
     fitting = sum(found is usual for found, usual in pairs)
     return fitting, sum(found is not CellType.MISSING for found, _ in pairs) - fitting
 
 
-def _may_be_data(row: Row, kinds: list[CellType]) -> bool:
-    fitting, clashing = _agreement(row, kinds)
-    all_missing = set(row.kinds) == {CellType.MISSING}
+def _may_be_data(row: Row, cell_types: list[CellType]) -> bool:
+    fitting, clashing = _agreement(row, cell_types)
+    all_missing = set(row.cell_types) == {CellType.MISSING}
     return not row.is_comment and (fitting > 0 or (all_missing and not clashing))
 
 
-def _is_plain_data(row: Row, kinds: list[CellType]) -> bool:
-    fitting, clashing = _agreement(row, kinds)
-    return not row.is_comment and fitting > 0 and row.kinds[0] is kinds[0] and clashing <= fitting
+def _is_plain_data(row: Row, cell_types: list[CellType]) -> bool:
+    fitting, clashing = _agreement(row, cell_types)
+    return (
+        not row.is_comment
+        and fitting > 0
+        and row.cell_types[0] is cell_types[0]
+        and clashing <= fitting
+    )
 
 
 def _has_serial_numbers(row: Row, width: int) -> bool:
     """Whether it names gauges by number, as "Time,4417,4418" does."""
-    pairs = zip(row.cells, row.kinds, strict=True)
+    pairs = zip(row.cells, row.cell_types, strict=True)
     return (
         len(row.cells) == width
         and _names_time(row.cells[:1])
-        and all(kind is CellType.TEXT or cell.isdigit() for cell, kind in pairs)
+        and all(cell_type is CellType.TEXT or cell.isdigit() for cell, cell_type in pairs)
     )
 
 
@@ -165,18 +176,20 @@ def _labels(row: Row, width: int, separator: str) -> list[str]:
     return []
 
 
-def _are_names(labels: list[str], kinds: list[CellType]) -> bool:
-    found = [kind_of(label) for label in labels[: len(kinds)]]
+def _are_names(labels: list[str], cell_types: list[CellType]) -> bool:
+    found = [cell_type_of(label) for label in labels[: len(cell_types)]]
     return (
-        len(found) == len(kinds)
-        and 2 * found.count(CellType.TEXT) >= len(kinds)
+        len(found) == len(cell_types)
+        and 2 * found.count(CellType.TEXT) >= len(cell_types)
         and not any(
-            kind is usual for kind, usual in zip(found, kinds, strict=True) if kind in _VALUES
+            cell_type is usual
+            for cell_type, usual in zip(found, cell_types, strict=True)
+            if cell_type in _VALUES
         )
     )
 
 
-def _merit(rows: list[Row], index: int, labels: list[str]) -> tuple[int, ...]:
+def _score(rows: list[Row], index: int, labels: list[str]) -> tuple[int, ...]:
     names = [label for label in labels if label]
     bracketed = [split_label(name)[1] for name in names]
     return (
@@ -197,9 +210,9 @@ def _units_below(rows: list[Row], index: int) -> list[str]:
 
 
 def _is_units_row(cells: list[str]) -> bool:
-    if any(kind_of(cell) in _VALUES and cell not in ("1", "(1)") for cell in cells):
+    if any(cell_type_of(cell) in _VALUES and cell not in ("1", "(1)") for cell in cells):
         return False
-    filled = [cell for cell in cells if kind_of(cell) is not CellType.MISSING]
+    filled = [cell for cell in cells if cell_type_of(cell) is not CellType.MISSING]
     if not filled:
         return set("".join(cells)) == {"-"}
     if filled[0].casefold().rstrip("s:") in ("unit", "einheit") and filled[1:]:

@@ -12,9 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from ingest.errors import IngestError
-from ingest.io.compression import CutArchiveError
-from ingest.io.encoding import as_utf8, decode_line, encoding_name, narrowed, wide_encoding
-from ingest.io.source import first_bytes, foreign_format, not_our_format, read_bytes
+from ingest.io.compression import TruncatedArchiveError
+from ingest.io.encoding import (
+    as_utf8,
+    decode_line,
+    encoding_name,
+    to_narrow_encoding,
+    wide_encoding,
+)
+from ingest.io.source import first_bytes, read_bytes, unsupported_format, unsupported_format_error
 
 MAX_LINE_BYTES = 4 << 20
 _START_BYTES = 1 << 16
@@ -50,7 +56,7 @@ class Text:
 
 def text_file(path: Path) -> Text:
     start = first_bytes(path, _START_BYTES)
-    narrow = narrowed(start)
+    narrow = to_narrow_encoding(start)
     _require_text(path, narrow)
     old_mac = narrow.count(b"\r") > 2 * narrow.count(b"\n") + 1 or b"\n" not in narrow
     blocks = partial(_read_blocks, path, wide_encoding(start), old_mac)
@@ -93,7 +99,7 @@ def _read_blocks(
                     line += count
                 else:
                     rest = _lengthened(rest, text, f"{path}, line {line}")
-        except CutArchiveError:
+        except TruncatedArchiveError:
             archive_cut = True
     # Power loss leaves NULs at the end, and DOS programs a Ctrl-Z.
     rest = rest.rstrip(b"\x00\x1a").replace(b"\r", b"")
@@ -124,8 +130,8 @@ def _without_bom(data: bytes) -> bytes:
 
 
 def _require_text(path: Path, start: bytes) -> None:
-    if what := foreign_format(start):
-        raise not_our_format(path, what)
+    if what := unsupported_format(start):
+        raise unsupported_format_error(path, what)
     sample = start[:1024].rstrip(b"\x00")
     if len(_CONTROL.findall(sample)) > len(sample) / 50 or (start and not sample):
-        raise not_our_format(path, "binary data")
+        raise unsupported_format_error(path, "binary data")

@@ -11,8 +11,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ingest.io.compression import require_sane_size
-from ingest.io.source import damage_explained, seekable
+from ingest.io.compression import require_bounded_expansion
+from ingest.io.source import explain_corruption, seekable
 from ingest.text.lines import Block, Text, blocks_of_cells
 
 _BUFFER_BYTES = 1 << 16
@@ -21,12 +21,12 @@ _BATCH_ROWS = 1024
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    with seekable(path) as (file, _), damage_explained(path, "Parquet file"):
+    with seekable(path) as (file, _), explain_corruption(path, "Parquet file"):
         size_bytes = file.seek(0, os.SEEK_END)
         # With a buffer, it reads a page at a time and not a whole row group.
         with pq.ParquetFile(file, buffer_size=_BUFFER_BYTES, pre_buffer=False) as parquet:
             described = parquet.metadata
-            require_sane_size(path, size_bytes, described.num_rows * described.num_columns)
+            require_bounded_expansion(path, size_bytes, described.num_rows * described.num_columns)
             yield parquet
 
 

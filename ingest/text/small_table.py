@@ -11,11 +11,11 @@ from ingest.errors import IngestError, NotStrainError
 from ingest.table.cells import parse_number, split_cells, trimmed, without_comment_mark
 from ingest.text.containers import texts_in
 from ingest.text.decimal_mark import find_decimal_mark
-from ingest.text.dialect import detect_layout
+from ingest.text.dialect import detect_dialect
 from ingest.text.lines import Text
 
 MAX_BYTES = 8 << 20
-_LAYOUT_LINES = 400
+_DIALECT_LINES = 400
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
 _MAX_LINES_IN_CELL = 10
 _SUMMARY = re.compile(r"(?:totals?|sum|summe|mean|average|mittelwert):?", re.IGNORECASE)
@@ -39,12 +39,12 @@ class Table:
 
 def read_small_table(path: Path, fits: Callable[[Table], bool] = bool) -> Table:
     """Of a workbook's several sheets, the one that `fits`."""
-    tables, refusals = {}, []
+    tables, errors = {}, []
     for text in texts_in(path):
         try:
             tables[text.place] = _read(text)
         except IngestError as error:
-            refusals.append(error)
+            errors.append(error)
     fitting = [place for place, table in tables.items() if fits(table)]
     if len(fitting) > 1:
         raise IngestError(
@@ -53,21 +53,21 @@ def read_small_table(path: Path, fits: Callable[[Table], bool] = bool) -> Table:
         )
     if fitting:
         return tables[fitting[0]]
-    faults = [error for error in refusals if not isinstance(error, NotStrainError)]
+    faults = [error for error in errors if not isinstance(error, NotStrainError)]
     if tables and not faults:
         return next(iter(tables.values()))
-    raise next(iter(faults + refusals), IngestError(f"{path}: it has no sheet of cells."))
+    raise next(iter(faults + errors), IngestError(f"{path}: it has no sheet of cells."))
 
 
 def _read(source: Text) -> Table:
     place = source.place
     lines = _joined_in_quotes(_all_lines(source))
-    layout, headings = detect_layout(source, lines[:_LAYOUT_LINES])
-    width = len(headings)
+    dialect, headers = detect_dialect(source, lines[:_DIALECT_LINES])
+    width = len(headers)
     rows: list[tuple[int, list[str]]] = []
     for number, text in lines:
-        cells = trimmed(split_cells(text, layout.separator))
-        if number < layout.data_line or not cells or without_comment_mark(text) is not None:
+        cells = trimmed(split_cells(text, dialect.separator))
+        if number < dialect.data_line or not cells or without_comment_mark(text) is not None:
             continue
         if len(cells) > width:
             raise IngestError(
@@ -77,17 +77,17 @@ def _read(source: Text) -> Table:
         rows.append((number, cells + [""] * (width - len(cells))))
     while rows and _SUMMARY.fullmatch(next(filter(None, rows[-1][1]))):
         rows.pop()
-    decimal = find_decimal_mark(rows, layout.separator)
-    if decimal.doubt:
-        number, cell = decimal.doubt
+    decimal = find_decimal_mark(rows, dialect.separator)
+    if decimal.ambiguous_cell:
+        number, cell = decimal.ambiguous_cell
         raise IngestError(
             f'{place}, line {number}: in "{cell}" the "{decimal.mark}" could be a decimal mark or '
             "could group thousands. Save the numbers with no thousands separators, or with "
             "another count of decimals."
         )
     return Table(
-        names=[heading.name for heading in headings],
-        units=[heading.unit for heading in headings],
+        names=[header.name for header in headers],
+        units=[header.unit for header in headers],
         rows=[cells for _, cells in rows],
         line_numbers=[number for number, _ in rows],
         decimal_mark=decimal.mark,

@@ -20,8 +20,8 @@ from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.stylesheet import apply_stylesheet
 from openpyxl.worksheet._reader import DATA_TAG, ROW_TAG, WorkSheetParser
 
-from ingest.io.compression import require_sane_zip
-from ingest.io.source import damage_explained, not_our_format, seekable
+from ingest.io.compression import require_safe_zip
+from ingest.io.source import explain_corruption, seekable, unsupported_format_error
 from ingest.text.lines import Block, Text, blocks_of_cells
 
 _MOST_ROWS = 1 << 20
@@ -47,14 +47,14 @@ def texts(path: Path) -> list[Text]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    with seekable(path) as (file, _), damage_explained(path, "workbook"):
+    with seekable(path) as (file, _), explain_corruption(path, "workbook"):
         with zipfile.ZipFile(file) as archive:
             if "[Content_Types].xml" not in (names := archive.namelist()):
                 other = "an OpenDocument file" if "mimetype" in names else "a packed archive"
-                raise not_our_format(path, other)
+                raise unsupported_format_error(path, other)
             if "xl/workbook.xml" not in names:
-                raise not_our_format(path, "an office document but no xlsx workbook")
-            require_sane_zip(path, archive, file.seek(0, os.SEEK_END))
+                raise unsupported_format_error(path, "an office document but no xlsx workbook")
+            require_safe_zip(path, archive, file.seek(0, os.SEEK_END))
         # It warns of each feature that it would lose on saving, and we never save.
         warnings.filterwarnings("ignore", module="openpyxl")
         book = ExcelReader(file, read_only=True, data_only=True, keep_links=False)

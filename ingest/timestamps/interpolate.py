@@ -7,17 +7,17 @@ import numpy as np
 
 from ingest.errors import IngestError
 from ingest.frame import NS_PER_S, Frame, IntArray
-from ingest.timestamps.sample_rate import RateEstimate, adjacent_ticks, stamp_runs
+from ingest.timestamps.sample_rate import RateEstimate, adjacent_ticks, timestamp_runs
 
 
-def spread_times(
-    times_ns: IntArray, cadence: RateEstimate, before_ns: int | None = None
+def interpolate_times(
+    times_ns: IntArray, estimate: RateEstimate, before_ns: int | None = None
 ) -> IntArray:
     """Rows that share a stamp, spread over its tick. `before_ns` is the stamp before these."""
-    tick_ns, step_ns = cadence.tick_ns, NS_PER_S / cadence.rate_hz
+    tick_ns, step_ns = estimate.tick_ns, NS_PER_S / estimate.rate_hz
     if tick_ns is None:
         return times_ns
-    starts, counts = stamp_runs(times_ns)
+    starts, counts = timestamp_runs(times_ns)
     stamps_ns = times_ns[starts]
     first_ns = stamps_ns[0] if before_ns is None else before_ns
     apart_ns = np.diff(stamps_ns, prepend=first_ns, append=stamps_ns[-1])
@@ -31,21 +31,23 @@ def spread_times(
     leads_ns = np.where(is_followed & ~follows, widths_ns - counts * spacings_ns, 0.0)
     places = np.arange(len(times_ns)) - np.repeat(starts, counts)
     offsets_ns = np.repeat(leads_ns, counts) + places * np.repeat(spacings_ns, counts)
-    spread_ns: IntArray = times_ns + np.rint(offsets_ns).astype(np.int64)
-    return spread_ns
+    interpolated_ns: IntArray = times_ns + np.rint(offsets_ns).astype(np.int64)
+    return interpolated_ns
 
 
-def spread_frames(frames: Iterable[Frame], cadence: RateEstimate, place: str) -> Iterator[Frame]:
+def interpolate_frames(
+    frames: Iterable[Frame], estimate: RateEstimate, place: str
+) -> Iterator[Frame]:
     """The frames with spread times. A stamp's rows wait until the next stamp is seen."""
-    if cadence.tick_ns is None:
+    if estimate.tick_ns is None:
         yield from frames
         return
-    most_rows = 100 + 3 * cadence.rate_hz * cadence.tick_ns / NS_PER_S
+    most_rows = 100 + 3 * estimate.rate_hz * estimate.tick_ns / NS_PER_S
     held: Frame | None = None
     before_ns: int | None = None
     for frame in frames:
         joined = frame if held is None else _joined(held, frame)
-        starts, counts = stamp_runs(joined.times_ns)
+        starts, counts = timestamp_runs(joined.times_ns)
         if counts.max() > most_rows:
             raise IngestError(
                 f"{place}: the time stands still for over {most_rows:.0f} rows. "
@@ -54,11 +56,11 @@ def spread_frames(frames: Iterable[Frame], cadence: RateEstimate, place: str) ->
         last = int(starts[-1])
         held = joined.rows(slice(last, None))
         if last:
-            times_ns = spread_times(joined.times_ns, cadence, before_ns)
+            times_ns = interpolate_times(joined.times_ns, estimate, before_ns)
             before_ns = int(joined.times_ns[last - 1])
             yield replace(joined, times_ns=times_ns).rows(slice(last))
     if held is not None:
-        yield replace(held, times_ns=spread_times(held.times_ns, cadence, before_ns))
+        yield replace(held, times_ns=interpolate_times(held.times_ns, estimate, before_ns))
 
 
 def _joined(first: Frame, second: Frame) -> Frame:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ingest.frame import NS_PER_S, BoolArray, IntArray
-from ingest.timestamps.patterns import MONTHS, ZONE_HOURS, match_stamp
+from ingest.timestamps.patterns import MONTHS, ZONE_HOURS, match_timestamp
 
 DateOrder = Literal["day-first", "month-first"]
 ORDERS: tuple[DateOrder, DateOrder] = ("day-first", "month-first")
@@ -58,24 +58,24 @@ class _Fields:
             values += self.characters[:, place] & 15
         return values
 
-    def of_distinct_date(self) -> "_Fields":
+    def for_dates(self) -> "_Fields":
         """Only the first row, if all have one date, as in most blocks."""
         dates = np.ascontiguousarray(self.characters[:, : self.match.end("last")]).tobytes()
         same = dates == dates[: self.match.end("last")] * len(self.characters)
         return _Fields(self.match, self.characters[:1]) if same else self
 
 
-def parse_stamps(cells: Any, order: DateOrder | None, dated: bool) -> ParsedTimestamps:
+def parse_timestamps(cells: Any, order: DateOrder | None, dated: bool) -> ParsedTimestamps:
     """Read a pyarrow array of bytes. With no `order`, a date that needs one is not valid."""
     if pa.types.is_timestamp(cells.type):
-        return _typed(cells)
+        return _from_arrow_timestamps(cells)
     count = len(cells)
-    stamps = ParsedTimestamps(
+    timestamps = ParsedTimestamps(
         np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool)
     )
     _, offsets, data = cells.buffers()
     if data is None or not count:
-        return stamps
+        return timestamps
     edges = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + count + 1]
     for shape, rows, characters in _by_shape(data.to_pybytes()[: edges[-1]], edges):
         match, indent = _match_shape(shape[:80])
@@ -84,12 +84,12 @@ def parse_stamps(cells: Any, order: DateOrder | None, dated: bool) -> ParsedTime
         fields = _Fields(match, characters[:, indent:])
         times_ns, valid = _time_of_day_ns(fields, dated)
         if dated:
-            days, real = _days(fields.of_distinct_date(), order)
+            days, real = _days(fields.for_dates(), order)
             times_ns, valid = times_ns + days * 86_400 * NS_PER_S, valid & real
-        stamps.times_ns[rows] = times_ns
-        stamps.valid[rows] = valid
-        stamps.in_utc[rows] = bool(match["utc"] or match["sign"] or match["letters"])
-    return stamps
+        timestamps.times_ns[rows] = times_ns
+        timestamps.valid[rows] = valid
+        timestamps.in_utc[rows] = bool(match["utc"] or match["sign"] or match["letters"])
+    return timestamps
 
 
 def _by_shape(
@@ -111,12 +111,12 @@ def _by_shape(
             yield shape, rows, windows[edges[rows]]
 
 
-def parse_stamp(text: str, order: DateOrder | None = None) -> ParsedTimestamps:
+def parse_timestamp(text: str, order: DateOrder | None = None) -> ParsedTimestamps:
     """One date with its time of day, such as a header gives."""
-    return parse_stamps(pa.array([text.strip().encode(errors="replace")]), order, dated=True)
+    return parse_timestamps(pa.array([text.strip().encode(errors="replace")]), order, dated=True)
 
 
-def _typed(cells: Any) -> ParsedTimestamps:
+def _from_arrow_timestamps(cells: Any) -> ParsedTimestamps:
     tick_ns = int(np.timedelta64(1, cells.type.unit) / np.timedelta64(1, "ns"))
     ticks = cells.cast(pa.int64()).fill_null(-1).to_numpy()
     valid = (ticks >= 0) & (ticks < int(_MONTH_STARTS[-1]) * 86_400 * NS_PER_S // tick_ns)
@@ -130,20 +130,20 @@ def needs_order(match: re.Match[str]) -> bool:
     return bool(first) and len(first) < 4 and first.isdigit() and middle.isdigit()
 
 
-def possible_orders(columns_of_stamps: Iterable[Any]) -> tuple[DateOrder, ...]:
+def possible_orders(blocks_of_cells: Iterable[Any]) -> tuple[DateOrder, ...]:
     """The orders that fit the dates: one as soon as they settle it, or if it makes no odds.
 
     A date that exists only one way settles it, and so does a record that runs through midnight.
     """
     differ = False
     last_ns = np.zeros((2, 0), dtype=np.int64)
-    for cells in columns_of_stamps:
-        readings = [parse_stamps(cells, order, dated=True) for order in ORDERS]
-        day_first, month_first = (int(reading.valid.sum()) for reading in readings)
+    for cells in blocks_of_cells:
+        parsed = [parse_timestamps(cells, order, dated=True) for order in ORDERS]
+        day_first, month_first = (int(each.valid.sum()) for each in parsed)
         if day_first != month_first:
             return (ORDERS[day_first < month_first],)
-        both = readings[0].valid & readings[1].valid
-        times_ns = np.hstack([last_ns, [reading.times_ns[both] for reading in readings]])
+        both = parsed[0].valid & parsed[1].valid
+        times_ns = np.hstack([last_ns, [each.times_ns[both] for each in parsed]])
         differ |= bool((times_ns[0] != times_ns[1]).any())
         day_first, month_first = (np.abs(np.diff(times_ns)) < _UNBROKEN_NS).sum(axis=1).tolist()
         if day_first != month_first:
@@ -157,7 +157,7 @@ def _match_shape(shape: bytes) -> tuple[re.Match[str] | None, int]:
     """The shape's fields, and the blanks before them."""
     # One blank for each byte of a typographic space keeps the fields where they are.
     plain = re.sub(rb"[\x80-\xff]", b" ", shape).decode()
-    return match_stamp(plain.strip()), len(plain) - len(plain.lstrip())
+    return match_timestamp(plain.strip()), len(plain) - len(plain.lstrip())
 
 
 def _time_of_day_ns(fields: _Fields, dated: bool) -> tuple[IntArray, BoolArray]:

@@ -46,7 +46,7 @@ _STAMP = re.compile(
 )
 
 
-def match_stamp(cell: str) -> re.Match[str] | None:
+def match_timestamp(cell: str) -> re.Match[str] | None:
     """The stamp's fields. A match depends on where the digits are, never on their values."""
     # Windows puts a narrow space before AM and PM.
     match = _STAMP.fullmatch(cell.replace("\u202f", " ").replace("\u00a0", " "))

@@ -12,8 +12,8 @@ _USUAL_RATES_HZ = np.array(
     + [2**power for power in range(3, 16)]
 )
 _LAG_ROWS = 8
-_WATCH_ROWS = 500
-_WATCH_SPAN_ROWS = 20
+_WINDOW_ROWS = 500
+_SPAN_ROWS = 20
 # Logger clocks are this good, so a rate this near a round one is that one.
 _CLOCK_ERROR = 1e-4
 
@@ -35,10 +35,10 @@ def find_cadence(times_ns: IntArray) -> RateEstimate | None:
         rate_hz = _rate_from_counts(times_ns, tick_ns)
     else:
         rate_hz = _rate_from_steps(times_ns)
-    return None if rate_hz is None else cadence_at(rate_hz, times_ns)
+    return None if rate_hz is None else estimate_with_rate(rate_hz, times_ns)
 
 
-def cadence_at(rate_hz: float, times_ns: IntArray) -> RateEstimate:
+def estimate_with_rate(rate_hz: float, times_ns: IntArray) -> RateEstimate:
     steps_ns = np.diff(times_ns)
     tick_ns = _tick_ns(steps_ns) if (steps_ns > 0).any() else NS_PER_S
     coarse = (steps_ns == 0).any() and rate_hz * tick_ns / NS_PER_S > 1 + 5 * _CLOCK_ERROR
@@ -51,19 +51,19 @@ class RateChangeDetector:
 
     rate_hz: float
     changed: bool = False
-    _rest_ns: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    _pending_ns: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
-    def see(self, times_ns: IntArray) -> None:
-        times_ns = np.concatenate([self._rest_ns, times_ns])
-        whole = len(times_ns) // _WATCH_ROWS * _WATCH_ROWS
-        self._rest_ns = times_ns[whole:]
+    def update(self, times_ns: IntArray) -> None:
+        times_ns = np.concatenate([self._pending_ns, times_ns])
+        whole = len(times_ns) // _WINDOW_ROWS * _WINDOW_ROWS
+        self._pending_ns = times_ns[whole:]
         # The median over short spans is moved by neither gaps nor jitter.
-        marks_ns = times_ns[:whole].reshape(-1, _WATCH_ROWS)[:, ::_WATCH_SPAN_ROWS]
-        steps_ns = np.median(np.diff(marks_ns), axis=1) / _WATCH_SPAN_ROWS
+        span_edges_ns = times_ns[:whole].reshape(-1, _WINDOW_ROWS)[:, ::_SPAN_ROWS]
+        steps_ns = np.median(np.diff(span_edges_ns), axis=1) / _SPAN_ROWS
         self.changed |= bool((np.abs(steps_ns * self.rate_hz / NS_PER_S - 1) > 0.15).any())
 
 
-def stamp_runs(times_ns: IntArray) -> tuple[IntArray, IntArray]:
+def timestamp_runs(times_ns: IntArray) -> tuple[IntArray, IntArray]:
     """The first row and the length of each run of one stamp."""
     starts = np.concatenate([[0], np.flatnonzero(np.diff(times_ns)) + 1])
     return starts, np.diff(starts, append=len(times_ns))
@@ -79,7 +79,7 @@ def adjacent_ticks(apart_ns: IntArray, tick_ns: int) -> BoolArray:
 
 def _rate_from_counts(times_ns: IntArray, tick_ns: int) -> float | None:
     """From the rows in each tick that has a tick on both sides, and so is whole."""
-    starts, counts = stamp_runs(times_ns)
+    starts, counts = timestamp_runs(times_ns)
     apart_ns = np.diff(times_ns[starts])
     joined = adjacent_ticks(apart_ns, tick_ns)
     whole = joined[:-1] & joined[1:]
@@ -89,8 +89,8 @@ def _rate_from_counts(times_ns: IntArray, tick_ns: int) -> float | None:
     usual = np.quantile(counts[whole], 0.5, method="higher")
     whole &= np.abs(counts - usual) <= max(1.5, 0.1 * usual)
     rows, span_ns = int(counts[whole].sum()), int(widths_ns[whole].sum())
-    slip_rows = np.abs(counts[whole] - widths_ns[whole] * (rows / span_ns)).max()
-    return roundest_rate(rows * NS_PER_S / span_ns, _summed(slip_rows, whole) / rows)
+    deviation_rows = np.abs(counts[whole] - widths_ns[whole] * (rows / span_ns)).max()
+    return roundest_rate(rows * NS_PER_S / span_ns, _total_error(deviation_rows, whole) / rows)
 
 
 def _rate_from_steps(times_ns: IntArray) -> float | None:
@@ -101,7 +101,7 @@ def _rate_from_steps(times_ns: IntArray) -> float | None:
     no_gap = np.abs(steps_ns - rough_ns) <= (GAP_SAMPLES - 1) * rough_ns
     if rough_ns <= 0 or not no_gap.any():
         return None
-    if _runs(no_gap) > 10 and steps_ns[no_gap].sum() / _runs(no_gap) < 0.1 * NS_PER_S:
+    if _count_runs(no_gap) > 10 and steps_ns[no_gap].sum() / _count_runs(no_gap) < 0.1 * NS_PER_S:
         return None  # stamped in bursts on arrival, which says nothing of the sampling
     # Lost rows only lengthen steps, so the short ones show how much is jitter or rounding.
     short_ns = np.quantile(steps_ns[no_gap], 0.01, method="lower")
@@ -114,8 +114,8 @@ def _rate_from_steps(times_ns: IntArray) -> float | None:
     if span_ns <= 0:
         return None
     step_ns = span_ns / int(kept.sum())
-    slip_ns = np.abs(steps_ns[kept] - step_ns).max()
-    return roundest_rate(NS_PER_S / step_ns, _summed(slip_ns, kept) / span_ns)
+    deviation_ns = np.abs(steps_ns[kept] - step_ns).max()
+    return roundest_rate(NS_PER_S / step_ns, _total_error(deviation_ns, kept) / span_ns)
 
 
 def _look_like_lost_rows(doubled: BoolArray) -> bool:
@@ -129,21 +129,21 @@ def _resolution_ns(steps_ns: IntArray) -> int:
     return int(max(10**power for power in range(10) if common_ns % 10**power == 0))
 
 
-def _runs(kept: BoolArray) -> int:
+def _count_runs(kept: BoolArray) -> int:
     return int(kept[0]) + int(np.count_nonzero(kept[1:] & ~kept[:-1]))
 
 
-def _summed(slip: float, kept: BoolArray) -> float:
+def _total_error(deviation: float, kept: BoolArray) -> float:
     """The error from a slip at both ends of each run. Over many runs they partly cancel."""
-    runs = _runs(kept)
-    return 2 * slip * min(runs, 2 * math.sqrt(runs))
+    runs = _count_runs(kept)
+    return 2 * deviation * min(runs, 2 * math.sqrt(runs))
 
 
-def roundest_rate(rate_hz: float, doubt: float, least_doubt: float = _CLOCK_ERROR) -> float:
-    """The roundest rate within a share `doubt` of the one measured."""
-    if doubt < 1e-12:
+def roundest_rate(rate_hz: float, tolerance: float, least_tolerance: float = _CLOCK_ERROR) -> float:
+    """The roundest rate within a share `tolerance` of the one measured."""
+    if tolerance < 1e-12:
         return rate_hz
     usual_hz = float(_USUAL_RATES_HZ[np.abs(_USUAL_RATES_HZ - rate_hz).argmin()])
     rounder_hz = [usual_hz, *(float(f"{rate_hz:.{digits}g}") for digits in range(2, 7))]
-    near_hz = (hz for hz in rounder_hz if abs(hz / rate_hz - 1) <= max(doubt, least_doubt))
+    near_hz = (hz for hz in rounder_hz if abs(hz / rate_hz - 1) <= max(tolerance, least_tolerance))
     return next(near_hz, rate_hz)

@@ -66,7 +66,7 @@ class LocalClock:
         self._last_ns = int(local_ns[-1])
         return local_ns - first_ns
 
-    def settle_start(self, local_times_ns: Iterable[IntArray]) -> bool:
+    def resolve_start(self, local_times_ns: Iterable[IntArray]) -> bool:
         """Find which run of a repeated hour a file starts in. False if nothing shows it."""
         seen_ns = np.zeros(0, dtype=np.int64)
         for local_ns in local_times_ns:

@@ -47,7 +47,7 @@ def test_words_that_are_no_unit(text):
     ("unit", "microstrain"),
     [(Unit.STRAIN, 1e6), (Unit.MICROSTRAIN, 1), (Unit.MPA, 5), (Unit.KSI, 34.473785)],
 )
-def test_worth_in_microstrain(unit, microstrain):
+def test_each_unit_converts_to_microstrain(unit, microstrain):
     assert unit.in_microstrain(200) == pytest.approx(microstrain)
 
 

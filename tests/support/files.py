@@ -8,7 +8,7 @@ from ingest.files.sheet_recording import SheetRecording
 
 
 def in_blocks(path, options, block_bytes):
-    sheet = next(each for each in open_sheets(path, options) if not each.passed_over)
+    sheet = next(each for each in open_sheets(path, options) if not each.skip_reason)
     return SheetRecording(path, sheet, options, block_bytes)
 
 

@@ -73,9 +73,11 @@ def bdi_tdms(strain_ue, rate_hz=50, start=START_64, rows=20, names=None, seconds
     ]
     segments = (
         [
-            ChannelObject(where, name, values[first : first + rows : step], {} if first else said)
+            ChannelObject(
+                where, name, values[first : first + rows : step], {} if first else properties
+            )
             for where, step in ((group, 1), ("Sensors Decimate 10", 10))
-            for name, (values, said) in channels.items()
+            for name, (values, properties) in channels.items()
         ]
         for first in range(0, len(seconds), rows)
     )

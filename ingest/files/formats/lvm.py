@@ -17,11 +17,11 @@ from ingest.table.cells import CellType, trimmed
 from ingest.table.read_issues import Issue, ReadIssues
 from ingest.table.sheet import SAMPLE_ROWS, ColumnHeader, Columns, RowBlock, Sheet
 from ingest.table.time_columns import LABVIEW_S_OF_1970
-from ingest.text.dialect import Dialect, lay_out
-from ingest.text.header import Header, Row
+from ingest.text.dialect import Dialect, build_dialect
+from ingest.text.header import Row, TableHeader
 from ingest.text.lines import Block, Text, text_file
 from ingest.text.reader import BlockParser
-from ingest.timestamps.parse import parse_stamp
+from ingest.timestamps.parse import parse_timestamp
 from ingest.timestamps.sample_rate import roundest_rate
 from ingest.timestamps.zones import LocalClock, find_zone
 
@@ -64,39 +64,39 @@ class _Segment:
     def local_start_ns(self, column: int) -> int | None:
         """Samples with no timing of their own are dated 1904, and then the file's start serves."""
         for words in (f"{self.tag('Date', column)} {self.tag('Time', column)}", self.file_start):
-            if (stamp := parse_stamp(words)).valid[0]:
+            if (stamp := parse_timestamp(words)).valid[0]:
                 return int(stamp.times_ns[0])
         return None
 
 
 def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
     text = replace(text_file(path), format="LabVIEW measurement")
-    segment, layout, headings = _head(text)
+    segment, dialect, headers = _read_head(text)
     names = segment.tags[_X]
     x_columns = [index for index, name in enumerate(names) if name == _X]
     groups: dict[tuple[str, ...], list[ColumnHeader]] = {}
-    for heading in headings[: layout.cells_per_line]:
-        if heading.index not in x_columns:
-            timing = tuple(segment.tag(name, heading.index) for name in _PARAMETERS)
-            groups.setdefault(timing, []).append(heading)
+    for header in headers[: dialect.cells_per_line]:
+        if header.index not in x_columns:
+            timing = tuple(segment.tag(name, header.index) for name in _PARAMETERS)
+            groups.setdefault(timing, []).append(header)
     found = []
     for group in groups.values():
         first = group[0].index
-        x = first - 1 if first - 1 in x_columns and headings[first - 1].values else None
+        x = first - 1 if first - 1 in x_columns and headers[first - 1].values else None
         rate_hz = segment.rate_hz(first)
         if x is None and options.rate_hz and rate_hz in (None, 1):
             given_hz, rate_hz = options.rate_hz, options.rate_hz
         else:
             given_hz = None
-        channels = tuple(heading.index for heading in group)
-        reader = _Reader(layout, segment, channels, x, given_hz, options.timezone, len(groups) > 1)
+        channels = tuple(header.index for header in group)
+        reader = _Reader(dialect, segment, channels, x, given_hz, options.timezone, len(groups) > 1)
         timed = x is not None or rate_hz is not None
         found.append(
             replace(
-                sheet_of(layout, headings),
+                sheet_of(dialect, headers),
                 headings=(*[ColumnHeader(_SECONDS, _X, _X, "s", CellType.NUMBER)] * timed, *group),
                 reader=reader,
-                clock=(_SECONDS,) * timed,
+                time_indexes=(_SECONDS,) * timed,
                 rate_hz=rate_hz,
                 origin_ns=_Timer(reader).utc_ns(segment),
             )
@@ -104,7 +104,7 @@ def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
     return found
 
 
-def _head(text: Text) -> tuple[_Segment, Dialect, tuple[ColumnHeader, ...]]:
+def _read_head(text: Text) -> tuple[_Segment, Dialect, tuple[ColumnHeader, ...]]:
     with closing(_runs(text, _HEAD_BYTES)) as runs:
         segment, block = next(runs, (None, None))
     lines = list(enumerate(block.lines()[:SAMPLE_ROWS], block.first_line)) if block else []
@@ -113,12 +113,12 @@ def _head(text: Text) -> tuple[_Segment, Dialect, tuple[ColumnHeader, ...]]:
         raise NotStrainError(f"{text.place}: it has no rows. Check that it was saved whole.")
     names = segment.tags[_X]
     units = ["", *segment.tags.get("Y_Unit_Label", [])[1:]]
-    header = Header(names, units, segment.line, data[0].line)
+    table_header = TableHeader(names, units, segment.line, data[0].line)
     top = Row.of(segment.line, segment.separator.join(names), segment.separator)
-    layout, headings = lay_out(text, segment.separator, [top, *data], header)
+    dialect, headers = build_dialect(text, segment.separator, [top, *data], table_header)
     # Only some rows have a comment.
     width = len(names) - (names[-1] == "Comment")
-    return segment, replace(layout, cells_per_line=width), headings
+    return segment, replace(dialect, cells_per_line=width), headers
 
 
 def _pieces(block: Block) -> Iterator[Block]:
@@ -160,7 +160,7 @@ def _runs(text: Text, block_bytes: int) -> Generator[tuple[_Segment, Block], Non
 
 @dataclass(frozen=True)
 class _Reader:
-    layout: Dialect
+    dialect: Dialect
     first: _Segment
     channels: tuple[int, ...]
     x_column: int | None
@@ -170,19 +170,19 @@ class _Reader:
     """Other channels have other times, so that rows which are empty here are not ours."""
 
     def read(
-        self, columns: Columns, tally: ReadIssues, block_bytes: int
+        self, columns: Columns, issues: ReadIssues, block_bytes: int
     ) -> Generator[RowBlock, None, None]:
         stored = [*self.channels, *([] if self.x_column is None else [self.x_column])]
         parser = BlockParser(
-            self.layout, Columns(stored, times=stored[len(self.channels) :]), tally
+            self.dialect, Columns(stored, times=stored[len(self.channels) :]), issues
         )
         order = [[*self.channels, _SECONDS].index(index) for index in columns.numbers]
         timer = _Timer(self)
-        with closing(_runs(self.layout.text, block_bytes)) as runs:
+        with closing(_runs(self.dialect.text, block_bytes)) as runs:
             for segment, block in runs:
                 self._require_same_columns(segment)
                 if block.unended and not block.archive_cut and _NO_DATA.match(block.data):
-                    tally.add(Issue.CUT_FILE, block.first_line)
+                    issues.add(Issue.CUT_FILE, block.first_line)
                 elif rows := parser.rows(block):
                     ours = ~(np.isnan(rows.numbers).all(axis=1) & self.has_siblings)
                     if len(numbers := rows.numbers[ours]):
@@ -193,7 +193,7 @@ class _Reader:
     def _require_same_columns(self, segment: _Segment) -> None:
         if any(segment.tags.get(tag) != self.first.tags.get(tag) for tag in (_X, "Y_Unit_Label")):
             raise IngestError(
-                f"{self.layout.text.place}, line {segment.line}: this segment has other channels "
+                f"{self.dialect.text.place}, line {segment.line}: this segment has other channels "
                 f"or units than line {self.first.line} names. Split the file there."
             )
 
@@ -213,7 +213,7 @@ class _Timer:
 
     def __post_init__(self) -> None:
         self._clock = LocalClock(
-            self.reader.layout.text.place, find_zone(self.reader.zone_name, "")
+            self.reader.dialect.text.place, find_zone(self.reader.zone_name, "")
         )
 
     def utc_ns(self, segment: _Segment) -> int | None:
@@ -231,11 +231,11 @@ class _Timer:
         known = x[np.isfinite(x)]
         if len(known):
             if (is_new and known[0] <= self._last_x) or self._starts_ns is None:
-                self._start_anew(segment, float(known[0]), step_s)
+                self._restart(segment, float(known[0]), step_s)
             self._last_x = float(known[-1])
         return self._zero_s + x
 
-    def _start_anew(self, segment: _Segment, first_x: float, step_s: float) -> None:
+    def _restart(self, segment: _Segment, first_x: float, step_s: float) -> None:
         start_ns = self.utc_ns(segment) or 0
         origin_ns, before_ns = self._starts_ns or (start_ns, None)
         if first_x > _ABSOLUTE_S:

@@ -12,7 +12,7 @@ from ingest.errors import IngestError, NotStrainError
 from ingest.files.formats.delimited import read_sheet
 from ingest.files.recording import ReadOptions
 from ingest.frame import FloatArray
-from ingest.table.cells import CellType, kind_of
+from ingest.table.cells import CellType, cell_type_of
 from ingest.table.read_issues import ReadIssues
 from ingest.table.sheet import SAMPLE_ROWS, ColumnHeader, Columns, RowBlock, Sheet, as_matrix
 from ingest.text.parquet_text import cells_of, opened, texts
@@ -26,22 +26,22 @@ def sheets(path: Path, _options: ReadOptions) -> list[Sheet]:
         if head is None or not head.num_columns:
             raise NotStrainError(f"{path}: it has no rows. Check that it was saved whole.")
         fields = list(parquet.schema_arrow)
-        headings = tuple(_heading(i, field, head.column(i)) for i, field in enumerate(fields))
+        headers = tuple(_column_header(i, field, head.column(i)) for i, field in enumerate(fields))
     names = tuple(field.name for field in fields)
     if len(set(names)) < len(names):
         raise IngestError(f"{path}: two columns have one name. Give each its own.")
-    pairs = zip(headings, fields, strict=True)
-    if any(heading.kind is CellType.NUMBER and not _is_number(f.type) for heading, f in pairs):
+    pairs = zip(headers, fields, strict=True)
+    if any(header.cell_type is CellType.NUMBER and not _is_number(f.type) for header, f in pairs):
         return [read_sheet(text) for text in texts(path)]  # Its numbers were saved as text.
-    return [Sheet(str(path), "Parquet", headings, _Reader(path, names))]
+    return [Sheet(str(path), "Parquet", headers, _Reader(path, names))]
 
 
-def _is_number(kind: Any) -> bool:
+def _is_number(arrow_type: Any) -> bool:
     tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_duration
-    return any(test(kind) for test in tests)
+    return any(test(arrow_type) for test in tests)
 
 
-def _heading(index: int, field: Any, head: Any) -> ColumnHeader:
+def _column_header(index: int, field: Any, head: Any) -> ColumnHeader:
     metadata = {key.lower(): value for key, value in (field.metadata or {}).items()}
     unit = next((metadata[key] for key in _UNIT_KEYS if key in metadata), b"").decode()
     if pa.types.is_duration(field.type):
@@ -52,9 +52,11 @@ def _heading(index: int, field: Any, head: Any) -> ColumnHeader:
     if pa.types.is_timestamp(field.type):
         head = head.cast(pa.timestamp(field.type.unit))
     cells = cells_of(head)
-    kinds = [kind for cell in cells if (kind := kind_of(cell)) is not CellType.MISSING]
+    cell_types = [
+        cell_type for cell in cells if (cell_type := cell_type_of(cell)) is not CellType.MISSING
+    ]
     return ColumnHeader.of(
-        index, field.name, unit, max(kinds, key=kinds.count, default=CellType.TEXT), cells
+        index, field.name, unit, max(cell_types, key=cell_types.count, default=CellType.TEXT), cells
     )
 
 
@@ -70,7 +72,7 @@ class _Reader:
     names: tuple[str, ...]
 
     def read(
-        self, columns: Columns, tally: ReadIssues, block_bytes: int
+        self, columns: Columns, issues: ReadIssues, block_bytes: int
     ) -> Generator[RowBlock, None, None]:
         names = [self.names[index] for index in (*columns.numbers, *columns.texts)] or self.names[
             :1
@@ -79,13 +81,13 @@ class _Reader:
         with opened(self.path) as parquet:
             for batch in parquet.iter_batches(size, columns=names, use_threads=False):
                 numbers = [_numbers(batch[self.names[index]]) for index in columns.numbers]
-                stamps = {i: _stamps(batch[self.names[i]], columns) for i in columns.texts}
+                timestamps = {i: _timestamps(batch[self.names[i]], columns) for i in columns.texts}
                 if len(batch):
-                    yield RowBlock.after(done, as_matrix(numbers, len(batch)), stamps)
+                    yield RowBlock.after(done, as_matrix(numbers, len(batch)), timestamps)
                 done += len(batch)
 
 
-def _stamps(column: Any, columns: Columns) -> Any:
+def _timestamps(column: Any, columns: Columns) -> Any:
     if pa.types.is_timestamp(column.type):
         if len(columns.texts) == 1:
             return column

@@ -12,10 +12,10 @@ from nptdms import types
 from nptdms.common import ObjectPath
 from nptdms.scaling import get_scaling
 
-from ingest.files.formats.tdms_segments import Channels, Properties, Walk, counts_in
+from ingest.files.formats.tdms_segments import ChannelStreams, Properties, Segments, counts_in
 from ingest.files.formats.tdms_timing import Timing, unix_ns
 from ingest.frame import FloatArray
-from ingest.io.source import damage_explained, seekable
+from ingest.io.source import explain_corruption, seekable
 from ingest.table.cells import CellType
 from ingest.table.read_issues import Issue, ReadIssues
 from ingest.table.sheet import Columns, RowBlock, as_matrix
@@ -31,8 +31,8 @@ class Channel:
     properties: tuple[Properties, Properties, Properties]
     """Its own, its group's and the file's."""
     count: int = 0
-    kind: CellType = CellType.MISSING
-    single: bool = False
+    cell_type: CellType = CellType.MISSING
+    is_float32: bool = False
     """It is stored with 32 bits."""
     cut: bool = False
     """It has a part in a last segment that is not whole."""
@@ -40,10 +40,10 @@ class Channel:
     changed: str | None = None
     """A property that must hold for all its values, and does not."""
 
-    def own(self, name: str) -> Any:
+    def own_property(self, name: str) -> Any:
         return self.properties[0].get(name)
 
-    def nearest(self, name: str) -> Any:
+    def inherited_property(self, name: str) -> Any:
         return next((each[name] for each in self.properties if name in each), None)
 
 
@@ -53,17 +53,19 @@ class Source:
 
     path: str
     scaling: Any
-    single: bool
+    is_float32: bool
     count: int
 
     @classmethod
     def of(cls, channel: Channel) -> "Source":
-        return cls(channel.path, get_scaling(*channel.properties), channel.single, channel.count)
+        return cls(
+            channel.path, get_scaling(*channel.properties), channel.is_float32, channel.count
+        )
 
-    def numbers(self, channels: Channels, first: int, count: int) -> FloatArray:
+    def numbers(self, streams: ChannelStreams, first: int, count: int) -> FloatArray:
         values, done = np.full(count, np.nan), 0
         with np.errstate(all="ignore"):
-            for piece in self._pieces(channels, first, count):
+            for piece in self._pieces(streams, first, count):
                 if self.scaling is None and piece.data is None:
                     raise ValueError("raw DAQmx values have no scaling")
                 scaled = piece.data if self.scaling is None else self.scaling.scale(piece)
@@ -71,24 +73,24 @@ class Source:
                 done += len(scaled)
         return values
 
-    def stamps(self, channels: Channels, first: int, count: int) -> Any:
+    def timestamps(self, streams: ChannelStreams, first: int, count: int) -> Any:
         parts = [
             unix_ns(np.asarray(piece.data["seconds"]), np.asarray(piece.data["second_fractions"]))
-            for piece in self._pieces(channels, first, count)
+            for piece in self._pieces(streams, first, count)
         ]
         times_ns = np.concatenate([*parts, np.full(count - sum(map(len, parts)), -1)])
         return pa.array(times_ns, pa.timestamp("ns", "UTC"))
 
-    def _pieces(self, channels: Channels, first: int, count: int) -> Iterator[Any]:
+    def _pieces(self, streams: ChannelStreams, first: int, count: int) -> Iterator[Any]:
         # To look past a channel's end would queue the rest of the file for the others.
-        return channels.take(self.path, max(min(count, self.count - first), 0))
+        return streams.take(self.path, max(min(count, self.count - first), 0))
 
 
 def read_channels(file: IO[bytes]) -> tuple[list[Channel], bool]:
     """The channels in the file's order, and whether the file is cut short."""
     properties: dict[str, Properties] = defaultdict(dict)
     channels: dict[str, Channel] = {}
-    for segment, changes in (walk := Walk(file)):
+    for segment, changes in (segments := Segments(file)):
         for path, pairs in changes.items():
             for name, value in pairs:
                 begun = name in _FIXED and path in channels and channels[path].count
@@ -104,16 +106,16 @@ def read_channels(file: IO[bytes]) -> tuple[list[Channel], bool]:
                 channels[each.path] = Channel(each.path, place.group, place.channel, levels)
         for each, whole, rest in counts_in(segment):
             channel = channels[each.path]
-            channel.timing.see(channel.properties[0], channel.count)
+            channel.timing.update(channel.properties[0], channel.count)
             channel.count += whole + rest
-            channel.kind, channel.cut = _kind(each), segment.segment_incomplete
-            channel.single = each.data_type is types.SingleFloat
-    return list(channels.values()), walk.cut
+            channel.cell_type, channel.cut = _cell_type(each), segment.segment_incomplete
+            channel.is_float32 = each.data_type is types.SingleFloat
+    return list(channels.values()), segments.cut
 
 
-def _kind(stored: Any) -> CellType:
+def _cell_type(stored: Any) -> CellType:
     if stored.data_type is types.TimeStamp:
-        return CellType.STAMP
+        return CellType.TIMESTAMP
     numeric = (
         stored.data_type.nptype is not None and np.dtype(stored.data_type.nptype).kind in "iuf"
     )
@@ -131,28 +133,30 @@ class Reader:
     rate_hz: float | None = None
 
     def read(
-        self, columns: Columns, tally: ReadIssues, block_bytes: int
+        self, columns: Columns, issues: ReadIssues, block_bytes: int
     ) -> Generator[RowBlock, None, None]:
         step = max(block_bytes // (8 * len(self.sources)), 1)
         paths = [self.sources[index].path for index in (*columns.numbers, *columns.texts)]
-        steady = _Steady(1 / (self.rate_hz or 1))
-        with seekable(self.path) as (file, _), damage_explained(self.path, "TDMS file"):
-            channels = Channels(file, paths)
+        float32_seconds = _Float32Seconds(1 / (self.rate_hz or 1))
+        with seekable(self.path) as (file, _), explain_corruption(self.path, "TDMS file"):
+            streams = ChannelStreams(file, paths)
             for done in range(0, self.rows, step):
                 count = min(step, self.rows - done)
                 numbers = {
-                    i: self.sources[i].numbers(channels, done, count) for i in columns.numbers
+                    i: self.sources[i].numbers(streams, done, count) for i in columns.numbers
                 }
-                if self.seconds in numbers and self.sources[self.seconds].single:
-                    numbers[self.seconds] = steady.seconds(numbers[self.seconds])
-                stamps = {i: self.sources[i].stamps(channels, done, count) for i in columns.texts}
-                yield RowBlock.after(done, as_matrix(list(numbers.values()), count), stamps)
+                if self.seconds in numbers and self.sources[self.seconds].is_float32:
+                    numbers[self.seconds] = float32_seconds.seconds(numbers[self.seconds])
+                timestamps = {
+                    i: self.sources[i].timestamps(streams, done, count) for i in columns.texts
+                }
+                yield RowBlock.after(done, as_matrix(list(numbers.values()), count), timestamps)
         if self.cut:
-            tally.add(Issue.CUT_FILE, self.rows + 1)
+            issues.add(Issue.CUT_FILE, self.rows + 1)
 
 
 @dataclass
-class _Steady:
+class _Float32Seconds:
     """Seconds in 32 bits are coarser than a sample within hours, so they only show the gaps."""
 
     step_s: float

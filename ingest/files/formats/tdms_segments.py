@@ -30,7 +30,7 @@ _SPAN_BYTES = 4 << 20
 
 
 @dataclass
-class Walk:
+class Segments:
     file: IO[bytes]
     cut: bool = False
     """Known at the end: the last segment is not whole, or something else follows it."""
@@ -75,7 +75,7 @@ def counts_in(segment: Any) -> Iterator[tuple[Any, int, int]]:
 
 
 @dataclass
-class _Stored:
+class _Extent:
     """Values of one channel in one segment: runs of `run` values, one in each `stride` bytes."""
 
     start: int
@@ -84,13 +84,13 @@ class _Stored:
     stride: int
     run: int
     count: int
-    kind: Any
+    data_type: Any
     order: str
     done: int = 0
 
 
 @dataclass
-class Channels:
+class ChannelStreams:
     """The next values of some channels, wherever in the file each has got to."""
 
     file: IO[bytes]
@@ -99,7 +99,7 @@ class Channels:
     _span: tuple[int, bytes] = (0, b"")
 
     def __post_init__(self) -> None:
-        self._segments = iter(Walk(self.file))
+        self._segments = iter(Segments(self.file))
 
     def take(self, path: str, count: int) -> Iterator[Any]:
         """In pieces, as npTDMS scales them. They are fewer if the channel ends."""
@@ -109,7 +109,7 @@ class Channels:
                 if (found := next(self._segments, None)) is None:
                     return
                 self._enqueue(found[0])
-            if isinstance(queue[0], _Stored):
+            if isinstance(queue[0], _Extent):
                 piece = RawChannelDataChunk.channel_data(self._read(queue[0], count))
                 if queue[0].done == queue[0].count:
                     queue.popleft()
@@ -141,28 +141,28 @@ class Channels:
                 places = [(start, offset, chunk_bytes, each.number_values, whole)]
                 places.append((last_start, last_offset, chunk_bytes, rest, rest))
             if each.path in self.paths:
-                stored = (_Stored(*place, each.data_type, order) for place in places if place[-1])
-                self._queues[each.path].extend(stored)
+                extent = (_Extent(*place, each.data_type, order) for place in places if place[-1])
+                self._queues[each.path].extend(extent)
             offset, last_offset = offset + each.data_size, last_offset + rest * size
             row_offset += size
 
-    def _read(self, stored: _Stored, most: int) -> NDArray[Any]:
-        size, most = stored.kind.size, min(most, stored.count - stored.done)
-        passed, within = divmod(stored.done, stored.run)
-        start = stored.start + passed * stored.stride
-        runs = 0 if within else min(most // stored.run, _SPAN_BYTES // stored.stride)
+    def _read(self, extent: _Extent, most: int) -> NDArray[Any]:
+        size, most = extent.data_type.size, min(most, extent.count - extent.done)
+        runs_done, within = divmod(extent.done, extent.run)
+        start = extent.start + runs_done * extent.stride
+        runs = 0 if within else min(most // extent.run, _SPAN_BYTES // extent.stride)
         if runs > 1:
             # Read with the other channels' values, which they will ask for next.
-            span = self._bytes(start, runs * stored.stride)
-            shape, strides = (runs, stored.run * size), (stored.stride, 1)
-            data = np.ndarray(shape, np.uint8, span, stored.offset, strides).flatten()
+            span = self._bytes(start, runs * extent.stride)
+            shape, strides = (runs, extent.run * size), (extent.stride, 1)
+            data = np.ndarray(shape, np.uint8, span, extent.offset, strides).flatten()
         else:
-            self.file.seek(start + stored.offset + within * size)
-            data = np.frombuffer(self.file.read(min(most, stored.run - within) * size), np.uint8)
+            self.file.seek(start + extent.offset + within * size)
+            data = np.frombuffer(self.file.read(min(most, extent.run - within) * size), np.uint8)
         if not len(data):
             raise EOFError
-        stored.done += len(data) // size
-        values: NDArray[Any] = stored.kind.from_bytes(data, stored.order)
+        extent.done += len(data) // size
+        values: NDArray[Any] = extent.data_type.from_bytes(data, extent.order)
         return values
 
     def _bytes(self, start: int, count: int) -> bytes:

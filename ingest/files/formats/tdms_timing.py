@@ -25,13 +25,13 @@ class Timing:
     _last: tuple[int, int] = (0, 0)
     """The last start that was stated, as a row and a time."""
 
-    def see(self, properties: Properties, row: int) -> None:
+    def update(self, properties: Properties, row: int) -> None:
         """The channel's properties at a segment whose values begin at `row`."""
         stamp, offset_s = properties.get("wf_start_time"), properties.get("wf_start_offset")
         if stamp is self._stated[0] and offset_s is self._stated[1]:
             return
         self._stated = stamp, offset_s
-        if (time_ns := stamp_ns(stamp)) is None:
+        if (time_ns := timestamp_ns(stamp)) is None:
             return
         if size_s := positive(str(offset_s).lstrip("-")):
             time_ns += round((-size_s if str(offset_s).startswith("-") else size_s) * NS_PER_S)
@@ -42,8 +42,8 @@ class Timing:
             return  # Some writers repeat the record's start in every segment.
         else:
             step_s = positive(properties.get("wf_increment")) or 0
-            slip_s = (time_ns - last_ns) / NS_PER_S - (row - last_row) * step_s
-            if abs(slip_s) > max((GAP_SAMPLES - 1) * step_s, _JITTER_S):
+            deviation_s = (time_ns - last_ns) / NS_PER_S - (row - last_row) * step_s
+            if abs(deviation_s) > max((GAP_SAMPLES - 1) * step_s, _JITTER_S):
                 self.restarts.append((row, time_ns - self.start_ns))
         self._last = row, time_ns
 
@@ -58,7 +58,7 @@ def unix_ns(seconds: Any, fractions: Any) -> IntArray:
     )
 
 
-def stamp_ns(value: Any) -> int | None:
+def timestamp_ns(value: Any) -> int | None:
     if not isinstance(value, TdmsTimestamp):
         return None
     return max(int(unix_ns(value.seconds, value.second_fractions)), 0) or None

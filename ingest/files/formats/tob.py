@@ -53,69 +53,71 @@ _FP2_NAN, _FP2_INFINITY = 0x9FFE, 0x1FFF
 
 def sheets(path: Path, _options: ReadOptions) -> list[Sheet]:
     with seekable(path) as (file, _):
-        station = _header_line(path, file)
-        framing_line = _header_line(path, file) if station[0] == "TOB3" else None
-        names, units, _, types = (_header_line(path, file) for _ in range(4))
-        types = [kind.upper() for kind in types]
+        station = _read_header_line(path, file)
+        framing_line = _read_header_line(path, file) if station[0] == "TOB3" else None
+        names, units, _, types = (_read_header_line(path, file) for _ in range(4))
+        types = [field_type.upper() for field_type in types]
         if not len(names) == len(units) == len(types):
             raise IngestError(f"{path}: its header is damaged: the lines differ in length.")
-        record = np.dtype([(str(i), _stored_as(path, kind)) for i, kind in enumerate(types)])
+        record = np.dtype(
+            [(str(i), _dtype_of(path, field_type)) for i, field_type in enumerate(types)]
+        )
         framing = framing_line and read_framing(path, framing_line, record.itemsize)
         clock = tuple(names.index(name) for name in ("SECONDS", "NANOSECONDS") if name in names)
         reader = _Reader(path, file.tell(), record, tuple(types), framing or None, clock)
-    numeric = [index for index, kind in enumerate(types) if kind in _NUMBERS]
+    numeric = [index for index, field_type in enumerate(types) if field_type in _NUMBERS]
     timed = bool(framing) or "SECONDS" in names
     with closing(reader.read(Columns(numeric), ReadIssues(), _HEAD_BYTES)) as blocks:
         if (head := next(blocks, None)) is None:
             raise NotStrainError(f"{path}: it has no whole record. Check that it was copied whole.")
     samples = dict(zip(numeric, head.numbers[:SAMPLE_ROWS].T.tolist(), strict=True))
-    headings = [ColumnHeader(_TIMESTAMP, "TIMESTAMP", "TIMESTAMP", "TS", CellType.STAMP)] * timed
-    headings += [ColumnHeader(_RECORD, "RECORD", "RECORD", "RN", CellType.NUMBER)] * bool(framing)
+    headers = [ColumnHeader(_TIMESTAMP, "TIMESTAMP", "TIMESTAMP", "TS", CellType.TIMESTAMP)] * timed
+    headers += [ColumnHeader(_RECORD, "RECORD", "RECORD", "RN", CellType.NUMBER)] * bool(framing)
     for index, (name, unit) in enumerate(zip(names, units, strict=True)):
         if framing or index not in clock:
-            kind = CellType.NUMBER if index in samples else CellType.TEXT
-            headings.append(
-                ColumnHeader.of(index, name, unit, kind, [*map(repr, samples.get(index, []))])
+            cell_type = CellType.NUMBER if index in samples else CellType.TEXT
+            headers.append(
+                ColumnHeader.of(index, name, unit, cell_type, [*map(repr, samples.get(index, []))])
             )
     sheet = Sheet(
         str(path),
         f"Campbell {station[0]}",
-        tuple(headings),
+        tuple(headers),
         reader,
-        clock=(_TIMESTAMP,) * timed,
+        time_indexes=(_TIMESTAMP,) * timed,
         rate_hz=NS_PER_S / framing.interval_ns if framing and framing.interval_ns else None,
-        faults={h.index: fault for h in headings if (fault := _fault(path, h))},
+        faults={h.index: fault for h in headers if (fault := _fault(path, h))},
     )
     return [sheet]
 
 
-def _header_line(path: Path, file: IO[bytes]) -> list[str]:
+def _read_header_line(path: Path, file: IO[bytes]) -> list[str]:
     line = file.readline(_MOST_LINE_BYTES)
     if not line.endswith(b"\n"):
         raise NotStrainError(f"{path}: it ends inside its header. Check that it was copied whole.")
     return split_cells(decode_line(line).strip(), ",")
 
 
-def _stored_as(path: Path, kind: str) -> str:
-    if kind in _NUMBERS:
-        return _NUMBERS[kind]
-    if text := re.fullmatch(r"ASCII\(([1-9][0-9]{0,3})\)", kind):
+def _dtype_of(path: Path, field_type: str) -> str:
+    if field_type in _NUMBERS:
+        return _NUMBERS[field_type]
+    if text := re.fullmatch(r"ASCII\(([1-9][0-9]{0,3})\)", field_type):
         return f"V{text[1]}"
-    if kind in _OTHER_BYTES:
-        return f"V{_OTHER_BYTES[kind]}"
+    if field_type in _OTHER_BYTES:
+        return f"V{_OTHER_BYTES[field_type]}"
     raise IngestError(
-        f'{path}: a column has the type "{kind[:20]}", which we do not read. '
+        f'{path}: a column has the type "{field_type[:20]}", which we do not read. '
         "Convert the file to TOA5 with Campbell's CardConvert."
     )
 
 
-def _fault(path: Path, heading: ColumnHeader) -> str | None:
-    if heading.kind is CellType.TEXT:
-        return f'{path}, column "{heading.label}": it holds no numbers. Name another.'
+def _fault(path: Path, header: ColumnHeader) -> str | None:
+    if header.cell_type is CellType.TEXT:
+        return f'{path}, column "{header.label}": it holds no numbers. Name another.'
     # A CR1000X has been seen to store a double with its bytes in the other order than it declares.
-    if any(0 < abs(value) < 1e-300 for value in heading.values):
+    if any(0 < abs(value) < 1e-300 for value in header.values):
         return (
-            f'{path}, column "{heading.label}": values near 1e-310 mean that its bytes are in the '
+            f'{path}, column "{header.label}": values near 1e-310 mean that its bytes are in the '
             "wrong order. Log it as IEEE4, or leave it out of the sensors."
         )
     return None
@@ -132,28 +134,28 @@ class _Reader:
     """TOB1's columns of seconds and nanoseconds."""
 
     def read(
-        self, columns: Columns, tally: ReadIssues, block_bytes: int
+        self, columns: Columns, issues: ReadIssues, block_bytes: int
     ) -> Generator[RowBlock, None, None]:
         done = 0
         with seekable(self.path) as (file, cut):
             size = file.seek(0, os.SEEK_END) - self.data_start
             if self.framing:
-                blocks = self.framing.records(file, self.data_start, size, block_bytes, tally)
+                blocks = self.framing.records(file, self.data_start, size, block_bytes, issues)
             else:
-                blocks = self._unframed(file, size, block_bytes)
+                blocks = self._tob1_records(file, size, block_bytes)
             for block in blocks:
                 fields = block.data.reshape(-1).view(self.record)
                 numbers = [
-                    block.numbers if index == _RECORD else self._values(fields, index)
+                    block.numbers if index == _RECORD else self._field_values(fields, index)
                     for index in columns.numbers
                 ]
-                stamps = {index: self._stamps(block, fields) for index in columns.texts}
-                yield RowBlock.after(done, as_matrix(numbers, len(fields)), stamps)
+                timestamps = {index: self._timestamps(block, fields) for index in columns.texts}
+                yield RowBlock.after(done, as_matrix(numbers, len(fields)), timestamps)
                 done += len(fields)
         if cut or size % (self.framing.frame_bytes if self.framing else self.record.itemsize):
-            tally.add(Issue.CUT_FILE, done + 1)
+            issues.add(Issue.CUT_FILE, done + 1)
 
-    def _unframed(self, file: IO[bytes], size: int, block_bytes: int) -> Iterator[Records]:
+    def _tob1_records(self, file: IO[bytes], size: int, block_bytes: int) -> Iterator[Records]:
         width, none = self.record.itemsize, np.zeros(0, dtype=np.int64)
         total, step = size // width, max(block_bytes // width, 1)
         file.seek(self.data_start)
@@ -161,31 +163,32 @@ class _Reader:
             data = np.frombuffer(file.read(min(step, total - first) * width), np.uint8)
             yield Records(data.reshape(-1, width), none, none)
 
-    def _stamps(self, block: Records, fields: NDArray[np.void]) -> Any:
+    def _timestamps(self, block: Records, fields: NDArray[np.void]) -> Any:
         since_1990_ns: IntArray = block.times_ns
         if not self.framing:
             parts = (
-                np.nan_to_num(self._values(fields, index)).clip(0, 2**32) for index in self.clock
+                np.nan_to_num(self._field_values(fields, index)).clip(0, 2**32)
+                for index in self.clock
             )
-            worths = zip(parts, (NS_PER_S, 1), strict=False)
-            since_1990_ns = np.sum([part.astype(np.int64) * ns for part, ns in worths], axis=0)
+            scaled = zip(parts, (NS_PER_S, 1), strict=False)
+            since_1990_ns = np.sum([part.astype(np.int64) * ns for part, ns in scaled], axis=0)
         # Power loss leaves records of zeros.
         unset = since_1990_ns == 0
         return pa.array(since_1990_ns + _NS_OF_1990, pa.timestamp("ns"), mask=unset)
 
-    def _values(self, fields: NDArray[np.void], index: int) -> FloatArray:
-        stored, kind = fields[str(index)], self.types[index]
-        if kind.startswith("BOOL"):
+    def _field_values(self, fields: NDArray[np.void], index: int) -> FloatArray:
+        stored, field_type = fields[str(index)], self.types[index]
+        if field_type.startswith("BOOL"):
             return np.where(stored != 0, -1.0, 0.0)
-        if kind == "FP2":
-            return _fp2(stored)
+        if field_type == "FP2":
+            return _decode_fp2(stored)
         values: FloatArray = as_matrix([stored], len(stored))[:, 0]
         if stored.dtype.kind == "i":
             values[stored == np.iinfo(stored.dtype).min] = np.nan
         return values
 
 
-def _fp2(stored: NDArray[np.uint16]) -> FloatArray:
+def _decode_fp2(stored: NDArray[np.uint16]) -> FloatArray:
     """A sign, two bits for the place of the decimal point, and thirteen for the digits."""
     values: FloatArray = (stored & 0x1FFF) / np.array([1.0, 10.0, 100.0, 1000.0])[
         (stored >> 13) & 3

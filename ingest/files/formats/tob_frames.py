@@ -20,7 +20,7 @@ from ingest.table.read_issues import Issue, ReadIssues
 
 Bytes = NDArray[np.uint8]
 
-_HEAD, _FOOT = 12, 4
+_HEAD_BYTES, _FOOT_BYTES = 12, 4
 _SIZE_BITS, _EMPTY, _SPLIT = 0x0FFF, 0x4000, 0x8000
 _SCAN_BYTES = 1 << 17
 _INTERVAL = re.compile(r"([0-9]{1,9}) *(NSEC|USEC|MSEC|SEC|MIN|HR|HOUR|DAY)", re.IGNORECASE)
@@ -54,7 +54,7 @@ class Framing:
     stamp: int
 
     def records(
-        self, file: IO[bytes], start: int, size: int, block_bytes: int, tally: ReadIssues
+        self, file: IO[bytes], start: int, size: int, block_bytes: int, issues: ReadIssues
     ) -> Iterator[Records]:
         """The oldest first."""
         runs = self._runs(file, start, size // self.frame_bytes)
@@ -64,9 +64,9 @@ class Framing:
         # A ring that has gone round has its newest frames first.
         for run in sorted(runs, key=lambda run: run.stamp == runs[0].stamp):
             if holes[run.first]:
-                tally.add(Issue.BAD_FRAME, done + 1, holes[run.first])
+                issues.add(Issue.BAD_FRAME, done + 1, holes[run.first])
             for frames in self._frames(file, start, run.first, run.end, block_bytes):
-                if parts := list(self._unframed(frames, tally, done + 1)):
+                if parts := list(self._unpack_frames(frames, issues, done + 1)):
                     records = Records(*map(np.concatenate, zip(*parts, strict=True)))
                     done += len(records.data)
                     yield records
@@ -84,9 +84,9 @@ class Framing:
         runs: list[_Run] = []
         done = 0
         for frames in self._frames(file, start, 0, count, _SCAN_BYTES):
-            stamps = _words(frames[:, -_FOOT:])[:, 0] >> 16
-            true = (stamps == self.stamp) | (stamps == self.stamp ^ 0xFFFF)
-            stamps = np.where(true & frames[:, :_HEAD].any(axis=1), stamps, -1)
+            stamps = _words(frames[:, -_FOOT_BYTES:])[:, 0] >> 16
+            valid = (stamps == self.stamp) | (stamps == self.stamp ^ 0xFFFF)
+            stamps = np.where(valid & frames[:, :_HEAD_BYTES].any(axis=1), stamps, -1)
             edges = [0, *(np.flatnonzero(np.diff(stamps)) + 1).tolist(), len(stamps)]
             for first, end in pairwise(edges):
                 run = _Run(done + first, done + end, int(stamps[first]))
@@ -101,39 +101,41 @@ class Framing:
             if run.end - run.first > 1 or run.first - (runs[index - 1].end if index else 0) < 2
         ]
 
-    def _unframed(self, frames: Bytes, tally: ReadIssues, row: int) -> Iterator[Records]:
-        flags = _words(frames[:, -_FOOT:])[:, 0]
+    def _unpack_frames(self, frames: Bytes, issues: ReadIssues, row: int) -> Iterator[Records]:
+        flags = _words(frames[:, -_FOOT_BYTES:])[:, 0]
         first = 0
         for odd in [*np.flatnonzero(flags & (_EMPTY | _SPLIT)).tolist(), len(frames)]:
             if odd > first:
                 yield self._records(frames[first:odd])
             if odd < len(frames) and flags[odd] & _SPLIT:
-                parts = self._parts(frames[odd])
+                parts = self._split_frame(frames[odd])
                 if parts is None:
-                    tally.add(Issue.BAD_FRAME, row)
+                    issues.add(Issue.BAD_FRAME, row)
                 yield from (self._records(part[np.newaxis]) for part in parts or ())
             first = odd + 1
 
-    def _parts(self, frame: Bytes) -> list[Bytes] | None:
+    def _split_frame(self, frame: Bytes) -> list[Bytes] | None:
         """A skipped scan splits a frame into small ones, and each footer gives its own size."""
         parts: list[Bytes] = []
         end = len(frame)
         while end:
-            flags = int.from_bytes(frame[max(end - _FOOT, 0) : end].tobytes(), "little")
+            flags = int.from_bytes(frame[max(end - _FOOT_BYTES, 0) : end].tobytes(), "little")
             size = flags & _SIZE_BITS
-            if not _FOOT <= size <= end:
+            if not _FOOT_BYTES <= size <= end:
                 return None
-            if not flags & _EMPTY and size >= _HEAD + _FOOT + self.record_bytes:
+            if not flags & _EMPTY and size >= _HEAD_BYTES + _FOOT_BYTES + self.record_bytes:
                 parts.insert(0, frame[end - size : end])
             end -= size
         return parts
 
     def _records(self, frames: Bytes) -> Records:
-        count = (frames.shape[1] - _HEAD - _FOOT) // self.record_bytes
-        seconds, ticks, numbers = _words(frames[:, :_HEAD]).T[..., np.newaxis]
+        count = (frames.shape[1] - _HEAD_BYTES - _FOOT_BYTES) // self.record_bytes
+        seconds, ticks, numbers = _words(frames[:, :_HEAD_BYTES]).T[..., np.newaxis]
         places = np.arange(count)
         return Records(
-            frames[:, _HEAD : _HEAD + count * self.record_bytes].reshape(-1, self.record_bytes),
+            frames[:, _HEAD_BYTES : _HEAD_BYTES + count * self.record_bytes].reshape(
+                -1, self.record_bytes
+            ),
             (seconds * NS_PER_S + ticks * self.tick_ns + places * self.interval_ns).reshape(-1),
             (numbers + places).reshape(-1),
         )
@@ -146,7 +148,7 @@ def read_framing(path: Path, cells: list[str], record_bytes: int) -> Framing:
     if step and tick and all(re.fullmatch("[0-9]{1,7}", cell) for cell in (frame_bytes, stamp)):
         interval_ns = int(step[1]) * _NS_PER[step[2].upper()]
         tick_ns = int(tick[1] or 1) * _NS_PER[tick[2].upper()]
-        if int(frame_bytes) >= _HEAD + record_bytes + _FOOT and interval_ns < 1e15:
+        if int(frame_bytes) >= _HEAD_BYTES + record_bytes + _FOOT_BYTES and interval_ns < 1e15:
             return Framing(int(frame_bytes), record_bytes, interval_ns, tick_ns, int(stamp))
     raise IngestError(
         f"{path}, line 2: it does not describe the frames as we know them. "

@@ -60,7 +60,7 @@ def test_the_given_unit_serves_bare_columns_only(read):
     assert '"S5 (m/m)" kept the unit that the file names' in recording.warnings[0]
 
 
-def test_bare_columns_beside_named_ones_are_ignored_aloud(read):
+def test_bare_columns_beside_named_ones_are_ignored_with_a_warning(read):
     recording, _ = read(table("S1 (ue),S2", "1,2"))
     assert (recording.channels, recording.ignored) == (("S1",), ("S2",))
     assert "--unit" in recording.warnings[0]

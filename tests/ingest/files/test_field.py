@@ -64,10 +64,10 @@ def test_each_tob_file_equals_its_twin(field_data, name):
         _, names, units, _, *rows = csv.reader(file)
     (sheet,) = open_sheets(path, ReadOptions())
     assert [(h.label, h.unit or "") for h in sheet.headings] == list(zip(names, units, strict=True))
-    numeric = [heading for heading in sheet.headings if heading.kind is CellType.NUMBER]
+    numeric = [header for header in sheet.headings if header.cell_type is CellType.NUMBER]
     assert len(numeric) >= 12
-    blocks = sheet.reader.read(Columns([heading.index for heading in numeric]), ReadIssues(), 2000)
-    expected = [[float(row[names.index(heading.label)]) for heading in numeric] for row in rows]
+    blocks = sheet.reader.read(Columns([header.index for header in numeric]), ReadIssues(), 2000)
+    expected = [[float(row[names.index(header.label)]) for header in numeric] for row in rows]
     np.testing.assert_allclose(np.vstack([each.numbers for each in blocks]), expected, rtol=1e-6)
     recording, times_ns, _ = read_whole(path, wanted=())
     assert times_ns.tolist() == [ns(row[0] + "Z") for row in rows]

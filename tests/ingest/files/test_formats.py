@@ -142,7 +142,7 @@ def test_a_cut_archive_gives_its_whole_part(path, name):
     assert "cut short" in recording.warnings[0]
 
 
-def damaged(data, random):
+def corrupted(data, random):
     data = bytearray(data)
     for _ in range(random.integers(1, 4)):
         place = int(random.integers(0, min(len(data), random.choice([500, 10**6]))))
@@ -153,12 +153,12 @@ def damaged(data, random):
 
 
 @every_format
-def test_damage_raises_nothing_but_an_error_that_names_the_file(path, name):
+def test_corruption_raises_nothing_but_an_error_that_names_the_file(path, name):
     random = np.random.default_rng(1)
     for index in range(40 * EFFORT):
         data = short_file(name)
         packs = [bytes] * 8 + [gzip.compress, lambda data: zipped({"a": data})]
-        path.write_bytes(damaged(packs[index % 10](data), random))
+        path.write_bytes(corrupted(packs[index % 10](data), random))
         found = read_or_refusal(path)
         assert isinstance(found, str) or not np.isinf(found[2]).any()
 

@@ -46,9 +46,9 @@ def test_the_start_of_a_bdi_file(read):
     assert read(unstated)[0].start_ns is None
     assert read(write.bdi_tdms(UE), timezone="Europe/Berlin")[0].start_ns == START_NS
     assert read(write.bdi_tdms(UE, start="5/30/2022 12:53:45 PM"))[0].start_ns == START_NS
-    doubtful = read(write.bdi_tdms(UE, start="4/3/2024 10:00:00"))[0]
-    assert doubtful.start_ns is None
-    assert "--date-order" in doubtful.warnings[0]
+    ambiguous = read(write.bdi_tdms(UE, start="4/3/2024 10:00:00"))[0]
+    assert ambiguous.start_ns is None
+    assert "--date-order" in ambiguous.warnings[0]
 
 
 def test_seconds_in_32_bits_show_only_their_gaps(read):
@@ -126,9 +126,9 @@ def test_tdms_groups_with_the_same_names(read):
     assert together[0].channels == ("a/S1", "b/S1")
     assert_array_equal(together[2], UE)
     earlier = waveform("b", "S1", UE[:, 1], start=START_64 - 60_000_000)
-    in_turn = read(write.tdms([first, earlier]))
-    assert (in_turn[0].channels, in_turn[0].start_ns) == (("S1",), START_NS - 60 * S)
-    assert_array_equal(in_turn[2][:, 0], np.r_[UE[:, 1], UE[:, 0]])
+    consecutive = read(write.tdms([first, earlier]))
+    assert (consecutive[0].channels, consecutive[0].start_ns) == (("S1",), START_NS - 60 * S)
+    assert_array_equal(consecutive[2][:, 0], np.r_[UE[:, 1], UE[:, 0]])
 
 
 def test_tdms_with_time_stamps_or_with_no_timing(read):
@@ -156,7 +156,7 @@ def test_a_tob3_ring_is_read_from_its_oldest_frame(read):
     assert_array_equal(strain_ue, UE)
 
 
-def test_tob3_frames_that_are_not_ours(read):
+def test_unwritten_and_corrupt_tob3_frames_are_skipped(read):
     rubbish = [b"\x07" * 56] * 3
     recording, _, strain_ue = read(write.tob3(UE, arrange=lambda f: f + rubbish + f[:1] + rubbish))
     assert_array_equal(strain_ue, UE)

@@ -161,7 +161,9 @@ def test_block_size_changes_nothing(read, stamp, odd_lines, block_bytes):
 
 @settings(max_examples=100)
 @given(dialects, strains(), st.lists(st.tuples(st.integers(0, 400), st.binary(max_size=4))))
-def test_damage_raises_nothing_but_an_error_that_names_the_file(read, dialect, strain_ue, edits):
+def test_corruption_raises_nothing_but_an_error_that_names_the_file(
+    read, dialect, strain_ue, edits
+):
     data = bytearray(dialect.written(strain_ue))
     for place, junk in edits:
         data[place : place + 2] = junk

@@ -132,7 +132,7 @@ def test_daylight_saving_loses_and_repeats_no_hour(read, start):
     assert recording.warnings == []
 
 
-def test_doubts_about_daylight_saving_are_spoken(read):
+def test_ambiguous_daylight_saving_gives_a_warning(read):
     inside = berlin(moments(AUTUMN + timedelta(minutes=10)))
     assert "twice" in read("When", inside, timezone="Europe/Berlin")[0].warnings[0]
     across = berlin(moments(AUTUMN - timedelta(seconds=1), 100))

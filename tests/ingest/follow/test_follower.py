@@ -246,7 +246,7 @@ def test_sending_goes_on_when_the_bookmark_cannot_be_written(caplog):
     assert Sender()() == [*range(200)]
 
 
-def test_a_bookmark_that_is_in_use_newer_or_damaged_is_left_alone():
+def test_a_bookmark_that_is_in_use_newer_or_corrupt_is_left_alone():
     with closing(Bookmark(BOOKMARK)):
         pass
     with closing(Bookmark(BOOKMARK)), pytest.raises(IngestError, match="another `shm publish"):

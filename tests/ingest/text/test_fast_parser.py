@@ -9,7 +9,7 @@ from ingest.files import ReadOptions, open_recording
 from ingest.table.read_issues import ReadIssues
 from ingest.table.sheet import Columns
 from ingest.text import fast_parser, reader
-from ingest.text.dialect import read_layout
+from ingest.text.dialect import read_dialect
 from ingest.text.lines import Block, text_file
 from reliability.native.loader import load_kernel
 
@@ -22,19 +22,19 @@ ODD_CELLS = (
 
 
 @pytest.fixture(scope="module")
-def layout_of(tmp_path_factory):
+def dialect_of(tmp_path_factory):
     """Of a table with a stamp, two gauges and a remark. The kernel takes blocks of any size."""
     path = tmp_path_factory.mktemp("plain") / "head.csv"
 
-    def laid_out(separator=",", mark=".", trailing=0):
+    def detected(separator=",", mark=".", trailing=0):
         lines = [["Time", "A (ue)", "B (ue)", "Note"]]
         lines += [[f"2024-05-30 12:00:0{n}", f"{n}{mark}5", f"1{mark}25", "ok"] for n in range(9)]
         path.write_text("".join(separator.join(line + [""] * trailing) + "\n" for line in lines))
-        return read_layout(text_file(path))[0]
+        return read_dialect(text_file(path))[0]
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fast_parser, "_WORTH_LOADING_BYTES", 0)
-        yield laid_out
+        yield detected
 
 
 def block_of(lines, separator=",", end="\n"):
@@ -58,13 +58,13 @@ def decimals(draw):
     st.sampled_from(["\n", "\r\n"]),
     st.sampled_from(["", '"']),
 )
-def test_it_gives_the_nearest_double(layout_of, pairs, marks, end, quote):
+def test_it_gives_the_nearest_double(dialect_of, pairs, marks, end, quote):
     lines = [
         [f"{quote}{n}:00{quote}", *(cell.replace(".", marks[1]) for cell in pair), "é" * n]
         for n, pair in enumerate(pairs)
     ]
     block, columns = block_of(lines, marks[0], end), Columns([2, 1], [0, 3])
-    found = fast_parser.plain_rows(load_kernel, block, layout_of(*marks), columns)
+    found = fast_parser.parse_plain_rows(load_kernel, block, dialect_of(*marks), columns)
     assert found.numbers.tolist() == [[float(second), float(first)] for first, second in pairs]
     assert found.texts[0].to_pylist() == [f"{n}:00".encode() for n in range(len(pairs))]
     assert found.texts[3].to_pylist() == [line[3].encode() for line in lines]
@@ -73,17 +73,17 @@ def test_it_gives_the_nearest_double(layout_of, pairs, marks, end, quote):
 
 @pytest.mark.parametrize("trailing", [0, 1])
 @pytest.mark.parametrize("columns", [Columns([1, 2], [0], [0]), Columns([], [0]), Columns([2])])
-def test_an_odd_cell_is_read_as_it_is_without_the_kernel(layout_of, columns, trailing):
-    layout = layout_of(trailing=trailing)
+def test_an_odd_cell_is_read_as_it_is_without_the_kernel(dialect_of, columns, trailing):
+    dialect = dialect_of(trailing=trailing)
 
     def read(block, compiler):
-        tally = ReadIssues()
-        found = reader.BlockParser(layout, columns, tally, compiler).rows(block)
+        issues = ReadIssues()
+        found = reader.BlockParser(dialect, columns, issues, compiler).rows(block)
         texts = [cells.to_pylist() for cells in found.texts.values()]
-        return found.numbers.tobytes(), texts, found.lines.tolist(), tally.messages("here")
+        return found.numbers.tobytes(), texts, found.lines.tolist(), issues.messages("here")
 
     usual = ["2024-05-30 12:00:00", "1.5", "-2", "ok", *[""] * trailing]
-    assert fast_parser.plain_rows(load_kernel, block_of([usual]), layout, columns)
+    assert fast_parser.parse_plain_rows(load_kernel, block_of([usual]), dialect, columns)
     for place in range(len(usual) + 1):
         for cell in ODD_CELLS:
             odd = [*usual[:place], cell, *usual[place + 1 :]]

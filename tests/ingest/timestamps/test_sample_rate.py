@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ingest.timestamps.interpolate import spread_times
+from ingest.timestamps.interpolate import interpolate_times
 from ingest.timestamps.sample_rate import find_cadence
 
 MS = 1_000_000
@@ -27,11 +27,11 @@ def true_times(rate_hz, rows, start_ns=370 * MS):
 def test_rounded_stamps_give_the_rate_and_times_within_a_sample(rate_hz, tick_ns):
     times_ns = true_times(rate_hz, 4000)
     stamps_ns = times_ns // tick_ns * tick_ns
-    cadence = find_cadence(stamps_ns)
-    assert cadence.rate_hz == rate_hz
-    spread_ns = spread_times(stamps_ns, cadence)
-    assert np.abs(spread_ns - times_ns).max() <= 1.6 * S / rate_hz
-    assert np.diff(spread_ns).min() > 0
+    estimate = find_cadence(stamps_ns)
+    assert estimate.rate_hz == rate_hz
+    interpolated_ns = interpolate_times(stamps_ns, estimate)
+    assert np.abs(interpolated_ns - times_ns).max() <= 1.6 * S / rate_hz
+    assert np.diff(interpolated_ns).min() > 0
 
 
 @pytest.mark.parametrize("rate_hz", [50, 128, 250])
