@@ -1,4 +1,4 @@
-"""The units that loggers and people write, and their worth in microstrain."""
+"""The units that loggers and people write, and their conversion to microstrain."""
 
 import re
 import unicodedata
@@ -10,6 +10,8 @@ MPA_PER_KSI = 6.894757
 
 
 class Unit(StrEnum):
+    """A unit of strain or stress that a gauge's readings may be in."""
+
     STRAIN = "strain"
     MICROSTRAIN = "microstrain"
     MPA = "MPa"
@@ -20,7 +22,7 @@ class Unit(StrEnum):
         return self in (Unit.MPA, Unit.KSI)
 
     def in_microstrain(self, modulus_gpa: float) -> float:
-        """What one of this unit is worth."""
+        """Return the microstrain that one of this unit equals."""
         per_mpa = 1000.0 / modulus_gpa
         factors = {
             Unit.STRAIN: 1e6,
@@ -54,12 +56,12 @@ _BRACKETED = re.compile(r"(.*?)\s*(?:[(（]([^()]*)[)）]|[\[［]([^\[\]]*)[\]�
 
 
 def parse_unit(text: str) -> Unit | None:
-    """The strain or stress unit that `text` spells, if it spells one."""
+    """Return the strain or stress unit that `text` spells, if it spells one."""
     return _UNITS.get(_fold(text))
 
 
 def split_label(label: str) -> tuple[str, str | None]:
-    """`S21 (m/m)` as its name and the text in its brackets."""
+    """Split a label such as `S21 (m/m)` into its name and the text in its brackets."""
     match = _BRACKETED.fullmatch(label.strip())
     if match is None or not match[1]:
         return label.strip(), None
@@ -67,12 +69,12 @@ def split_label(label: str) -> tuple[str, str | None]:
 
 
 def name_key(name: str) -> str:
-    """What a channel's name is compared by: neither case nor spaces count."""
+    """Return the key by which channel names are compared: neither case nor spaces count."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def is_other_unit(text: str) -> bool:
-    """Whether `text` is the unit of something that is not read as strain, such as mm or °C."""
+    """Return whether `text` is a unit that is not read as strain, such as mm or °C."""
     folded = _fold(text)
     if len(folded) == 1 and folded.isascii() and folded.isalpha():
         # "(N)" is newtons, but "(S)" and "(n)" are more likely part of a name.
@@ -87,6 +89,7 @@ def is_other_unit(text: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def _fold(text: str) -> str:
+    """Normalise a unit's spelling: case, look-alike letters, wrong decoding and punctuation."""
     with suppress(UnicodeError):
         text = text.encode("cp1252").decode()  # UTF-8 that some program took for Windows-1252
     # Where a program could not decode a letter, only µ makes a unit of these.

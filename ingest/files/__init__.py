@@ -1,4 +1,4 @@
-"""Data files become frames."""
+"""Reading data files of any format as frames."""
 
 from ingest.files.finder import find_files
 from ingest.files.recording import ReadOptions, Recording

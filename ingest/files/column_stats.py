@@ -1,4 +1,4 @@
-"""What a sheet holds, read to its end whether or not it has any strain."""
+"""Statistics of a sheet's columns and gaps, whether or not it has any strain."""
 
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -21,6 +21,8 @@ _LISTED_GAPS = 100
 
 @dataclass
 class Range:
+    """One column's lowest and highest value, and its count of missing samples."""
+
     lowest: float = np.inf
     highest: float = -np.inf
     missing: int = 0
@@ -28,6 +30,8 @@ class Range:
 
 @dataclass
 class ColumnStats:
+    """A sheet's column ranges, row count, time span and gaps, gathered block by block."""
+
     ranges: dict[int, Range]
     """By column, in the file's own units."""
     rows: int = 0
@@ -67,7 +71,10 @@ class ColumnStats:
 
 
 def survey(sheet: Sheet, options: ReadOptions, sensor_indexes: list[int]) -> ColumnStats:
-    """Of the columns of numbers, and of `sensor_indexes` whatever their first cells hold."""
+    """Read a sheet to its end, and return its statistics.
+
+    They cover the columns of numbers, and `sensor_indexes` whatever their first cells hold.
+    """
     indexes = [
         header.index
         for header in non_time_headers(sheet)

@@ -1,4 +1,4 @@
-"""The files that the paths on a command line stand for."""
+"""Expanding the paths on a command line into data files."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,7 +11,10 @@ _HIDDEN_ON_WINDOWS = {"thumbs.db", "desktop.ini", "$recycle.bin", "system volume
 
 
 def find_files(paths: Sequence[Path]) -> list[Path]:
-    """Files as given, and the visible files under each folder or zip by name. None comes twice."""
+    """Return the files given, and the visible files under each folder or zip, by name.
+
+    No file comes twice.
+    """
     found: dict[Path, Path] = {}
     for path in paths:
         try:

@@ -1,4 +1,4 @@
-"""Recordings as one run of frames: those of one logger in turn, and several loggers by time."""
+"""Merging recordings into one run of frames: one logger's in order, several loggers' by time."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +13,10 @@ _BETWEEN_UNDATED_NS = 3600 * NS_PER_S
 
 
 def by_logger(recordings: Sequence[Recording]) -> list[list[Recording]]:
-    """Each logger's recordings by their start. Any that share a channel are of one logger."""
+    """Group the recordings by logger, and sort each group by start.
+
+    Any that share a channel are of one logger.
+    """
     loggers: list[set[str]] = []
     for channels in dict.fromkeys(each.channels for each in recordings):
         keys = set(map(name_key, channels))
@@ -28,7 +31,10 @@ def by_logger(recordings: Sequence[Recording]) -> list[list[Recording]]:
 
 
 def concatenate(recordings: Iterable[Recording]) -> Iterator[Iterator[Frame]]:
-    """Each one's frames. Those with no clock all count from 0, yet are different trains."""
+    """Yield each recording's frames, with undated recordings shifted an hour apart.
+
+    Those with no clock all count from 0, yet are different trains.
+    """
     next_start_ns = 0
 
     def shifted(frames: Iterator[Frame], offset_ns: int) -> Iterator[Frame]:
@@ -42,4 +48,5 @@ def concatenate(recordings: Iterable[Recording]) -> Iterator[Iterator[Frame]]:
 
 
 def merge_by_time(loggers: Sequence[Iterable[Recording]]) -> Iterator[Frame]:
+    """Join several loggers' recordings by time, into one run of frames."""
     return joined([chain.from_iterable(concatenate(logger)) for logger in loggers])

@@ -13,6 +13,7 @@ from ingest.table.strain_columns import may_hold_strain, non_time_headers
 
 
 def recording_of(path: Path, sheets: Sequence[Sheet], options: ReadOptions) -> Recording:
+    """Build one recording from a file's sheets, leaving out those with no usable strain."""
     if len(sheets) == 1:
         return SheetRecording(path, sheets[0], options)
     parts: list[SheetRecording] = []
@@ -33,6 +34,8 @@ def recording_of(path: Path, sheets: Sequence[Sheet], options: ReadOptions) -> R
 
 
 class MultiSheetRecording:
+    """The recordings of one file's sheets, merged by time."""
+
     def __init__(
         self, path: Path, parts: Sequence[Recording], ignored: list[str], skipped: list[str]
     ) -> None:

@@ -22,7 +22,11 @@ class NameConflict:
 
 
 def find_name_conflicts(recordings: Sequence[Recording]) -> Iterator[NameConflict]:
-    """Of dated recordings in order. A logger that only gains or loses channels has none."""
+    """Yield the pairs of recordings in which two loggers use the same channel names.
+
+    The recordings must be dated and in order. A logger that only gains or loses channels has no
+    conflict.
+    """
     by_channels: dict[frozenset[str], list[Recording]] = {}
     for each in recordings:
         by_channels.setdefault(frozenset(map(name_key, each.channels)), []).append(each)
@@ -41,7 +45,10 @@ def find_name_conflicts(recordings: Sequence[Recording]) -> Iterator[NameConflic
 
 
 def _are_two_loggers(first: Recording, second: Recording, names: tuple[str, ...]) -> bool:
-    """One logger's files may overlap too, but then they hold the same readings."""
+    """Return whether two recordings overlap in time, and are not copies of the same readings.
+
+    One logger's files may overlap too, but then they hold the same readings.
+    """
     head = next(second.frames())
     start_ns = head.times_ns[0]
     ours_ue, last_ns = [], start_ns
@@ -62,6 +69,7 @@ def _are_two_loggers(first: Recording, second: Recording, names: tuple[str, ...]
 
 
 def _columns(frame: Frame, names: Sequence[str]) -> FloatArray:
+    """Return the strain of the named channels, with NaN for any that the frame lacks."""
     index_of = {name_key(name): index for index, name in enumerate(frame.channels)}
     strain_ue = np.full((len(frame), len(names)), np.nan)
     for column, name in enumerate(names):
@@ -71,7 +79,7 @@ def _columns(frame: Frame, names: Sequence[str]) -> FloatArray:
 
 
 class ChannelSubset:
-    """A recording less the channels with these keys."""
+    """A recording without the channels that have the given name keys."""
 
     def __init__(self, whole: Recording, keys: set[str]) -> None:
         self._whole = whole

@@ -1,4 +1,4 @@
-"""The rate to read a file at, from its own times and from --rate."""
+"""Choosing and checking a file's sample rate, from its own times and from --rate."""
 
 from pathlib import Path
 
@@ -15,6 +15,7 @@ _FEW_ROWS = 5
 
 
 def check_options(path: Path, options: ReadOptions) -> None:
+    """Refuse a rate, a modulus or a start that is out of range."""
     if options.rate_hz is not None and not LEAST_RATE_HZ <= options.rate_hz <= MOST_RATE_HZ:
         slow = " is too slow to hold a train" if options.rate_hz < LEAST_RATE_HZ else " is too high"
         raise IngestError(
@@ -30,7 +31,7 @@ def check_options(path: Path, options: ReadOptions) -> None:
 
 
 def choose_rate(place: str, head_ns: IntArray, given_hz: float | None) -> RateEstimate:
-    """The file's own rate wins, and `given_hz` serves where its times show none."""
+    """Return the rate that the file's first times show, or `given_hz` if they show none."""
     estimate = find_cadence(head_ns)
     if estimate is None:
         if np.count_nonzero(np.diff(head_ns) < 0) > len(head_ns) / 3:

@@ -1,4 +1,4 @@
-"""What every file format offers, and what it may need to be told."""
+"""The interface of an opened data file, and the options for reading one."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,6 +14,8 @@ if TYPE_CHECKING:  # It loads pyarrow, which is needed only once a file is read.
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What the user supplies for reading a file, such as a unit or a rate that it lacks."""
+
     unit: Unit | None = None
     """For columns that name no unit. It never overrides one that the file names."""
     rate_hz: float | None = None
@@ -45,4 +47,4 @@ class Recording(Protocol):
     """Each names the file. The list is complete once `frames` has been read to its end."""
 
     def frames(self) -> Iterator[Frame]:
-        """The rows in file order, some megabytes at a time, with gaps and clock steps kept."""
+        """Yield the rows in file order, some megabytes at a time, keeping gaps and clock steps."""

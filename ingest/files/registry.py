@@ -1,4 +1,4 @@
-"""Which format a file is in, judged by its content, and the strain in its sheets."""
+"""Recognising a file's format by its content, and opening it with that format's reader."""
 
 import pkgutil
 from pathlib import Path
@@ -28,6 +28,7 @@ _FORMATS = (
 
 
 def open_sheets(path: Path, options: ReadOptions) -> "list[Sheet]":
+    """Return a file's sheets, from the reader of the format that its first bytes show."""
     start = first_bytes(path)
     starts = start, to_narrow_encoding(start)
     reader = next(
@@ -40,7 +41,7 @@ def open_sheets(path: Path, options: ReadOptions) -> "list[Sheet]":
 
 
 def open_recording(path: Path, options: ReadOptions) -> Recording:
-    """Understand a file from its head, or raise `IngestError`."""
+    """Read a file's head and return its recording, or raise `IngestError`."""
     from ingest.files.multi_sheet import recording_of
     from ingest.files.rate_checks import check_options
 

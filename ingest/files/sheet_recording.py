@@ -1,4 +1,4 @@
-"""The strain in one sheet, whatever format it came from."""
+"""Reading the strain in one sheet, whatever format it came from."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -27,6 +27,8 @@ _ABSURD_UE = 1e10
 
 
 class SheetRecording:
+    """The recording of one sheet: its strain columns in microstrain, with their times."""
+
     def __init__(
         self, path: Path, sheet: Sheet, options: ReadOptions, block_bytes: int = BLOCK_BYTES
     ) -> None:
@@ -93,6 +95,10 @@ class SheetRecording:
             raise IngestError(self._timeline.no_rows_message)
 
     def _to_microstrain(self, raw: FloatArray, lines: IntArray, issues: ReadIssues) -> FloatArray:
+        """Scale a block to microstrain, with NaN for sentinels and absurd values.
+
+        It may change `raw` in place.
+        """
         raw = np.ascontiguousarray(raw)
         limits = _ABSURD_UE / self._scales
         if not raw.size:
@@ -112,7 +118,10 @@ class SheetRecording:
 
 
 def _no_clock_error(sheet: Sheet, options: ReadOptions, no_clock: NoClockError) -> NotStrainError:
-    """That a table holds no strain says more than that it holds no time."""
+    """Return the error to raise for a sheet with no time.
+
+    That a table holds no strain says more than that it holds no time.
+    """
     try:
         choose_strain_columns(sheet, options.unit, options.wanted)
     except NotStrainError as error:

@@ -1,4 +1,4 @@
-"""A sheet's rows with their times: from its clock, from its rate, or from what the user gave."""
+"""Timing a sheet's rows: by its time columns, by its stated rate, or by what the user gave."""
 
 import math
 from collections.abc import Generator, Iterator, Sequence
@@ -30,6 +30,8 @@ class NoClockError(NotStrainError):
 
 
 class Timeline:
+    """A sheet's rate and start, and the time of each of its rows."""
+
     def __init__(self, sheet: Sheet, columns: TimeColumns | None, options: ReadOptions) -> None:
         self._reader = sheet.reader
         self._restarts = np.array([(0, 0), *sheet.restarts], dtype=np.int64)
@@ -77,7 +79,7 @@ class Timeline:
     def timed_rows(
         self, indexes: Sequence[int], issues: ReadIssues, block_bytes: int
     ) -> Generator[TimedRows, None, None]:
-        """With times as the file has them. `frames` puts them right."""
+        """Yield blocks of rows, with times as the file has them; `frames` corrects those."""
         if self._time_reader:
             yield from self._time_reader.read(indexes, issues, block_bytes)
             return
@@ -92,11 +94,12 @@ class Timeline:
                 yield rows.lines, rows.numbers, starts_ns + since_ns
 
     def frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        """Frames made of the stretches, with their times in UTC and spread over coarse stamps."""
+        """Yield frames made of `timed_rows` again, with coarse times interpolated and in UTC."""
         for frame in interpolate_frames(frames, self._estimate, self.place):
             yield replace(frame, times_ns=frame.times_ns + self._shift_ns)
 
     def _stated_rate_hz(self, sheet: Sheet, given_hz: float | None) -> float:
+        """Return the rate of a sheet with no usable time column: its own, or else `given_hz`."""
         if sheet.rate_hz and not (given_hz and sheet.rate_hz == _UNTIMED_HZ):
             return sheet.rate_hz
         cause = f"{sheet.place}: no column holds the time"

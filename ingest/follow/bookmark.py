@@ -1,4 +1,4 @@
-"""The marks of all the files followed, on disk."""
+"""Storing the offsets of all the files followed, so that a restart resumes from them."""
 
 import json
 import logging
@@ -21,15 +21,19 @@ _MOST_RETIRED = 100
 
 @dataclass(frozen=True)
 class BookmarkEntry:
+    """One file's offset, with its inode and the version of it that was last read whole."""
+
     offset: Offset
     inode: int
     read_version: str
-    """The file's size and time when it was last read to its end, or nothing."""
+    """The file's size, time and inode when it was last read to its end, or nothing."""
 
 
 class Bookmark:
+    """An SQLite file that holds an entry for each file followed."""
+
     def __init__(self, path: Path) -> None:
-        """Only one process can have it open."""
+        """Open or create the bookmark. Only one process can have it open."""
         self.path = path
         self.entries: dict[Path, BookmarkEntry] = {}
         self._retired: list[BookmarkEntry] = []
@@ -44,10 +48,11 @@ class Bookmark:
                 raise
 
     def known(self) -> list[BookmarkEntry]:
-        """Those of files that are gone too, the latest first."""
+        """Return the current entries, then those of files that are gone, the latest first."""
         return [*self.entries.values(), *reversed(self._retired)]
 
     def put(self, file: Path, entry: BookmarkEntry) -> None:
+        """Store a file's entry, and retire that of any other file that had this path."""
         if file in self.entries and self.entries[file].offset.file_id != entry.offset.file_id:
             self._retire(file)
         self.entries[file] = entry
@@ -55,6 +60,7 @@ class Bookmark:
         self._write("REPLACE INTO marks (path, json) VALUES (?, ?)", *row)
 
     def keep_only(self, files: Collection[Path]) -> None:
+        """Retire the entries of all files but these."""
         for file in [file for file in self.entries if file not in files]:
             self._retire(file)
 
@@ -84,6 +90,7 @@ class Bookmark:
                 self.entries[Path(os.fsdecode(path))] = entry
 
     def _retire(self, file: Path) -> None:
+        """Detach an entry from its path, and keep it among the latest of files that are gone."""
         self._retired = [*self._retired, self.entries.pop(file)][-_MOST_RETIRED:]
         self._write(
             "UPDATE marks SET path = NULL, id = (SELECT max(id) + 1 FROM marks) WHERE path = ?",
@@ -96,7 +103,10 @@ class Bookmark:
         )
 
     def _write(self, statement: str, *values: object) -> None:
-        """A full disk must not stop the sending: an old mark only has some rows sent again."""
+        """Run and commit a statement; if that fails, only warn.
+
+        A full disk must not stop the sending: an old offset only has some rows sent again.
+        """
         try:
             with self._db:
                 self._db.execute(statement, values)

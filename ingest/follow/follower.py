@@ -1,4 +1,4 @@
-"""Looking at the files again and again, and handing out each row once."""
+"""Polling growing files, and handing out each row once."""
 
 import logging
 import math
@@ -33,6 +33,8 @@ _REST_RATIO = 9
 
 @dataclass
 class _FileState:
+    """What the follower keeps in memory of one file: when to read it, and what it warned of."""
+
     size: int = 0
     inode: int | None = None
     readable_from_s: float = 0.0
@@ -44,6 +46,8 @@ class _FileState:
 
 
 class Follower:
+    """Polls files and folders for new rows, and records its progress in a bookmark."""
+
     def __init__(
         self,
         paths: Sequence[Path],
@@ -52,7 +56,7 @@ class Follower:
         batch_s: float,
         state: Path | None = None,
     ) -> None:
-        """`state` is a folder never to look in. `batch_s` is the longest frame handed out."""
+        """Follow `paths`, but never the folder `state`, in frames of at most `batch_s`."""
         self._paths = [path.absolute() for path in paths]
         self._bookmark, self._opener, self._batch_s = bookmark, opener, batch_s
         self._own_prefixes: tuple[str, ...] = (str(bookmark.path.absolute()),)
@@ -64,7 +68,10 @@ class Follower:
         """How long to wait at least before the next `look`."""
 
     def look(self, stopped: Callable[[], bool]) -> Iterator[Frame]:
-        """What is new, oldest file first. Asking for the next frame marks the last one as sent."""
+        """Yield the new rows as frames, oldest file first.
+
+        Asking for the next frame records the last one as sent.
+        """
         now_s = time.monotonic()
         inodes = {entry.inode for entry in self._bookmark.known()}
         listing = list_files(self._paths, inodes, self._own_prefixes)
@@ -93,6 +100,7 @@ class Follower:
             self._bookmark.keep_only(listing.files)
 
     def _changed(self, file: Path, status: os.stat_result) -> bool:
+        """Update the file's state, and return whether it may have rows that are yet to be read."""
         file_state, entry, now_s = (
             self._file_states[file],
             self._bookmark.entries.get(file),
@@ -120,6 +128,7 @@ class Follower:
     def _read(
         self, file: Path, status: os.stat_result, inode_only: bool, stopped: Callable[[], bool]
     ) -> Iterator[Frame]:
+        """Yield one file's new frames, and move its offset past each. Errors are only logged."""
         file_state, started_s = self._file_states[file], time.monotonic()
         found_s = math.inf
         try:
@@ -158,7 +167,7 @@ class Follower:
         return RereadTail(file, self._opener, offsets, self._batch_s)
 
     def _warn_once(self, file: Path, message: str) -> None:
-        """Once for each file, though the counts and places in it change."""
+        """Log a warning once for each file, though the counts and places in it change."""
         warned, kind = self._file_states[file].warned, re.sub(r"[\d,]+", "", message)
         if kind not in warned:
             warned.add(kind)

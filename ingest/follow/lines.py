@@ -1,4 +1,4 @@
-"""A growing text file as bytes: where its lines end, and whether a mark is its own."""
+"""A growing text file as bytes: where its lines end, and which offset is its own."""
 
 import codecs
 import os
@@ -18,6 +18,8 @@ _ROW = re.compile(rb"(?:^|(?<=[\r\n]))[-+.,;: \t\"]*\d")
 
 
 class Lines:
+    """An open file that may be growing text, read by byte position."""
+
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.size = os.fstat(file.fileno()).st_size
@@ -35,7 +37,7 @@ class Lines:
         return self._file.read(end - first)
 
     def last_line_end(self, limit: int) -> int:
-        """Where the last whole line ends within this many bytes."""
+        """Return where the last whole line ends within the first `limit` bytes."""
         width = len(self._newline)
         for end in range(min(limit, self.size) // width * width, 0, -_SCAN_BYTES):
             first = max(0, end - _SCAN_BYTES)
@@ -48,7 +50,10 @@ class Lines:
         return 0
 
     def end_of_whole_lines(self) -> int:
-        """A last line with no line end is whole too if, as all before it, a separator closes it."""
+        """Return where the file's last whole line ends.
+
+        A last line with no line end is whole too if, as all before it, a separator closes it.
+        """
         end = self.last_line_end(self.size)
         if len(self._newline) > 1 or end == self.size:
             return end
@@ -60,7 +65,7 @@ class Lines:
         return self.size if closed else end
 
     def header(self) -> str | None:
-        """The lines above the first that starts like a number. None if that cannot be told."""
+        """Return the lines above the first that starts like a number, or None if unknown."""
         row = _ROW.search(self._start) if len(self._newline) == 1 else None
         return row and self._start[: row.start()].decode("latin-1")
 
@@ -71,6 +76,7 @@ class Lines:
         return digest(self.read(max(0, end - _DIGEST_BYTES), end))
 
     def find_offset(self, offsets: Iterable[Offset]) -> Offset | None:
+        """Return the first of the offsets whose digests match this file's content, if any."""
         first_digest = cache(self.first_digest)
         for offset in offsets:
             fits = 0 < offset.end_byte <= self.size

@@ -1,4 +1,4 @@
-"""The files to look at, as rotation renames them."""
+"""Listing the files to follow, under the names that rotation gives them too."""
 
 import os
 import re
@@ -17,6 +17,8 @@ _ROTATED = r"([._-]\d[\d._-]*)?(\.backup)?(\.gz)?"
 
 @dataclass
 class Listing:
+    """The files found in one poll, and why any path gave none."""
+
     files: dict[Path, os.stat_result] = field(default_factory=dict)
     inode_only: set[Path] = field(default_factory=set)
     """These have the inode of a file once followed. So may any new file, once that is deleted."""
@@ -26,7 +28,10 @@ class Listing:
 def list_files(
     paths: Sequence[Path], inodes: Collection[int], own_prefixes: tuple[str, ...]
 ) -> Listing:
-    """`own_prefixes` are the starts of paths that we write ourselves."""
+    """List the files under `paths`, and their rotated copies, found by name or by inode.
+
+    `own_prefixes` are the starts of paths that we write ourselves, which are left out.
+    """
     listing = Listing()
     for path in paths:
         found = []

@@ -15,7 +15,10 @@ Opener = Callable[[Path], Recording]
 
 @dataclass(frozen=True)
 class Offset:
-    """It knows its file by content, since rotation changes names and reuses them."""
+    """How far into one file the rows have been sent.
+
+    It identifies its file by content, since rotation changes names and reuses them.
+    """
 
     file_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Stays the same as the file grows or is renamed."""
@@ -41,7 +44,7 @@ class Offset:
 
 
 class Tail(Protocol):
-    """What a file holds beyond its mark."""
+    """The rows that a file holds beyond its offset."""
 
     offset: Offset
     """It moves past each frame as that is handed out."""
@@ -53,7 +56,7 @@ class Tail(Protocol):
 
 
 class OffsetMismatchError(Exception):
-    """The rows are not where the mark says."""
+    """The rows are not where the offset says."""
 
 
 def digest(data: bytes) -> str:
@@ -63,7 +66,10 @@ def digest(data: bytes) -> str:
 def rows_after(
     frames: Iterable[Frame], sent: int, is_last_sent: Callable[[Frame], bool], batch_s: float
 ) -> Iterator[Frame]:
-    """The rows after the first `sent`, in batches. `is_last_sent` checks the row before them."""
+    """Yield the rows after the first `sent`, in batches of at most `batch_s`.
+
+    Raise `OffsetMismatchError` if there are too few, or `is_last_sent` rejects the row before them.
+    """
     for frame in frames:
         if 0 < sent <= len(frame) and not is_last_sent(frame.rows(slice(sent - 1, sent))):
             raise OffsetMismatchError

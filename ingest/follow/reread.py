@@ -10,6 +10,8 @@ from ingest.frame import Frame
 
 
 class RereadTail:
+    """A `Tail` that reads its file from the start, and skips the rows already sent."""
+
     def __init__(
         self, path: Path, opener: Opener, offsets: Iterable[Offset], batch_s: float
     ) -> None:

@@ -26,6 +26,8 @@ _SAME_ROW_NS = NS_PER_S
 
 
 class TextTail:
+    """A `Tail` that reads only a text file's head and its latest lines."""
+
     def __init__(
         self,
         path: Path,
@@ -35,7 +37,10 @@ class TextTail:
         before: Offset | None,
         batch_s: float,
     ) -> None:
-        """`before` is the mark of the file that last had this path."""
+        """Find the file's offset among `offsets`, or start a new one.
+
+        `before` is the offset of the file that last had this path.
+        """
         self._path, self._lines, self._opener, self._batch_s = path, lines, opener, batch_s
         self.warnings: list[str] = []
         header = lines.header()
@@ -59,7 +64,7 @@ class TextTail:
                 end, step_bytes = 0, 2 * step_bytes
 
     def _recover(self, error: Exception, more: bool) -> None:
-        """Make ready to try again with more of the file, or raise."""
+        """Prepare the offset for another try with more of the file, or raise."""
         offset = self.offset
         if isinstance(error, IngestError) and not offset.header_inherited:
             self._opener(self._path)  # raises if no excerpt would do
@@ -73,6 +78,7 @@ class TextTail:
             raise error
 
     def _frames_to(self, end: int) -> Iterator[Frame]:
+        """Yield the unsent rows up to the byte `end`, and move the offset past each frame."""
         start = self.offset
         first_digest, last_digest = self._lines.first_digest(end), self._lines.last_digest(end)
         self._require_unchanged(start)
@@ -96,7 +102,7 @@ class TextTail:
             self.offset = self._shortened(reached, frame) or reached
 
     def _shortened(self, offset: Offset, last: Frame) -> Offset | None:
-        """The mark with more lines left out, if the last row reads the same that way."""
+        """Return the offset with more lines left out, if the last row reads the same that way."""
         head_bytes = offset.head_bytes or self._lines.last_line_end(HEAD_BYTES)
         kept_bytes = min(
             (offset.end_byte - max(offset.resume_byte, head_bytes)) // 2, 4 * HEAD_BYTES
@@ -125,6 +131,7 @@ class TextTail:
         return None
 
     def _excerpt(self, offset: Offset) -> Iterator[Frame]:
+        """Copy the file's head and latest lines to a temporary file, and yield its frames."""
         with tempfile.TemporaryDirectory(prefix="shm-follow-") as folder:
             copy = Path(folder, self._path.name)
             with copy.open("wb") as file:
@@ -147,6 +154,7 @@ class TextTail:
             raise OSError(0, "it was cut while being read")
 
     def _reword_for_file(self, message: str, copy: Path, offset: Offset) -> str:
+        """Make a message about the excerpt name the real file, and no wrong line number."""
         message = message.replace(str(copy), str(self._path))
         return (
             re.sub(r"\bline \d[\d,]*(?<!,)", "a recent line", message)
@@ -156,6 +164,6 @@ class TextTail:
 
 
 def _with_file_times(frame: Frame, offset: Offset) -> Frame:
-    """A frame from beyond the lines left out, at its times in the whole file."""
+    """Return a frame from beyond the lines left out, at its times in the whole file."""
     shift_ns = round(offset.skipped_rows * frame.step_ns) if offset.timed_by_count else 0
     return replace(frame, times_ns=frame.times_ns + shift_ns)

@@ -21,16 +21,16 @@ _OFFICE_MEMBERS = ("[Content_Types].xml", "mimetype")
 
 
 class TruncatedArchiveError(IngestError):
-    """The archive ends early. All that came before is sound."""
+    """An archive that ends early. All that came before is sound."""
 
 
 def container_of(path: Path) -> Path:
-    """The file on disk that holds `path`, which is mostly the path itself."""
+    """Return the file on disk that holds `path`: the zip of a member, or else `path` itself."""
     return path if path.exists() else next((p for p in path.parents if p.is_file()), path)
 
 
 def members_of(path: Path) -> list[Path]:
-    """The files in a zip of several. Any other file stands for itself."""
+    """Return the members of a zip of several files, or `[path]` for any other file."""
     try:
         with path.open("rb") as file:
             if file.read(4) not in ZIP_SIGNATURES:
@@ -42,7 +42,7 @@ def members_of(path: Path) -> list[Path]:
 
 
 def unpacked(path: Path, chunk_bytes: int, stack: ExitStack) -> tuple[Iterator[bytes], list[str]]:
-    """The content in pieces of at most `chunk_bytes`, and how it was packed."""
+    """Return the content in pieces of at most `chunk_bytes`, and how it was packed."""
     container, packing, packed_share = container_of(path), [], 1.0
     file = stack.enter_context(container.open("rb"))
     if file.peek(4)[:4] in ZIP_SIGNATURES and (member := _member(path, container)):
@@ -59,6 +59,7 @@ def unpacked(path: Path, chunk_bytes: int, stack: ExitStack) -> tuple[Iterator[b
 
 
 def require_bounded_expansion(place: object, packed_bytes: float, unpacked_bytes: float) -> None:
+    """Refuse content that unpacks to far more than a logger's data would."""
     if unpacked_bytes > _GRACE_BYTES + _MOST_EXPANSION * packed_bytes:
         raise IngestError(
             f"{place}: it expands to over {_MOST_EXPANSION} times its size, which a logger's "
@@ -67,7 +68,10 @@ def require_bounded_expansion(place: object, packed_bytes: float, unpacked_bytes
 
 
 def require_safe_zip(place: object, archive: zipfile.ZipFile, size_bytes: int) -> None:
-    """By the sizes that it declares, beyond which no member is unpacked."""
+    """Refuse a zip that expands too much, needs a password or uses an unusual method.
+
+    It is judged by the sizes that it declares, beyond which no member is unpacked.
+    """
     members = archive.infolist()
     require_bounded_expansion(place, size_bytes, sum(member.file_size for member in members))
     for member in members:
@@ -87,7 +91,10 @@ def _pieces(stream: BufferedIOBase, chunk_bytes: int) -> Iterator[bytes]:
 def _limit_expansion(
     path: Path, pieces: Iterator[bytes], packed_bytes: Callable[[], float]
 ) -> Iterator[bytes]:
-    """Pieces that expand too much are held back, so that a refusal costs no parsing."""
+    """Yield the pieces, and refuse a stream that expands too much.
+
+    Pieces that expand too much are held back, so that a refusal costs no parsing.
+    """
     held: list[bytes] = []
     excess = used = 0.0
     try:
@@ -106,7 +113,10 @@ def _limit_expansion(
 
 
 def _member(path: Path, container: Path) -> zipfile.ZipInfo | None:
-    """None for a workbook, which is a zip but is read whole."""
+    """Return the zip member that `path` names, or the only one if it names the zip.
+
+    Return None for a workbook, which is a zip but is read whole.
+    """
     archive, members = _directory(container)
     if path != container:
         if (name := path.relative_to(container).as_posix()) not in members:
@@ -121,6 +131,7 @@ def _member(path: Path, container: Path) -> zipfile.ZipInfo | None:
 
 
 def _directory(path: Path) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
+    """Return the open zip and its visible members by name, cached until the file changes."""
     status = path.stat()
     return _opened(path, status.st_size, (status.st_dev, status.st_ino, status.st_ctime_ns))
 

@@ -1,4 +1,4 @@
-"""Which encoding a text is in."""
+"""Detecting a text's encoding, and decoding it."""
 
 import codecs
 import re
@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 
 
 def decode_text(data: bytes) -> str:
-    """A whole small file, with line feeds for its line ends."""
+    """Decode a whole small file, with line feeds for its line ends."""
     narrow = to_narrow_encoding(data).rstrip(b"\x1a")
     return "\n".join(map(decode_line, re.split(rb"\r\n?|\n", narrow)))
 
 
 def decode_line(line: bytes) -> str:
+    """Decode a line as UTF-8, or else as Windows-1252."""
     try:
         return line.decode().lstrip("\ufeff")
     except UnicodeDecodeError:
@@ -19,7 +20,7 @@ def decode_line(line: bytes) -> str:
 
 
 def encoding_name(start: bytes) -> str:
-    """By the file's first bytes."""
+    """Return the name of the encoding that a file's first bytes show."""
     if wide := wide_encoding(start):
         return wide.upper()
     try:
@@ -30,12 +31,12 @@ def encoding_name(start: bytes) -> str:
 
 
 def to_narrow_encoding(start: bytes) -> bytes:
-    """A file's first bytes with one byte for a plain letter, and no byte-order mark."""
+    """Return a file's first bytes with UTF-16 or UTF-32 as UTF-8, and no byte-order mark."""
     return b"".join(as_utf8([start], wide_encoding(start))).removeprefix(codecs.BOM_UTF8)
 
 
 def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, by a byte-order mark or by where the zero bytes fall."""
+    """Detect UTF-16 or UTF-32, by a byte-order mark or by where the zero bytes fall."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

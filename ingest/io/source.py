@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked if it is gzip or zip."""
+"""Reading a file's bytes, unpacked if it is gzip or zip."""
 
 import gzip
 import tempfile
@@ -27,7 +27,7 @@ _SIGNATURES = {
 
 
 def read_bytes(path: Path, chunk_bytes: int) -> Generator[bytes, None, None]:
-    """The unpacked content, in chunks of `chunk_bytes` or a little more, and then the rest."""
+    """Yield the unpacked content in chunks of `chunk_bytes` or a little more, then the rest."""
     with _explain_errors(path), ExitStack() as stack:
         parts: list[bytes] = []
         size = 0
@@ -47,19 +47,23 @@ def read_bytes(path: Path, chunk_bytes: int) -> Generator[bytes, None, None]:
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:
-    """The start of the unpacked content, by which formats are told apart."""
+    """Return the start of the unpacked content, by which formats are told apart."""
     with closing(read_bytes(path, count)) as chunks:
         return (next(chunks) or next(chunks, b""))[:count]
 
 
 def packing_of(path: Path) -> list[str]:
+    """Return the file's layers of compression, outermost first: "zip", "gzip", both or none."""
     with _explain_errors(path), ExitStack() as stack:
         return unpacked(path, 1, stack)[1]
 
 
 @contextmanager
 def seekable(path: Path) -> Iterator[tuple[IO[bytes], bool]]:
-    """The content to seek in, and whether its archive was cut. It is unpacked to disk."""
+    """Yield the content as a seekable file, and whether its archive was cut short.
+
+    Packed content is unpacked to disk.
+    """
     with ExitStack() as stack:
         cut = False
         with _explain_errors(path):
@@ -77,7 +81,10 @@ def seekable(path: Path) -> Iterator[tuple[IO[bytes], bool]]:
 
 @contextmanager
 def explain_corruption(place: object, what: str) -> Iterator[None]:
-    """Round a library that reads a format. They raise whatever a bad byte leads them to."""
+    """Turn any error of a library that reads a format into an `IngestError` about the file.
+
+    Such libraries raise whatever a bad byte leads them to.
+    """
     try:
         yield
     except IngestError:
@@ -90,7 +97,7 @@ def explain_corruption(place: object, what: str) -> Iterator[None]:
 
 
 def unsupported_format(start: bytes) -> str | None:
-    """What the content is, if it is a known format that we do not read."""
+    """Name the content's format, if it is a known one that we do not read."""
     if start[257:262] == b"ustar" and 0 in start[:257]:
         return "a tar archive"
     return next(
@@ -105,6 +112,7 @@ def unsupported_format_error(path: Path, what: str) -> IngestError:
 
 @contextmanager
 def _explain_errors(path: Path) -> Iterator[None]:
+    """Turn errors of opening and unpacking a file into an `IngestError` that says what to do."""
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise IngestError(

@@ -1,4 +1,4 @@
-"""A line's cells, and what each holds."""
+"""Splitting a line into cells, and telling what each holds."""
 
 import csv
 import re
@@ -37,6 +37,8 @@ AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class CellType(Enum):
+    """What a cell holds."""
+
     MISSING = auto()
     NUMBER = auto()
     TIMESTAMP = auto()
@@ -56,13 +58,13 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def without_comment_mark(line: str) -> str | None:
-    """What a comment line says, or None for any other line."""
+    """Return a comment line's text, or None for any other line."""
     mark = _COMMENT.match(line)
     return line[mark.end() :] if mark else None
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    """The cells without the empty ones that trailing separators leave."""
+    """Return the cells without the empty ones that trailing separators leave."""
     end = len(cells)
     while end and not cells[end - 1]:
         end -= 1
@@ -74,7 +76,7 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
-    """The cell's value, with thousands grouped or not. None if it is no number."""
+    """Parse a cell as a number, with thousands grouped or not. Return None if it is none."""
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     if not cell.isascii():
@@ -91,7 +93,10 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 
 def plain_numbers(cells: Sequence[str]) -> list[float] | None:
-    """Their values if all are plain, with a point for a mark. It is quicker than each in turn."""
+    """Parse the cells if all are plain numbers with a decimal point, or else return None.
+
+    It is quicker than parsing each in turn.
+    """
     try:
         return list(map(float, cells)) if _OF_NUMBERS.fullmatch("".join(cells)) else None
     except ValueError:
@@ -99,13 +104,13 @@ def plain_numbers(cells: Sequence[str]) -> list[float] | None:
 
 
 def ending_of(cell: str) -> str:
-    """The form of a number's exponent, or else of its decimals."""
+    """Return the form of a number's exponent, or else of its decimals, with zeros for digits."""
     found = _ENDING.search(cell)
     return _DIGIT.sub("0", found[0]).replace("+", "-") if found else ""
 
 
 def cell_types_of(cells: list[str]) -> list[CellType]:
-    """Most rows have a time, and then only numbers."""
+    """Return each cell's type, quickly for the usual row of a time and then only numbers."""
     if plain_numbers(cells[1:]):
         return [cell_type_of(cells[0])] + [CellType.NUMBER] * (len(cells) - 1)
     return [cell_type_of(cell) for cell in cells]

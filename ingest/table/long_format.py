@@ -1,4 +1,4 @@
-"""Tables with a row for each gauge and time, whose gauges would be read as one."""
+"""Refusing tables with a row for each gauge and time, whose gauges would be read as one."""
 
 import re
 from contextlib import closing
@@ -46,14 +46,17 @@ def _names_several_gauges(sheet: Sheet, header: ColumnHeader) -> bool:
 
 
 def _rotation_length(cells: tuple[str, ...]) -> int:
-    """How many different cells take turns, or 0 if they do not."""
+    """Return how many different cells take turns, or 0 if they do not."""
     count = len(set(cells))
     repeats = len(cells) >= _LEAST_ROUNDS * count and cells[count:] == cells[:-count]
     return count if repeats else 0
 
 
 def _ever_changes(sheet: Sheet, header: ColumnHeader) -> bool:
-    """Sorted by gauge, a table shows its second gauge only far down."""
+    """Return whether the column holds two different names anywhere in the file.
+
+    Sorted by gauge, a table shows its second gauge only far down.
+    """
     seen: set[str] = set()
     with closing(
         sheet.reader.read(Columns((), [header.index]), ReadIssues(), _BLOCK_BYTES)

@@ -5,6 +5,8 @@ from enum import Enum
 
 
 class Issue(Enum):
+    """A kind of problem met in reading rows. Its value is the text of its warning."""
+
     RAGGED = "{count} row(s) with the wrong number of cells were not read"
     NO_TIME = "{count} row(s) with no readable time were skipped"
     HEADER = "{count} repeat(s) of the header were skipped"
@@ -24,6 +26,8 @@ class Issue(Enum):
 
 @dataclass
 class ReadIssues:
+    """The count and the first line of each kind of issue in one read of a sheet."""
+
     row_word: str = "line"
     _counts: dict[Issue, int] = field(default_factory=dict)
     _firsts: dict[Issue, tuple[int, str]] = field(default_factory=dict)

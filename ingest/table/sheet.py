@@ -22,7 +22,7 @@ SAMPLE_ROWS = 100
 
 @dataclass(frozen=True)
 class ColumnHeader:
-    """The top of one column."""
+    """One column's name and unit, with a sample of its first cells."""
 
     index: int
     label: str
@@ -48,7 +48,10 @@ class ColumnHeader:
         cells: Sequence[str],
         mark: str = ".",
     ) -> Self:
-        """`unit` is what the file says apart from the label, if anything."""
+        """Build a header from a column's label and first cells.
+
+        `unit` is what the file says apart from the label, if anything.
+        """
         label = " ".join(label.split())
         name, bracketed = split_label(label)
         if unit := re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit.strip()).strip(" -–"):
@@ -62,11 +65,12 @@ class ColumnHeader:
 
     @property
     def rises(self) -> bool:
+        """Whether at least three in four steps between its first values go up."""
         steps = [after > before for before, after in pairwise(self.values)]
         return 4 * sum(steps) >= 3 * len(steps)
 
     def without_cells(self) -> Self:
-        """Without its first cells, which thousands of files cannot all keep in memory."""
+        """Return a copy without the first cells, which thousands of files cannot all keep."""
         return replace(self, cells=(), values=())
 
 
@@ -78,16 +82,18 @@ def _values(cells: Sequence[str], mark: str) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Columns:
-    """Which to read, by index."""
+    """The columns to read, by index."""
 
     numbers: Sequence[int]
     texts: Sequence[int] = ()
     times: Sequence[int] = ()
-    """Text in these is for the clock to count. With none, an empty row may be a lost sample."""
+    """The time reader counts text in these. With none, an empty row may be a lost sample."""
 
 
 @dataclass(frozen=True)
 class RowBlock:
+    """Some rows of the columns asked for, with their line numbers."""
+
     lines: IntArray
     numbers: FloatArray
     """Shaped (rows, columns asked for), and the caller's to change. NaN is a missing cell."""
@@ -98,7 +104,7 @@ class RowBlock:
 
     @classmethod
     def after(cls, line: int, numbers: FloatArray, texts: dict[int, Any]) -> Self:
-        """Whole rows that follow one another."""
+        """Build a block of whole rows on consecutive lines, starting after `line`."""
         lines = np.arange(line + 1, line + 1 + len(numbers))
         return cls(lines, numbers, texts, np.ones(len(numbers), dtype=bool))
 
@@ -110,12 +116,12 @@ def as_matrix(columns: Sequence[ArrayLike], rows: int) -> FloatArray:
 
 
 class Reader(Protocol):
-    """It holds no file open between reads."""
+    """Reads a sheet's rows. It holds no file open between reads."""
 
     def read(
         self, columns: Columns, issues: ReadIssues, block_bytes: int
     ) -> Generator[RowBlock, None, None]:
-        """Blocks of rows, none empty. Whatever is left out goes in the tally."""
+        """Yield blocks of rows, none empty, and count whatever is left out in `issues`."""
 
 
 @dataclass(frozen=True)
@@ -138,11 +144,11 @@ class Sheet:
     origin_ns: int | None = None
     """The UTC time from which its seconds or its rows count."""
     restarts: tuple[tuple[int, int], ...] = ()
-    """With no clock: each row that begins a new record, and its nanoseconds after the first row."""
+    """With no time column: each row that begins a record, and its nanoseconds after the first."""
     faults: Mapping[int, str] = field(default_factory=dict)
     """Why a column cannot be read as a sensor, by its index."""
     skip_reason: str | None = None
-    """Why the whole sheet is not for us, such as that it is a thinned copy."""
+    """Why the whole sheet is skipped, such as that it is a thinned copy."""
     warnings: tuple[str, ...] = ()
 
     @property

@@ -1,4 +1,4 @@
-"""Which columns are strain gauges, and in what unit."""
+"""Choosing the columns that are strain gauges, and finding their units."""
 
 import re
 from collections import Counter
@@ -29,6 +29,8 @@ _COUNTER_ROWS = 20
 
 @dataclass(frozen=True)
 class StrainColumn:
+    """A column that is read as a sensor, with its channel name and its unit."""
+
     name: str
     heading: ColumnHeader
     unit: Unit
@@ -36,6 +38,8 @@ class StrainColumn:
 
 @dataclass
 class Selection:
+    """A sheet's strain columns, the labels of the columns ignored, and warnings on the choice."""
+
     strain_columns: list[StrainColumn] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -43,6 +47,8 @@ class Selection:
 
 @dataclass(frozen=True)
 class _Column:
+    """A column whose header has been parsed into a name and a unit."""
+
     header: ColumnHeader
     name: str
     unit: Unit | None = None
@@ -54,7 +60,10 @@ class _Column:
 def choose_strain_columns(
     sheet: Sheet, unit: Unit | None, wanted: tuple[str, ...] | None
 ) -> Selection:
-    """`unit` is for columns that name none. `wanted` of None asks for every strain column."""
+    """Choose the columns named in `wanted`, or every strain column if that is None.
+
+    `unit` is for columns that name none.
+    """
     columns = [_parse_header(header) for header in non_time_headers(sheet)]
     _require_distinct(sheet, _disambiguated(columns, [column.header.label for column in columns]))
     selection = Selection()
@@ -81,7 +90,7 @@ def choose_strain_columns(
 
 
 def describe(sheet: Sheet, header: ColumnHeader, sheet_used: bool) -> tuple[str, str | None, str]:
-    """A column's name and unit, and why it would not be a sensor."""
+    """Return a column's name and unit, and why it would not be a sensor."""
     column = _parse_header(header)
     if _is_time_column(sheet, header):
         return header.name, header.unit, "time"
@@ -104,7 +113,7 @@ def non_time_headers(sheet: Sheet) -> list[ColumnHeader]:
 
 
 def may_hold_strain(sheet: Sheet, named: bool = False) -> bool:
-    """With `named`, only if a column's unit says so."""
+    """Return whether any column could be a gauge; with `named`, only if its unit says so."""
     columns = map(_parse_header, non_time_headers(sheet))
     return any(column.unit or (not named and _may_be_gauge(column)) for column in columns)
 
@@ -180,7 +189,7 @@ def _may_be_gauge(column: _Column) -> bool:
 
 
 def _is_leading_counter(header: ColumnHeader) -> bool:
-    """Whether it is a leading index or time, under a name that we do not know."""
+    """Return whether the column is a leading index or time, under a name that we do not know."""
     if header.index > 0:
         return False
     steps = np.diff(header.values)
@@ -210,6 +219,7 @@ def _match_wanted(
 
 
 def _other_keys(column: _Column) -> set[str]:
+    """Return the name keys, besides its label's, by which a column may be asked for."""
     header = column.header
     names = [column.name, f"{header.name}({header.unit})", f"{header.name}[{header.unit}]"]
     names += [header.alias] if header.alias else []
@@ -260,7 +270,7 @@ def _typical_size(header: ColumnHeader) -> float:
 
 
 def _disambiguated(columns: list[_Column], names: list[str]) -> list[str]:
-    """With its unit, each name that stands for both a strain and a stress, say."""
+    """Return the names, adding the unit to any that stands for both a strain and a stress, say."""
     units: dict[str, set[str | None]] = {}
     for name, column in zip(names, columns, strict=True):
         units.setdefault(name_key(name), set()).add(column.unit or column.other_unit)

@@ -1,4 +1,4 @@
-"""Which columns hold the time, and in what form."""
+"""Finding which columns hold the time, and in what form."""
 
 import re
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ _SLOW_STEPS_S = np.array([5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600]
 
 @dataclass(frozen=True)
 class TimestampColumns:
-    """Text: a whole stamp, a date and a time of day, or a time of day alone."""
+    """Time as text: a whole timestamp, a date and a time of day, or a time of day alone."""
 
     headers: tuple[ColumnHeader, ...]
     dated: bool
@@ -88,7 +88,10 @@ def is_time(header: ColumnHeader) -> bool:
 
 
 def _advances(header: ColumnHeader) -> bool:
-    """A leading clock may be too coarse to rise in every row."""
+    """Return whether the column's first values advance as a time does.
+
+    A leading time column may be too coarse to rise in every row.
+    """
     values = list(header.values)
     return bool(values) and (header.rises or (header.index == 0 and values == sorted(values)))
 
@@ -100,7 +103,7 @@ def time_headers(sheet: Sheet) -> list[ColumnHeader]:
 
 
 def find_time_columns(sheet: Sheet) -> TimeColumns | None:
-    """The best clock that the table has: a date beats none, and text beats numbers."""
+    """Choose the table's best time columns: a date beats none, and text beats numbers."""
     timed = time_headers(sheet)
     timestamps = [header for header in timed if header.cell_type is CellType.TIMESTAMP]
     by_parts = {_has_date_and_time(header): header for header in reversed(timestamps)}
@@ -129,7 +132,7 @@ def find_time_columns(sheet: Sheet) -> TimeColumns | None:
 def time_bases(
     headers: Sequence[ColumnHeader], first: ColumnHeader
 ) -> dict[ColumnHeader, list[ColumnHeader]]:
-    """The columns by the time column that they follow, of those in the same unit as `first`.
+    """Group the columns by the time column that they follow, of those in the unit of `first`.
 
     Time columns with the same cells count as one.
     """
@@ -173,7 +176,7 @@ def _unit_ns(header: ColumnHeader) -> int | None:
 
 
 def _has_date_and_time(header: ColumnHeader) -> tuple[bool, bool]:
-    """Whether the column's stamps have a date, and whether a time of day."""
+    """Return whether the column's timestamps have a date, and whether a time of day."""
     matches = [match for cell in header.cells if (match := match_timestamp(cell))]
     dates, times = (sum(bool(match[name]) for match in matches) for name in ("first", "hour"))
     # A column of typed time stamps has no cells to show.
@@ -181,6 +184,7 @@ def _has_date_and_time(header: ColumnHeader) -> tuple[bool, bool]:
 
 
 def _number_columns(place: str, header: ColumnHeader, others: list[ColumnHeader]) -> NumberColumns:
+    """Decide if numbers are Unix time, LabVIEW time, spreadsheet days or time from a start."""
     values = header.values or (0.0,)
     typical, unit_ns = float(np.median(values)), _unit_ns(header)
     for guess_ns in [unit_ns] if unit_ns else [NS_PER_S, 10**6, 10**3, 1]:
@@ -204,7 +208,7 @@ def _number_columns(place: str, header: ColumnHeader, others: list[ColumnHeader]
 
 
 def _steps_as_days(values: tuple[float, ...]) -> bool:
-    """Whether numbers near 45,000 are spreadsheet days, and not seconds since midnight."""
+    """Return whether numbers near 45,000 are spreadsheet days, and not seconds since midnight."""
     steps = np.diff(values)
     if not (steps > 0).any():
         return True

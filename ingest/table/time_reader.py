@@ -1,4 +1,4 @@
-"""A table's time columns as one time for each row."""
+"""Reading a table's time columns as one time for each row."""
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -39,7 +39,7 @@ _MAX_NS = 4.5e18
 
 
 class TimeReader:
-    """What is known of the time columns before the data is read."""
+    """Reads a sheet's rows with their times, having first settled the date order and the zone."""
 
     def __init__(
         self, sheet: Sheet, columns: TimeColumns, zone_name: str, order: DateOrder | None
@@ -61,7 +61,7 @@ class TimeReader:
             )
 
     def head_times_ns(self) -> IntArray:
-        """Enough of the first times to show the rate."""
+        """Return enough of the first times to show the rate."""
         parts = [np.zeros(0, dtype=np.int64)]
         rows = ticks = 0
         with closing(self.read((), ReadIssues(), _HEAD_BYTES)) as blocks:
@@ -76,7 +76,7 @@ class TimeReader:
     def read(
         self, number_columns: Sequence[int], issues: ReadIssues, block_bytes: int
     ) -> Generator[tuple[IntArray, FloatArray, IntArray], None, None]:
-        """Of the rows that have a time: their lines, their numbers and their times."""
+        """Yield the lines, the numbers and the times of the rows that have a time, by block."""
         local_clock = replace(self._local_clock)
         last_ns = np.zeros(0, dtype=np.int64)
         with closing(self._rows(number_columns, issues, block_bytes)) as blocks:
@@ -188,7 +188,7 @@ def _from_numbers(rows: RowBlock, columns: NumberColumns) -> ParsedTimestamps:
 
 
 def _past_midnight(of_day_ns: IntArray, last_ns: IntArray) -> IntArray:
-    """Times of day, counting on through each midnight."""
+    """Return times of day as times that count on through each midnight."""
     before_ns = last_ns if len(last_ns) else of_day_ns[:1]
     days = np.rint(-np.diff(of_day_ns, prepend=before_ns) / NS_PER_DAY).astype(np.int64)
     return of_day_ns + np.cumsum(days) * NS_PER_DAY

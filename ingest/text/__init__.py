@@ -1,1 +1,1 @@
-"""The one place that decides a table's encoding, separator, decimal mark, header and time."""
+"""Tables as lines of text: their separator, decimal mark and header, and parsing their rows."""

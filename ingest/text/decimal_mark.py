@@ -1,4 +1,4 @@
-"""Whether a table's numbers have a decimal point or a decimal comma."""
+"""Detecting whether a table's numbers have a decimal point or a decimal comma."""
 
 import re
 from collections import Counter
@@ -15,6 +15,8 @@ _LONG_UNGROUPED = re.compile(r"[+-]?\d{5,}")
 
 @dataclass(frozen=True)
 class DecimalMark:
+    """A table's decimal mark, and how sure it is."""
+
     mark: str
     seen: bool = True
     """False when every number was whole, so that the mark is only the usual one."""

@@ -1,4 +1,4 @@
-"""How a table is laid out, judged from its first lines."""
+"""Detecting a text table's separator, header and columns from its first lines."""
 
 import re
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ NumberedLines = Sequence[tuple[int, str]]
 
 @dataclass(frozen=True)
 class Dialect:
-    """What it takes to read the rows."""
+    """How a text table is written: all that it takes to read its rows."""
 
     text: Text
     separator: str
@@ -58,6 +58,7 @@ Head = tuple[Dialect, tuple[ColumnHeader, ...]]
 
 
 def read_dialect(text: Text) -> Head:
+    """Detect the dialect from the text's first lines, and from more if those are too few."""
     short, long = _HEAD_LINES
     lines = first_lines(text, short)
     try:
@@ -71,6 +72,7 @@ def read_dialect(text: Text) -> Head:
 
 
 def detect_dialect(text: Text, lines: NumberedLines) -> Head:
+    """Detect the dialect from these lines, by the separator that explains them best."""
     lines = [(number, line) for number, line in lines if line.strip()]
     if not lines:
         raise NotStrainError(f"{text.place}: it is empty. Check that it was saved or copied whole.")
@@ -97,7 +99,7 @@ def detect_dialect(text: Text, lines: NumberedLines) -> Head:
 
 @dataclass(frozen=True)
 class _Candidate:
-    """The lines as one separator would have them."""
+    """The lines as one candidate separator would split them."""
 
     separator: str
     rows: list[Row]
@@ -143,7 +145,10 @@ def _separators_in(lines: NumberedLines) -> list[str]:
 
 
 def build_dialect(text: Text, separator: str, rows: list[Row], table_header: TableHeader) -> Head:
-    """`rows` has the header's line, and some data."""
+    """Build the dialect and the column headers, once the separator and the header are known.
+
+    `rows` has the header's line, and some data.
+    """
     data = [row for row in rows if row.line >= table_header.data_line and not row.is_comment]
     cell_types = column_types(data)
     if rows[0].cells[0] == "TOA5" and '"' in data[0].text:
@@ -190,7 +195,10 @@ def build_dialect(text: Text, separator: str, rows: list[Row], table_header: Tab
 
 
 def _quoted_as_text(cell_types: list[CellType], row: Row) -> list[CellType]:
-    """Campbell quotes strings and never numbers, so its "64291" is no reading."""
+    """Return the column types, with TOA5's quoted numbers as text.
+
+    Campbell quotes strings and never numbers, so its "64291" is no reading.
+    """
     cells = re.findall(r'(?:^|,)("[^"]*"|[^,]*)', row.text)
     quoted = {index for index, cell in enumerate(cells) if re.fullmatch(r'"[\d.]+"', cell)}
     # Saved again with every cell in quotes, the file no longer tells.
@@ -203,7 +211,7 @@ def _quoted_as_text(cell_types: list[CellType], row: Row) -> list[CellType]:
 
 
 def first_lines(text: Text, count: int) -> list[tuple[int, str]]:
-    """Those that are not blank, with their numbers."""
+    """Return the first `count` lines that are not blank, with their numbers."""
     lines: list[tuple[int, str]] = []
     size = 0
     with closing(text.blocks(_HEAD_BYTES, 1)) as blocks:

@@ -1,4 +1,4 @@
-"""Rows with a short decimal in every cell that is wanted, as most loggers write them.
+"""Fast parsing of plain rows: a short decimal in every wanted cell, as most loggers write.
 
 A kernel parses these several times faster than pyarrow, which reads all other rows, and these too
 where nothing can be compiled. The values are the same to the bit.
@@ -27,7 +27,7 @@ _TENS = np.array([float(10**power) for power in range(23)])
 def parse_plain_rows(
     compiler: Compiler | None, block: Block, dialect: Dialect, columns: Columns
 ) -> RowBlock | None:
-    """None unless every line of the block is such a row."""
+    """Parse the block with the kernel, or return None unless it can run and every row is plain."""
     data, count, cells = block.data, block.line_count, dialect.cells_per_line
     # Cells that no label names are taken as words, to see that they are empty.
     as_text = [*columns.texts, *range(len(dialect.labels), cells)]

@@ -25,7 +25,7 @@ def _digits(text: Pointer, at: int, whole: int) -> tuple[int, int]:
 
 @njit(inline="always")
 def _number(text: Pointer, at: int, mark: int, tens: Pointer) -> tuple[int, float]:
-    """Where it ends, and its value."""
+    """Parse a number, and return where it ends and its value."""
     negative = text[at] == _MINUS
     first = at + negative
     at, whole = _digits(text, first, 0)
@@ -48,7 +48,7 @@ def _number(text: Pointer, at: int, mark: int, tens: Pointer) -> tuple[int, floa
 
 @njit(inline="always")
 def _words(text: Pointer, at: int, separator: int) -> tuple[int, int, int]:
-    """Where the cell ends, and where what it says starts and ends."""
+    """Return where a cell of text ends, and where its content starts and ends."""
     quoted = text[at] == _QUOTE
     first = past = at + quoted
     last = _QUOTE if quoted else separator
@@ -71,8 +71,10 @@ def _parse(
     words: Pointer,
     ends: Pointer,
 ) -> int:
-    """Whether every row was plain. `places` gives each cell's column: of `numbers` if it is under
-    `width`, then of `words` and `ends`; or none if it is negative.
+    """Parse the rows into the output buffers, and return whether every row was plain.
+
+    `places` gives each cell's column: of `numbers` if it is under `width`, then of `words` and
+    `ends`; or none if it is negative.
     """
     at = 0
     for row in range(rows):

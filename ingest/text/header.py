@@ -1,4 +1,4 @@
-"""Which of a file's first lines hold the names, the units and the first data."""
+"""Finding which of a file's first lines hold the names, the units and the first data."""
 
 import re
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ _VALUES = (CellType.NUMBER, CellType.TIMESTAMP)
 
 @dataclass(frozen=True)
 class Row:
+    """One of a file's first lines, split into cells, with the type of each."""
+
     line: int
     text: str
     cells: list[str]
@@ -44,6 +46,8 @@ class Row:
 
 @dataclass(frozen=True)
 class TableHeader:
+    """A table's labels and units, with the lines of its header and of its first data."""
+
     labels: list[str]
     units: list[str]
     """The row of units, or nothing."""
@@ -52,13 +56,13 @@ class TableHeader:
 
 
 def body_rows(rows: list[Row]) -> list[Row]:
-    """The later rows with values, which lie clear of any preamble."""
+    """Return the later half of the rows with values, which lie clear of any preamble."""
     valued = [row for row in rows if row.has_values]
     return valued[len(valued) // 2 :]
 
 
 def column_types(rows: list[Row]) -> list[CellType]:
-    """What each column mostly holds, over the width of most rows."""
+    """Return the cell type that each column mostly holds, over the width of most rows."""
     widths = sorted(len(row.cells) for row in rows)
     columns = list(zip_longest(*(row.cell_types for row in rows), fillvalue=CellType.MISSING))
     cell_types = []
@@ -76,7 +80,7 @@ def column_types(rows: list[Row]) -> list[CellType]:
 
 
 def find_header(rows: list[Row], cell_types: list[CellType], separator: str) -> TableHeader | None:
-    """The header over data whose columns hold `cell_types`."""
+    """Find the header over data whose columns hold `cell_types`."""
     candidates = _candidates(rows, cell_types, separator)
     if not candidates:
         return None
@@ -100,7 +104,7 @@ def find_header(rows: list[Row], cell_types: list[CellType], separator: str) -> 
 
 
 def _units_row(rows: list[Row]) -> Row | None:
-    """The first, unless it only says "Strain" of columns whose unit a later one gives."""
+    """Return the first, unless it only says "Strain" of columns whose unit a later one gives."""
     for row in rows[1:]:
         pairs = zip(rows[0].cells, row.cells, strict=False)
         if any(_says_strain(cell) and _is_unit(unit) for cell, unit in pairs):
@@ -109,14 +113,14 @@ def _units_row(rows: list[Row]) -> Row | None:
 
 
 def _says_strain(cell: str) -> bool:
-    """The word is a kind of channel as often as a unit."""
+    """Return whether the cell is the word "strain", a kind of channel as often as a unit."""
     return cell.strip("()[] ").casefold() in ("strain", "strains")
 
 
 def _candidates(
     rows: list[Row], cell_types: list[CellType], separator: str
 ) -> list[tuple[int, list[str]]]:
-    """The rows above the data that could name its columns, by index and with their labels."""
+    """Return the index and the labels of each row above the data that could name its columns."""
     candidates: list[tuple[int, list[str]]] = []
     for index, row in enumerate(rows):
         fitting, clashing = _agreement(row, cell_types)
@@ -129,7 +133,10 @@ def _candidates(
 
 
 def _agreement(row: Row, cell_types: list[CellType]) -> tuple[int, int]:
-    """How many of the columns of values hold their own kind in this row, and how many another."""
+    """Count the columns of values that hold their usual type in this row, and another.
+
+    A missing cell counts for neither.
+    """
     pairs = [pair for pair in zip(row.cell_types, cell_types, strict=False) if pair[1] in _VALUES]
     fitting = sum(found is usual for found, usual in pairs)
     return fitting, sum(found is not CellType.MISSING for found, _ in pairs) - fitting
@@ -152,7 +159,7 @@ def _is_plain_data(row: Row, cell_types: list[CellType]) -> bool:
 
 
 def _has_serial_numbers(row: Row, width: int) -> bool:
-    """Whether it names gauges by number, as "Time,4417,4418" does."""
+    """Return whether the row names gauges by number, as "Time,4417,4418" does."""
     pairs = zip(row.cells, row.cell_types, strict=True)
     return (
         len(row.cells) == width
@@ -190,6 +197,7 @@ def _are_names(labels: list[str], cell_types: list[CellType]) -> bool:
 
 
 def _score(rows: list[Row], index: int, labels: list[str]) -> tuple[int, ...]:
+    """Return a key by which the likeliest row of names is the greatest."""
     names = [label for label in labels if label]
     bracketed = [split_label(name)[1] for name in names]
     return (

@@ -29,7 +29,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 @dataclass(frozen=True)
 class Block:
-    """Lines in UTF-8 or Windows-1252. Each ends in a line feed, perhaps after a return."""
+    """Whole lines in UTF-8 or Windows-1252. Each ends in a line feed, perhaps after a return."""
 
     data: bytes
     first_line: int
@@ -44,7 +44,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Text:
-    """Lines that can be read again and again."""
+    """A source of lines that can be read any number of times."""
 
     place: str
     format: str
@@ -66,7 +66,7 @@ def text_file(path: Path) -> Text:
 def blocks_of_cells(
     rows: Iterable[Sequence[str]], block_bytes: int, from_line: int
 ) -> Generator[Block, None, None]:
-    """Rows of cells as lines with tabs."""
+    """Yield rows of cells as blocks of tab-separated lines."""
     lines: list[str] = []
     size = 0
     for cells in islice(rows, from_line - 1, None):

@@ -1,4 +1,4 @@
-"""A Parquet file's columns, and the same as lines of text where its cells are only text."""
+"""Opening a Parquet file, and reading it as lines of text where its cells are only text."""
 
 import os
 from collections.abc import Generator, Iterator

@@ -1,4 +1,4 @@
-"""Chosen columns of a table, block by block: by a kernel or pyarrow, or else by hand."""
+"""Reading a text table's columns by block: with a kernel or pyarrow, or else line by line."""
 
 import os
 from collections import deque
@@ -45,6 +45,8 @@ _COMMENT_STARTS = b"#%/`"
 
 @dataclass(frozen=True)
 class TextReader:
+    """Reads a text table's rows, on several threads if its blocks are large."""
+
     dialect: Dialect
     compiler: Compiler | None = None
 
@@ -62,6 +64,8 @@ class TextReader:
 
 @dataclass
 class BlockParser:
+    """Parses blocks of lines into the columns asked for, and counts what it cannot read."""
+
     dialect: Dialect
     columns: Columns
     issues: ReadIssues
@@ -71,7 +75,7 @@ class BlockParser:
         return self._finish_block(block, self._parse_fast(block))
 
     def rows_in_parallel(self, blocks: Iterator[Block]) -> Iterator[RowBlock]:
-        """The next blocks are parsed on other threads while the caller works on this one."""
+        """Yield each block's rows in order, while other threads parse the next blocks."""
         with ThreadPoolExecutor(_THREADS) as pool:
             started = ((block, pool.submit(self._parse_fast, block)) for block in blocks)
             waiting = deque(islice(started, _THREADS + 1))
@@ -82,6 +86,7 @@ class BlockParser:
                     yield rows
 
     def _finish_block(self, block: Block, parsed: RowBlock | None) -> RowBlock | None:
+        """Return the block's rows, less a cut last line; with no `parsed`, line by line."""
         if block.archive_cut:
             self.issues.add(Issue.CUT_ARCHIVE, block.first_line)
             return None
@@ -93,7 +98,10 @@ class BlockParser:
         return rows if len(rows.lines) else None
 
     def _unended_line_issue(self, line: str) -> Issue | None:
-        """Many programs end a file with no line end. But 2.5E-06 cut to 2.5 is still a number."""
+        """Return the issue of a last line with no line end, or None if it is plainly whole.
+
+        Many programs end a file with no line end. But 2.5E-06 cut to 2.5 is still a number.
+        """
         cells = split_cells(line, self.dialect.separator)
         if without_comment_mark(line) is not None:
             return None
@@ -108,7 +116,7 @@ class BlockParser:
         return Issue.CUT_LINE if is_read else Issue.UNENDED
 
     def _parse_fast(self, block: Block) -> RowBlock | None:
-        """The block if every line of it is a plain row, else None."""
+        """Parse the block with the kernel or pyarrow, or return None if a line is no plain row."""
         dialect = self.dialect
         if rows := parse_plain_rows(self.compiler, block, dialect, self.columns):
             return rows
@@ -146,7 +154,7 @@ class BlockParser:
         return RowBlock.after(block.first_line - 1, as_matrix(numbers, len(table)), texts)
 
     def _hides_other_lines(self, table: Any) -> bool:
-        """Whether a comment, a header or an empty row may have passed for a row."""
+        """Return whether a comment, a header or an empty row may have passed for a row."""
         has_empty_cells = all(table[str(index)].null_count for index in self.columns.numbers)
         if 0 in self.columns.numbers:
             return has_empty_cells
@@ -241,7 +249,10 @@ def _column(rows: list[list[str]], index: int) -> list[str]:
 
 
 def _refuse_second_header(dialect: Dialect, line: int, cells: list[str], is_comment: bool) -> None:
-    """The rows below other names or other units would be read under the first ones."""
+    """Refuse a later header with other names or units, as when two exports share a file.
+
+    The rows below it would be read under the first ones.
+    """
     cells, names = trimmed(cells), dialect.header_cells
     if not cells or (is_comment and len(cells) != len(names)):
         return

@@ -23,6 +23,8 @@ _SUMMARY = re.compile(r"(?:totals?|sum|summe|mean|average|mittelwert):?", re.IGN
 
 @dataclass(frozen=True)
 class Table:
+    """A small table's names and units, and all its rows as text."""
+
     names: list[str]
     units: list[str | None]
     """The text in each name's brackets, or in the row of units."""
@@ -32,13 +34,13 @@ class Table:
     decimal_mark: str
 
     def number(self, cell: str) -> float | None:
-        """The cell's value, or None if it is empty, text or not finite."""
+        """Return the cell's value, or None if it is empty, text or not finite."""
         value = parse_number(cell.strip(), self.decimal_mark)
         return value if value is not None and math.isfinite(value) else None
 
 
 def read_small_table(path: Path, fits: Callable[[Table], bool] = bool) -> Table:
-    """Of a workbook's several sheets, the one that `fits`."""
+    """Read a file's table whole; of a workbook's several sheets, the one that `fits`."""
     tables, errors = {}, []
     for text in texts_in(path):
         try:
@@ -112,7 +114,7 @@ def _all_lines(source: Text) -> list[str]:
 
 
 def _joined_in_quotes(lines: list[str]) -> list[tuple[int, str]]:
-    """The numbered lines, with a spreadsheet cell that holds line breaks back on one."""
+    """Return the numbered lines, rejoining any that a line break in a quoted cell has split."""
     joined = []
     start = 0
     while start < len(lines):

@@ -1,4 +1,4 @@
-"""An Excel workbook's sheets as lines of text, to be laid out like any other table.
+"""An Excel workbook's sheets as lines of text, to be read like any other table.
 
 openpyxl reads the strings, the styles and each row. Its `load_workbook` may parse a whole sheet
 only to learn its size, and keeps something of every row, so the walk through the rows is ours.

@@ -1,4 +1,4 @@
-"""Even times for rows whose stamps are coarser than the sample step."""
+"""Interpolating even times for rows whose timestamps are coarser than the sample step."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -13,7 +13,10 @@ from ingest.timestamps.sample_rate import RateEstimate, adjacent_ticks, timestam
 def interpolate_times(
     times_ns: IntArray, estimate: RateEstimate, before_ns: int | None = None
 ) -> IntArray:
-    """Rows that share a stamp, spread over its tick. `before_ns` is the stamp before these."""
+    """Spread the rows that share a timestamp evenly over its tick.
+
+    `before_ns` is the timestamp before these.
+    """
     tick_ns, step_ns = estimate.tick_ns, NS_PER_S / estimate.rate_hz
     if tick_ns is None:
         return times_ns
@@ -38,7 +41,10 @@ def interpolate_times(
 def interpolate_frames(
     frames: Iterable[Frame], estimate: RateEstimate, place: str
 ) -> Iterator[Frame]:
-    """The frames with spread times. A stamp's rows wait until the next stamp is seen."""
+    """Yield the frames with interpolated times.
+
+    A timestamp's rows are held back until the next timestamp is seen.
+    """
     if estimate.tick_ns is None:
         yield from frames
         return

@@ -1,6 +1,6 @@
-"""Columns of dates and times as nanoseconds, in whole-array steps.
+"""Parsing columns of dates and times to nanoseconds, in whole-array steps.
 
-Stamps with their digits in the same places have their fields in the same places. So each such
+Timestamps with their digits in the same places have their fields in the same places. So each such
 shape is matched once, and the fields of all its rows are then cut out of a matrix of bytes.
 """
 
@@ -33,6 +33,8 @@ _MONTH_STARTS = (
 
 @dataclass(frozen=True)
 class ParsedTimestamps:
+    """A column's times, with which of them could be read and which are in UTC."""
+
     times_ns: IntArray
     """Since 1970, or since midnight where there is no date."""
     valid: BoolArray
@@ -42,13 +44,13 @@ class ParsedTimestamps:
 
 @dataclass(frozen=True)
 class _Fields:
-    """Stamps of one shape."""
+    """The fields, such as hour and minute, of timestamps of one shape."""
 
     match: re.Match[str]
     characters: NDArray[np.uint8]
 
     def __getitem__(self, name: str) -> IntArray:
-        """The field's value in every row, and zeros if the shape has no such field."""
+        """Return the field's value in every row, or zeros if the shape has no such field."""
         start, end = self.match.span(name)
         values = np.zeros(len(self.characters), dtype=np.int64)
         if self.match[name] and self.match[name].isalpha():
@@ -59,14 +61,17 @@ class _Fields:
         return values
 
     def for_dates(self) -> "_Fields":
-        """Only the first row, if all have one date, as in most blocks."""
+        """Return only the first row if all have one date, as in most blocks, or else all rows."""
         dates = np.ascontiguousarray(self.characters[:, : self.match.end("last")]).tobytes()
         same = dates == dates[: self.match.end("last")] * len(self.characters)
         return _Fields(self.match, self.characters[:1]) if same else self
 
 
 def parse_timestamps(cells: Any, order: DateOrder | None, dated: bool) -> ParsedTimestamps:
-    """Read a pyarrow array of bytes. With no `order`, a date that needs one is not valid."""
+    """Parse a pyarrow array of bytes or of timestamps.
+
+    With no `order`, a date that needs one is not valid.
+    """
     if pa.types.is_timestamp(cells.type):
         return _from_arrow_timestamps(cells)
     count = len(cells)
@@ -95,7 +100,7 @@ def parse_timestamps(cells: Any, order: DateOrder | None, dated: bool) -> Parsed
 def _by_shape(
     text: bytes, edges: NDArray[np.int32]
 ) -> Iterator[tuple[bytes, slice | IntArray, NDArray[np.uint8]]]:
-    """Each shape, its rows, and their characters."""
+    """Yield each shape, its rows, and their characters."""
     count, zeroed, characters = len(edges) - 1, text.translate(_ZEROED), np.frombuffer(text, "u1")
     first = zeroed[edges[0] : edges[1]]
     if (np.diff(edges) == len(first)).all() and zeroed == first * count:
@@ -112,7 +117,7 @@ def _by_shape(
 
 
 def parse_timestamp(text: str, order: DateOrder | None = None) -> ParsedTimestamps:
-    """One date with its time of day, such as a header gives."""
+    """Parse one date with its time of day, such as a header gives."""
     return parse_timestamps(pa.array([text.strip().encode(errors="replace")]), order, dated=True)
 
 
@@ -125,15 +130,16 @@ def _from_arrow_timestamps(cells: Any) -> ParsedTimestamps:
 
 
 def needs_order(match: re.Match[str]) -> bool:
-    """Whether the date starts with a day and a month that are both numbers."""
+    """Return whether the date starts with a day and a month that are both numbers."""
     first, middle = match["first"], match["middle"]
     return bool(first) and len(first) < 4 and first.isdigit() and middle.isdigit()
 
 
 def possible_orders(blocks_of_cells: Iterable[Any]) -> tuple[DateOrder, ...]:
-    """The orders that fit the dates: one as soon as they settle it, or if it makes no odds.
+    """Return the date orders that fit: whether 03/04/2024 is in April, in March or in either.
 
-    A date that exists only one way settles it, and so does a record that runs through midnight.
+    One is returned as soon as the dates settle it, or if both give the same times. A date that
+    exists only one way settles it, and so does a record that runs through midnight.
     """
     differ = False
     last_ns = np.zeros((2, 0), dtype=np.int64)
@@ -154,7 +160,7 @@ def possible_orders(blocks_of_cells: Iterable[Any]) -> tuple[DateOrder, ...]:
 
 @lru_cache(maxsize=256)
 def _match_shape(shape: bytes) -> tuple[re.Match[str] | None, int]:
-    """The shape's fields, and the blanks before them."""
+    """Return the shape's fields, and the count of blanks before them."""
     # One blank for each byte of a typographic space keeps the fields where they are.
     plain = re.sub(rb"[\x80-\xff]", b" ", shape).decode()
     return match_timestamp(plain.strip()), len(plain) - len(plain.lstrip())
@@ -181,7 +187,7 @@ def _time_of_day_ns(fields: _Fields, dated: bool) -> tuple[IntArray, BoolArray]:
 
 
 def _days(fields: _Fields, order: DateOrder | None) -> tuple[IntArray, BoolArray]:
-    """Days since 1970, and which dates exist."""
+    """Return the days since 1970, and which dates exist."""
     match = fields.match
     first, middle, last = fields["first"], fields["middle"], fields["last"]
     valid = np.ones(len(first), dtype=bool)

@@ -1,4 +1,4 @@
-"""What a date, a time of day, or the two together look like."""
+"""The pattern that matches a date, a time of day, or the two together."""
 
 import re
 
@@ -47,7 +47,10 @@ _STAMP = re.compile(
 
 
 def match_timestamp(cell: str) -> re.Match[str] | None:
-    """The stamp's fields. A match depends on where the digits are, never on their values."""
+    """Match a cell as a timestamp, with a group for each field.
+
+    A match depends on where the digits are, never on their values.
+    """
     # Windows puts a narrow space before AM and PM.
     match = _STAMP.fullmatch(cell.replace("\u202f", " ").replace("\u00a0", " "))
     return match if match and cell else None

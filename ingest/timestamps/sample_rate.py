@@ -1,4 +1,4 @@
-"""The sample rate behind stamps that are rounded, jitter or have gaps."""
+"""Estimating the sample rate from timestamps that are rounded, jitter or have gaps."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,13 +20,15 @@ _CLOCK_ERROR = 1e-4
 
 @dataclass(frozen=True)
 class RateEstimate:
+    """A sample rate, with the timestamps' tick if that is coarser than a sample."""
+
     rate_hz: float
     tick_ns: int | None = None
     """The stamps' own step, where several rows share a stamp."""
 
 
 def find_cadence(times_ns: IntArray) -> RateEstimate | None:
-    """None if the times are too few or too uneven to show a rate."""
+    """Estimate the sample rate, or return None if the times are too few or too uneven."""
     steps_ns = np.diff(times_ns)
     if not (steps_ns > 0).any():
         return None
@@ -39,6 +41,7 @@ def find_cadence(times_ns: IntArray) -> RateEstimate | None:
 
 
 def estimate_with_rate(rate_hz: float, times_ns: IntArray) -> RateEstimate:
+    """Return the estimate for a known rate, with the tick that the times show."""
     steps_ns = np.diff(times_ns)
     tick_ns = _tick_ns(steps_ns) if (steps_ns > 0).any() else NS_PER_S
     coarse = (steps_ns == 0).any() and rate_hz * tick_ns / NS_PER_S > 1 + 5 * _CLOCK_ERROR
@@ -47,7 +50,7 @@ def estimate_with_rate(rate_hz: float, times_ns: IntArray) -> RateEstimate:
 
 @dataclass
 class RateChangeDetector:
-    """Notices a logger that changes its rate partway through a file."""
+    """Detects a logger that changes its rate partway through a file."""
 
     rate_hz: float
     changed: bool = False
@@ -64,7 +67,7 @@ class RateChangeDetector:
 
 
 def timestamp_runs(times_ns: IntArray) -> tuple[IntArray, IntArray]:
-    """The first row and the length of each run of one stamp."""
+    """Return the first row and the length of each run of equal timestamps."""
     starts = np.concatenate([[0], np.flatnonzero(np.diff(times_ns)) + 1])
     return starts, np.diff(starts, append=len(times_ns))
 
@@ -78,7 +81,7 @@ def adjacent_ticks(apart_ns: IntArray, tick_ns: int) -> BoolArray:
 
 
 def _rate_from_counts(times_ns: IntArray, tick_ns: int) -> float | None:
-    """From the rows in each tick that has a tick on both sides, and so is whole."""
+    """Estimate the rate from the rows in each whole tick: one with a tick on both sides."""
     starts, counts = timestamp_runs(times_ns)
     apart_ns = np.diff(times_ns[starts])
     joined = adjacent_ticks(apart_ns, tick_ns)
@@ -94,7 +97,7 @@ def _rate_from_counts(times_ns: IntArray, tick_ns: int) -> float | None:
 
 
 def _rate_from_steps(times_ns: IntArray) -> float | None:
-    """From the mean step, leaving out gaps, lost rows and steps of the clock."""
+    """Estimate the rate from the mean step, leaving out gaps, lost rows and steps of the clock."""
     steps_ns = np.diff(times_ns)
     lag = max(1, min(_LAG_ROWS, len(steps_ns) // 4))
     rough_ns = np.quantile(times_ns[lag:] - times_ns[:-lag], 0.5, method="lower") / lag
@@ -119,7 +122,10 @@ def _rate_from_steps(times_ns: IntArray) -> float | None:
 
 
 def _look_like_lost_rows(doubled: BoolArray) -> bool:
-    """Rounding doubles a step at regular intervals, and loss at odd ones."""
+    """Return whether the doubled steps come from lost rows, and not from rounding.
+
+    Rounding doubles a step at regular intervals, and loss at odd ones.
+    """
     intervals = np.diff(np.flatnonzero(doubled))
     return bool(doubled.mean() < 0.1 and (len(intervals) < 3 or intervals.std() > 1))
 
@@ -134,13 +140,16 @@ def _count_runs(kept: BoolArray) -> int:
 
 
 def _total_error(deviation: float, kept: BoolArray) -> float:
-    """The error from a slip at both ends of each run. Over many runs they partly cancel."""
+    """Return the error from a deviation at both ends of each run of kept steps.
+
+    Over many runs they partly cancel.
+    """
     runs = _count_runs(kept)
     return 2 * deviation * min(runs, 2 * math.sqrt(runs))
 
 
 def roundest_rate(rate_hz: float, tolerance: float, least_tolerance: float = _CLOCK_ERROR) -> float:
-    """The roundest rate within a share `tolerance` of the one measured."""
+    """Return the roundest rate within a relative `tolerance` of the one measured."""
     if tolerance < 1e-12:
         return rate_hz
     usual_hz = float(_USUAL_RATES_HZ[np.abs(_USUAL_RATES_HZ - rate_hz).argmin()])

@@ -1,4 +1,4 @@
-"""Local time as UTC, through changes to and from daylight saving."""
+"""Converting local time to UTC, through changes to and from daylight saving."""
 
 import re
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ _LABELLED = re.compile(r"(?<![a-z])(?:UTC|GMT)(?![a-z])(?:\s*([+-])(1?\d|0\d)(?:
 
 
 def find_zone(name: str, labels: str) -> tzinfo:
-    """The zone that a header such as `Time (UTC+1)` names, or else the one called `name`."""
+    """Return the zone that a header such as `Time (UTC+1)` names, or else the one called `name`."""
     if found := _LABELLED.search(labels):
         east = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
         return timezone(-east if found[1] == "-" else east)
@@ -33,7 +33,7 @@ def find_zone(name: str, labels: str) -> tzinfo:
 
 @dataclass
 class LocalClock:
-    """Follows one file's stamps in order, to tell the two runs of a repeated hour apart."""
+    """Converts one file's local times in order, to tell the two runs of a repeated hour apart."""
 
     place: str
     zone: tzinfo
@@ -67,7 +67,7 @@ class LocalClock:
         return local_ns - first_ns
 
     def resolve_start(self, local_times_ns: Iterable[IntArray]) -> bool:
-        """Find which run of a repeated hour a file starts in. False if nothing shows it."""
+        """Find which run of a repeated hour a file starts in. Return False if nothing shows it."""
         seen_ns = np.zeros(0, dtype=np.int64)
         for local_ns in local_times_ns:
             seen_ns = np.concatenate([seen_ns[-1:], local_ns])
@@ -85,12 +85,12 @@ class LocalClock:
 
 
 def as_utc_ns(local_ns: int, zone_name: str) -> int:
-    """One local time. In a repeated hour, it is the first."""
+    """Convert one local time to UTC. In a repeated hour, it takes the first run."""
     return local_ns - int(_offsets_ns(find_zone(zone_name, ""), np.array([local_ns]))[0][0])
 
 
 def _offsets_ns(zone: tzinfo, local_ns: IntArray) -> tuple[IntArray, IntArray]:
-    """How far east each time is, on the first and on the second run of its hour."""
+    """Return each time's offset east of UTC, on the first and on the second run of its hour."""
     minutes, which = np.unique(local_ns // _MINUTE_NS, return_inverse=True)
     walls = [datetime(1970, 1, 1, tzinfo=zone) + timedelta(minutes=m) for m in minutes.tolist()]
     first, second = (

@@ -1,3 +1,5 @@
+"""Spellings of units, and the names and units in column labels."""
+
 import pytest
 
 from ingest.units import Unit, is_other_unit, name_key, parse_unit, split_label

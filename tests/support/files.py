@@ -8,12 +8,13 @@ from ingest.files.sheet_recording import SheetRecording
 
 
 def in_blocks(path, options, block_bytes):
+    """Open a file's first usable sheet, to be read in blocks of `block_bytes`."""
     sheet = next(each for each in open_sheets(path, options) if not each.skip_reason)
     return SheetRecording(path, sheet, options, block_bytes)
 
 
 def read_whole(path, block_bytes=None, **options):
-    """The recording, its times and its strain."""
+    """Read a file to its end, and return the recording, its times and its strain."""
     given = ReadOptions(**options)
     recording = in_blocks(path, given, block_bytes) if block_bytes else open_recording(path, given)
     frames = list(recording.frames())

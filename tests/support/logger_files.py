@@ -59,7 +59,10 @@ def waveform(group, name, values, rate_hz=50, start=START_64, **properties):
 
 
 def bdi_tdms(strain_ue, rate_hz=50, start=START_64, rows=20, names=None, seconds=None):
-    """With a thinned copy, an accelerometer and an unused channel, in segments of `rows`."""
+    """Write BDI's TDMS in segments of `rows`.
+
+    It has a thinned copy, an accelerometer and an unused channel too.
+    """
     group = "Sensors @ 12:53:45"
     seconds = np.arange(len(strain_ue)) / rate_hz if seconds is None else seconds
     gauge = {"Type": "Strain", "unit_string": "µε", "CalFactor": 512.3}
@@ -85,7 +88,7 @@ def bdi_tdms(strain_ue, rate_hz=50, start=START_64, rows=20, names=None, seconds
 
 
 def tdms_by_hand(values, order="<", interleaved=False, chunk_rows=5, unfinished=False):
-    """What npTDMS cannot write: many chunks in a segment, and then one with no metadata."""
+    """Write what npTDMS cannot: many chunks in a segment, and then one with no metadata."""
 
     def text(words):
         return struct.pack(order + "I", len(words)) + words.encode()
@@ -143,7 +146,10 @@ def tob1(strain_ue, rate_hz=50):
 
 
 def tob3(strain_ue, rate_hz=50, arrange=lambda frames: frames, lapped=0):
-    """In frames of five rows. The last `lapped` have gone round the ring, to the file's start."""
+    """Write TOB3 in frames of five rows.
+
+    The last `lapped` frames have gone round the ring, to the file's start.
+    """
     count, stamp = strain_ue.shape[1], 4660
     header = _campbell_header(
         "TOB3",
@@ -165,7 +171,7 @@ def tob3(strain_ue, rate_hz=50, arrange=lambda frames: frames, lapped=0):
 
 
 def lvm(strain_ue, rate_hz=50, x="One", rows=None, x_runs_on=True, separator="\t", mark="."):
-    """With `rows`, each so many get a header of their own."""
+    """Write a LabVIEW measurement file. With `rows`, each so many get a header of their own."""
     names = names_of(strain_ue)
     lines = [["LabVIEW Measurement", ""], ["Separator", "Tab" if separator == "\t" else "Comma"]]
     lines += [["X_Columns", x], ["Date", "2022/05/30"], ["Time", "12:53:44"]]
@@ -191,7 +197,7 @@ def lvm(strain_ue, rate_hz=50, x="One", rows=None, x_runs_on=True, separator="\t
 
 
 def catman(*groups, start="30.05.2022 12:53:45"):
-    """Each group is a rate, and its channels by name."""
+    """Write a catman export. Each group is a rate, and its channels by name."""
     columns = []
     for index, (rate_hz, channels) in enumerate(groups):
         rows = len(next(iter(channels.values())))

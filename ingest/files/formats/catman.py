@@ -19,6 +19,7 @@ _STEP = re.compile(r"dt *= *(\d+(?:[.,]\d+)?) *ms")
 
 
 def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
+    """Return a sheet for each time column of the export, dated by its header's `T0`."""
     text = text_file(path)
     sheet = replace(read_sheet(text, options), format="HBM catman text")
     columns = find_time_columns(sheet)

@@ -26,6 +26,7 @@ _MARK_NAMES = {
 
 
 def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
+    """Return a sheet for each table in a text file or a workbook."""
     found, errors = [], []
     for text in texts_in(path):
         try:
@@ -76,6 +77,7 @@ def _decimal_warnings(dialect: Dialect) -> tuple[str, ...]:
 
 
 def _fault(dialect: Dialect, header: ColumnHeader) -> str | None:
+    """Return why a column cannot be read as a sensor, or None if it can."""
     place = dialect.text.place
     if header.index >= dialect.cells_per_line:
         return (

@@ -37,6 +37,8 @@ _ABSOLUTE_S = 1e9
 
 @dataclass(frozen=True)
 class _Segment:
+    """One segment's header: its tagged lines, each with a cell for each column."""
+
     line: int
     """Of its row of names."""
     separator: str
@@ -54,7 +56,10 @@ class _Segment:
         return 0.0
 
     def rate_hz(self, column: int) -> float | None:
-        """LabVIEW prints the step with six decimals, so that 1024 Hz reads 0.000977."""
+        """Return the roundest rate that fits the column's `Delta_X`, if it has one.
+
+        LabVIEW prints the step with six decimals, so that 1024 Hz reads 0.000977.
+        """
         if not (step_s := self.number("Delta_X", column)) > 1e-12:
             return None
         digits, _, power = self.tag("Delta_X", column).upper().replace(",", ".").partition("E")
@@ -62,7 +67,10 @@ class _Segment:
         return roundest_rate(1 / step_s, min(last_digit_s / 2 / step_s, 0.02), 0)
 
     def local_start_ns(self, column: int) -> int | None:
-        """Samples with no timing of their own are dated 1904, and then the file's start serves."""
+        """Return the column's start in local time, or else the file's.
+
+        Samples with no timing of their own are dated 1904, and then the file's start serves.
+        """
         for words in (f"{self.tag('Date', column)} {self.tag('Time', column)}", self.file_start):
             if (stamp := parse_timestamp(words)).valid[0]:
                 return int(stamp.times_ns[0])
@@ -70,6 +78,7 @@ class _Segment:
 
 
 def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
+    """Return a sheet for each group of channels that share their timing."""
     text = replace(text_file(path), format="LabVIEW measurement")
     segment, dialect, headers = _read_head(text)
     names = segment.tags[_X]
@@ -122,7 +131,7 @@ def _read_head(text: Text) -> tuple[_Segment, Dialect, tuple[ColumnHeader, ...]]
 
 
 def _pieces(block: Block) -> Iterator[Block]:
-    """The block cut into runs of data, and single lines that are none."""
+    """Cut the block into runs of data lines, and single lines that are not data."""
     start, line = 0, block.first_line
     for found in [*_NO_DATA.finditer(block.data), None]:
         end = found.start() if found else len(block.data)
@@ -135,7 +144,10 @@ def _pieces(block: Block) -> Iterator[Block]:
 
 
 def _runs(text: Text, block_bytes: int) -> Generator[tuple[_Segment, Block], None, None]:
-    """Each run of data, with the header that it falls under. A file's cut end counts as data."""
+    """Yield each run of data, with the header that it falls under.
+
+    A file's cut end counts as data.
+    """
     tags: dict[str, list[str]] = {}
     separator, file_start, special = "\t", "", False
     segment: _Segment | None = None
@@ -160,6 +172,8 @@ def _runs(text: Text, block_bytes: int) -> Generator[tuple[_Segment, Block], Non
 
 @dataclass(frozen=True)
 class _Reader:
+    """Reads one group of channels through all segments, and adds a column of seconds."""
+
     dialect: Dialect
     first: _Segment
     channels: tuple[int, ...]
@@ -200,7 +214,10 @@ class _Reader:
 
 @dataclass
 class _Timer:
-    """Seconds from the first segment's start. X may run on through the segments, or start anew."""
+    """Counts seconds from the first segment's start.
+
+    X may run on through the segments, or start anew.
+    """
 
     reader: _Reader
     _clock: LocalClock = field(init=False)
@@ -222,7 +239,7 @@ class _Timer:
         return int(self._clock.to_utc(np.array([local_ns]), np.array([segment.line]))[0])
 
     def seconds(self, segment: _Segment, x: FloatArray) -> FloatArray:
-        """`x` is the X column, if there is one."""
+        """Return the seconds of the segment's next rows. `x` is the X column, if there is one."""
         column, is_new = self.reader.channels[0], segment is not self._segment
         step_s = 1 / (self.reader.given_hz or segment.rate_hz(column) or 1)
         self._segment, self._rows = segment, len(x) + (0 if is_new else self._rows)

@@ -68,6 +68,8 @@ def _numbers(column: Any) -> FloatArray:
 
 @dataclass(frozen=True)
 class _Reader:
+    """Reads a Parquet file's columns in batches of rows."""
+
     path: Path
     names: tuple[str, ...]
 

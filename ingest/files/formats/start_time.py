@@ -1,4 +1,4 @@
-"""The start of a record, as a header or a file's name gives it."""
+"""Parsing the start of a record, as a header or a file's name gives it."""
 
 from ingest.errors import IngestError
 from ingest.timestamps.parse import ORDERS, DateOrder, parse_timestamp
@@ -6,7 +6,7 @@ from ingest.timestamps.zones import as_utc_ns
 
 
 def parse_start_ns(place: str, text: str, order: DateOrder | None, zone_name: str) -> int:
-    """As UTC. A date that reads both ways needs `order`."""
+    """Parse a start time as UTC. A date that reads both ways needs `order`."""
     parsed = (parse_timestamp(text, each) for each in ((order,) if order else ORDERS))
     found = {(int(each.times_ns[0]), bool(each.in_utc[0])) for each in parsed if each.valid[0]}
     if not found:

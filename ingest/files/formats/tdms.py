@@ -28,6 +28,7 @@ _TIME = re.compile(r"(?:time|timestamp|time stamp|zeit)\*?(?:[ _]*[(\[]?[mu]?s[)
 
 
 def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
+    """Return a sheet for each set of channels that share their times."""
     with seekable(path) as (file, archive_cut), explain_corruption(path, "TDMS file"):
         channels, cut = read_channels(file)
         if not any(channel.count for channel in channels):
@@ -53,7 +54,10 @@ def _is_decimated(channel: Channel) -> bool:
 
 
 def _group_by_timing(channels: list[Channel]) -> list[list[Channel]]:
-    """A group's channels follow its time channel, unless they are waveforms of another length."""
+    """Group the channels that share their times.
+
+    A group's channels follow its time channel, unless they are waveforms of another length.
+    """
     clocks = {c.group: c for c in reversed(channels) if _is_time(c) and not _is_decimated(c)}
     groups: dict[tuple[object, ...], list[Channel]] = {}
     for channel in channels:
@@ -144,6 +148,7 @@ def _column_header(
 
 
 def _origin_ns(path: Path, channel: Channel, options: ReadOptions) -> tuple[int | None, list[str]]:
+    """Return the start that the properties or a BDI file name give, and any warning."""
     stated = channel.inherited_property("ActualStartTime")
     if start_ns := timestamp_ns(stated) or channel.timing.start_ns:
         return start_ns, []
@@ -165,7 +170,10 @@ def _as_bdi(sheet: Sheet, first: Channel) -> Sheet:
 
 
 def _disambiguated(found: list[Sheet], groups: list[list[Channel]]) -> list[Sheet]:
-    """Groups may name their channels alike. They are one sensor only if one follows the other."""
+    """Rename the channels whose names are ambiguous, within a sheet or between sheets.
+
+    Groups may name their channels alike. They are one sensor only if one follows the other.
+    """
     used = [(s, group) for s, group in zip(found, groups, strict=True) if not s.skip_reason]
     spans: dict[str, list[tuple[float, float]]] = {}
     for sheet, group in used:

@@ -25,6 +25,8 @@ _FIXED = ("wf_increment", "unit_string")
 
 @dataclass
 class Channel:
+    """One channel's metadata, gathered from all segments."""
+
     path: str
     group: str
     name: str
@@ -44,12 +46,13 @@ class Channel:
         return self.properties[0].get(name)
 
     def inherited_property(self, name: str) -> Any:
+        """Return a property of the channel, or else of its group, or else of the file."""
         return next((each[name] for each in self.properties if name in each), None)
 
 
 @dataclass(frozen=True)
 class Source:
-    """What it takes to read a channel."""
+    """What it takes to read one channel's values, and to scale them."""
 
     path: str
     scaling: Any
@@ -87,7 +90,7 @@ class Source:
 
 
 def read_channels(file: IO[bytes]) -> tuple[list[Channel], bool]:
-    """The channels in the file's order, and whether the file is cut short."""
+    """Return the channels in the file's order, and whether the file is cut short."""
     properties: dict[str, Properties] = defaultdict(dict)
     channels: dict[str, Channel] = {}
     for segment, changes in (segments := Segments(file)):
@@ -124,6 +127,8 @@ def _cell_type(stored: Any) -> CellType:
 
 @dataclass(frozen=True)
 class Reader:
+    """Reads channels that share their times, as blocks of rows."""
+
     path: Path
     sources: tuple[Source, ...]
     rows: int
@@ -157,7 +162,10 @@ class Reader:
 
 @dataclass
 class _Float32Seconds:
-    """Seconds in 32 bits are coarser than a sample within hours, so they only show the gaps."""
+    """Rebuilds times that were stored as 32-bit seconds, by counting sample steps.
+
+    Seconds in 32 bits are coarser than a sample within hours, so they only show the gaps.
+    """
 
     step_s: float
     _last: tuple[float, float] | None = None

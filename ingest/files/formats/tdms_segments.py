@@ -31,12 +31,14 @@ _SPAN_BYTES = 4 << 20
 
 @dataclass
 class Segments:
+    """A TDMS file's segments in order, as far as their metadata is whole."""
+
     file: IO[bytes]
     cut: bool = False
     """Known at the end: the last segment is not whole, or something else follows it."""
 
     def __iter__(self) -> Iterator[tuple[Any, dict[str, list[tuple[str, Any]]]]]:
-        """Each segment, and the properties that it sets."""
+        """Yield each segment, and the properties that it sets."""
         size, position = self.file.seek(0, os.SEEK_END), 0
         objects: dict[str, Any] = {}
         segment = None
@@ -66,7 +68,10 @@ class Segments:
 
 
 def counts_in(segment: Any) -> Iterator[tuple[Any, int, int]]:
-    """Each channel with data: its values in the whole chunks, and in a last one that is not."""
+    """Yield each channel with data, and its counts of values in whole chunks and in a short one.
+
+    Only a segment's last chunk can be short.
+    """
     short = segment.final_chunk_lengths_override
     chunks = segment.num_chunks - (short is not None)
     for each in segment.ordered_objects:
@@ -91,7 +96,7 @@ class _Extent:
 
 @dataclass
 class ChannelStreams:
-    """The next values of some channels, wherever in the file each has got to."""
+    """Reads the next values of some channels, each from its own place in the file."""
 
     file: IO[bytes]
     paths: Sequence[str]
@@ -102,7 +107,7 @@ class ChannelStreams:
         self._segments = iter(Segments(self.file))
 
     def take(self, path: str, count: int) -> Iterator[Any]:
-        """In pieces, as npTDMS scales them. They are fewer if the channel ends."""
+        """Yield a channel's next `count` values, fewer if it ends, in pieces for scaling."""
         queue = self._queues[path]
         while count:
             while not queue:

@@ -18,6 +18,8 @@ _JITTER_S = 0.02
 
 @dataclass
 class Timing:
+    """A waveform's start and restarts, gathered segment by segment."""
+
     start_ns: int | None = None
     restarts: list[tuple[int, int]] = field(default_factory=list)
     """Each row whose segment does not follow on, and its nanoseconds after the start."""
@@ -26,7 +28,7 @@ class Timing:
     """The last start that was stated, as a row and a time."""
 
     def update(self, properties: Properties, row: int) -> None:
-        """The channel's properties at a segment whose values begin at `row`."""
+        """Record the start that a channel's properties state for a segment beginning at `row`."""
         stamp, offset_s = properties.get("wf_start_time"), properties.get("wf_start_offset")
         if stamp is self._stated[0] and offset_s is self._stated[1]:
             return
@@ -49,7 +51,7 @@ class Timing:
 
 
 def unix_ns(seconds: Any, fractions: Any) -> IntArray:
-    """LabVIEW's time stamps, to the microsecond. One that is no date gives -1."""
+    """Convert LabVIEW's timestamps to Unix time, to the microsecond; -1 if it is no date."""
     since_s = np.asarray(seconds, dtype=float) - LABVIEW_S_OF_1970
     dated = (since_s > _DATED_S[0]) & (since_s < _DATED_S[1])
     micro = np.rint(np.asarray(fractions, dtype=float) * (1e6 / 2**64)).astype(np.int64)
@@ -65,6 +67,7 @@ def timestamp_ns(value: Any) -> int | None:
 
 
 def positive(value: Any) -> float | None:
+    """Return a property as a number if it is a plausible positive one, or else None."""
     try:
         return float(value) if 1e-9 < float(value) < 1e9 else None
     except (TypeError, ValueError):

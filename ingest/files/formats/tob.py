@@ -112,6 +112,7 @@ def _dtype_of(path: Path, field_type: str) -> str:
 
 
 def _fault(path: Path, header: ColumnHeader) -> str | None:
+    """Return why a column cannot be read as a sensor, or None if it can."""
     if header.cell_type is CellType.TEXT:
         return f'{path}, column "{header.label}": it holds no numbers. Name another.'
     # A CR1000X has been seen to store a double with its bytes in the other order than it declares.
@@ -125,6 +126,8 @@ def _fault(path: Path, header: ColumnHeader) -> str | None:
 
 @dataclass(frozen=True)
 class _Reader:
+    """Reads the records of a TOB1 or TOB3 table as blocks of rows."""
+
     path: Path
     data_start: int
     record: np.dtype[np.void]
@@ -189,7 +192,10 @@ class _Reader:
 
 
 def _decode_fp2(stored: NDArray[np.uint16]) -> FloatArray:
-    """A sign, two bits for the place of the decimal point, and thirteen for the digits."""
+    """Decode Campbell's two-byte floats.
+
+    Each has a sign, two bits for the place of the decimal point, and thirteen for the digits.
+    """
     values: FloatArray = (stored & 0x1FFF) / np.array([1.0, 10.0, 100.0, 1000.0])[
         (stored >> 13) & 3
     ]

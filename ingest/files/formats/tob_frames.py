@@ -30,6 +30,8 @@ _NS_PER |= {"HR": 3600 * NS_PER_S, "HOUR": 3600 * NS_PER_S, "DAY": 86_400 * NS_P
 
 
 class Records(NamedTuple):
+    """A block of raw records, with their times and record numbers."""
+
     data: Bytes
     """Shaped (records, bytes)."""
     times_ns: IntArray
@@ -47,6 +49,8 @@ class _Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Framing:
+    """The layout of a TOB3 file's frames, by which their records are read."""
+
     frame_bytes: int
     record_bytes: int
     interval_ns: int
@@ -56,7 +60,7 @@ class Framing:
     def records(
         self, file: IO[bytes], start: int, size: int, block_bytes: int, issues: ReadIssues
     ) -> Iterator[Records]:
-        """The oldest first."""
+        """Yield the file's records in blocks, the oldest first."""
         runs = self._runs(file, start, size // self.frame_bytes)
         holes = {run.first: run.first - before.end for before, run in pairwise(runs)}
         holes |= {run.first: run.first for run in runs[:1]}
@@ -81,6 +85,7 @@ class Framing:
             yield np.frombuffer(data, np.uint8).reshape(-1, self.frame_bytes)
 
     def _runs(self, file: IO[bytes], start: int, count: int) -> list[_Run]:
+        """Find the runs of frames that the logger wrote, by the stamp in their footers."""
         runs: list[_Run] = []
         done = 0
         for frames in self._frames(file, start, 0, count, _SCAN_BYTES):
@@ -115,7 +120,10 @@ class Framing:
             first = odd + 1
 
     def _split_frame(self, frame: Bytes) -> list[Bytes] | None:
-        """A skipped scan splits a frame into small ones, and each footer gives its own size."""
+        """Return the small frames inside a split one, or None if it is corrupt.
+
+        A skipped scan splits a frame into small ones, and each footer gives its own size.
+        """
         parts: list[Bytes] = []
         end = len(frame)
         while end:
@@ -142,7 +150,7 @@ class Framing:
 
 
 def read_framing(path: Path, cells: list[str], record_bytes: int) -> Framing:
-    """From the header's second line."""
+    """Parse the layout of the frames from the cells of the header's second line."""
     _, interval, frame_bytes, _, stamp, resolution, *_ = [*cells, *[""] * 6]
     step, tick = _INTERVAL.match(interval), _RESOLUTION.fullmatch(resolution)
     if step and tick and all(re.fullmatch("[0-9]{1,7}", cell) for cell in (frame_bytes, stamp)):

@@ -1,4 +1,4 @@
-"""Columns, units, damaged rows and files that cannot be read."""
+"""Columns, units, corrupt rows and files that cannot be read."""
 
 import gzip
 import subprocess

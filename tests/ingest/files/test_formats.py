@@ -1,4 +1,4 @@
-"""What holds for every format: it reads back, in any blocks, packed, cut short or damaged."""
+"""What holds for every format: it reads back, in any blocks, packed, cut short or corrupt."""
 
 import gzip
 import os
@@ -18,7 +18,7 @@ from tests.support import logger_files as write
 from tests.support.files import in_blocks, read_whole
 from tests.support.logger_files import START, START_64, START_NS, zipped
 
-# SHM_FUZZ=30 cuts at every byte, and damages thirty times as many files.
+# SHM_FUZZ=30 cuts at every byte, and corrupts thirty times as many files.
 EFFORT = int(os.environ.get("SHM_FUZZ", "1"))
 STEP_NS = 20_000_000
 
@@ -40,7 +40,7 @@ def as_parquet(strain_ue):
 
 
 def as_waveforms(strain_ue):
-    """One whole channel after the other."""
+    """Write TDMS with one whole channel after the other."""
     return write.tdms(*([write.waveform("g", f"S{n + 1}", strain_ue[:, n])] for n in (0, 1)))
 
 
@@ -105,7 +105,7 @@ def cuts(data):
 
 
 def ends_cleanly(name, data, cut):
-    """Where nothing can show that more was to come."""
+    """Return whether the cut falls where nothing can show that more was to come."""
     if name in ("bdi", "waveforms"):
         return data[cut : cut + 4] == b"TDSm"
     if name.startswith("tob"):

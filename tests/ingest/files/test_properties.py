@@ -25,6 +25,8 @@ TIMES = {
 
 @dataclass
 class Dialect:
+    """One way of writing a text table."""
+
     separator: str
     comma: bool
     line_end: str

@@ -1,3 +1,5 @@
+"""Following files that grow and are rotated, and resuming from the bookmark."""
+
 import gzip
 import os
 import shutil
@@ -29,7 +31,7 @@ def stamp(row, zone=UTC):
 
 
 def lines(first, end):
-    """Channel A holds the row's number."""
+    """Return these rows as CSV lines, with the row's number in channel A."""
     return "".join(f"{stamp(row)},{row}.0,{row % 7}.25\n" for row in range(first, end))
 
 
@@ -41,7 +43,7 @@ def write(path, content, mode="a"):
 
 
 class Sender:
-    """Each call is a new process, with nothing but the bookmark to go by."""
+    """Polls once a call as a new process would, with nothing but the bookmark to go by."""
 
     def __init__(self, path="log.csv", **options):
         self.path, self.options = Path(path), ReadOptions(**options)

@@ -23,7 +23,10 @@ ODD_CELLS = (
 
 @pytest.fixture(scope="module")
 def dialect_of(tmp_path_factory):
-    """Of a table with a stamp, two gauges and a remark. The kernel takes blocks of any size."""
+    """Yield a maker of dialects, for a table with a timestamp, two gauges and a remark.
+
+    Meanwhile, the kernel takes blocks of any size.
+    """
     path = tmp_path_factory.mktemp("plain") / "head.csv"
 
     def detected(separator=",", mark=".", trailing=0):

@@ -1,3 +1,5 @@
+"""Reading small tables kept by hand."""
+
 import pytest
 
 from ingest.errors import IngestError

@@ -1,3 +1,5 @@
+"""Estimating the sample rate from rounded, jittering and broken timestamps."""
+
 import numpy as np
 import pytest
 
