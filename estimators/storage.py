@@ -1,13 +1,15 @@
-"""A model as named arrays, which numpy can write without pickle."""
+"""Convert a model to and from named arrays, which numpy can write without pickle.
+
+The keys written here are the stored format: they stay as they are when an attribute is renamed.
+"""
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from estimators.classifiers import CLASSIFIERS
+from estimators.classifiers import Classifier, PomSom, RmsKMeans, Unclassified
 from estimators.crossval import Fit, ValidationPassage
 from estimators.errors import EstimatorError
 from estimators.model import Model
@@ -17,6 +19,7 @@ VERSION = 1
 
 
 def to_arrays(model: Model) -> dict[str, Any]:
+    """Return all that calibration learned, by stored key."""
     checks = list(model.checks)
     return {
         "version": VERSION,
@@ -24,45 +27,132 @@ def to_arrays(model: Model) -> dict[str, Any]:
         "virtual": np.array(model.virtual, dtype=str),
         "classifier": model.classifier.name,
         "estimator": model.estimator,
-        "fits": json.dumps([asdict(fit) for fit in model.fits]),
+        "fits": json.dumps([_dump_fit(fit) for fit in model.fits]),
         "seen_ns": model.seen_ns,
         "checks": np.array([(len(c.strain_ue), c.track, c.group, c.fold) for c in checks]),
         "checks_ue": np.concatenate([check.strain_ue for check in checks]),
-        **{f"classifier.{name}": array for name, array in vars(model.classifier).items()},
-        **{f"modes.{name}": array for name, array in vars(model.modes).items()},
+        **_dump_classifier(model.classifier),
+        **_dump_modes(model.modes),
     }
 
 
 def checks_of(arrays: Mapping[str, Any]) -> tuple[ValidationPassage, ...]:
+    """Return the validation passages of a stored model."""
     rows, tracks, groups, folds = arrays["checks"].T.tolist()
     strains_ue = np.split(arrays["checks_ue"], np.cumsum(rows)[:-1])
-    return tuple(map(ValidationPassage, strains_ue, tracks, groups, folds))
+    return tuple(
+        ValidationPassage(strain_ue=strain_ue, track=track, group=group, fold=fold)
+        for strain_ue, track, group, fold in zip(strains_ue, tracks, groups, folds, strict=True)
+    )
 
 
 def from_arrays(
     arrays: Mapping[str, Any], checks: Iterable[ValidationPassage] | None = None
 ) -> Model:
-    """The checks are most of a model's size, and may be given in a form that is read later."""
+    """Rebuild a model from its stored arrays.
+
+    The validation passages are most of a model's size, so they may be given as an iterable that
+    reads them later.
+    """
     if int(arrays["version"]) > VERSION:
         raise EstimatorError(f"its format is version {arrays['version']}, newer than {VERSION}")
-
-    def part(prefix: str) -> dict[str, Any]:
-        return {
-            name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)
-        }
-
     return Model(
-        tuple(arrays["permanent"].tolist()),
-        tuple(arrays["virtual"].tolist()),
-        CLASSIFIERS[arrays["classifier"].item()](**part("classifier.")),
-        arrays["estimator"].item(),
-        Modes(**part("modes.")),
-        checks_of(arrays) if checks is None else checks,
-        tuple(map(_fit, json.loads(arrays["fits"].item()))),
-        arrays["seen_ns"],
+        permanent=tuple(arrays["permanent"].tolist()),
+        virtual=tuple(arrays["virtual"].tolist()),
+        classifier=_load_classifier(arrays),
+        estimator=arrays["estimator"].item(),
+        modes=_load_modes(arrays),
+        checks=checks_of(arrays) if checks is None else checks,
+        fits=tuple(map(_load_fit, json.loads(arrays["fits"].item()))),
+        seen_ns=arrays["seen_ns"],
     )
 
 
-def _fit(stored: dict[str, Any]) -> Fit:
+def _dump_fit(fit: Fit) -> dict[str, Any]:
+    return {"tuning": fit.tuning, "gains": fit.gains, "r2": fit.r2, "load_error": fit.load_error}
+
+
+def _load_fit(stored: dict[str, Any]) -> Fit:
     gains = {int(track): gain for track, gain in stored["gains"].items()}
-    return Fit(stored["tuning"], gains, stored["r2"], stored["load_error"])
+    return Fit(
+        tuning=stored["tuning"], gains=gains, r2=stored["r2"], load_error=stored["load_error"]
+    )
+
+
+def _dump_classifier(classifier: Classifier) -> dict[str, Any]:
+    match classifier:
+        case RmsKMeans():
+            return {
+                "classifier.gauge_tracks": classifier.gauge_tracks,
+                "classifier.group_tracks": classifier.group_tracks,
+                "classifier.group_classes": classifier.group_classes,
+                "classifier.centres_ue": classifier.centres_ue,
+                "classifier.shares": classifier.shares,
+            }
+        case PomSom():
+            return {
+                "classifier.gauge_tracks": classifier.gauge_tracks,
+                "classifier.cell_poms": classifier.cell_poms,
+                "classifier.group_cells": classifier.group_cells,
+                "classifier.group_tracks": classifier.group_tracks,
+                "classifier.group_classes": classifier.group_classes,
+                "classifier.group_poms": classifier.group_poms,
+            }
+        case Unclassified():
+            return {
+                "classifier.gauge_tracks": classifier.gauge_tracks,
+                "classifier.group_tracks": classifier.group_tracks,
+            }
+
+
+def _load_classifier(arrays: Mapping[str, Any]) -> Classifier:
+    match name := arrays["classifier"].item():
+        case "kmeans":
+            return RmsKMeans(
+                gauge_tracks=arrays["classifier.gauge_tracks"],
+                group_tracks=arrays["classifier.group_tracks"],
+                group_classes=arrays["classifier.group_classes"],
+                centres_ue=arrays["classifier.centres_ue"],
+                shares=arrays["classifier.shares"],
+            )
+        case "som":
+            return PomSom(
+                gauge_tracks=arrays["classifier.gauge_tracks"],
+                cell_poms=arrays["classifier.cell_poms"],
+                group_cells=arrays["classifier.group_cells"],
+                group_tracks=arrays["classifier.group_tracks"],
+                group_classes=arrays["classifier.group_classes"],
+                group_poms=arrays["classifier.group_poms"],
+            )
+        case "none":
+            return Unclassified(
+                gauge_tracks=arrays["classifier.gauge_tracks"],
+                group_tracks=arrays["classifier.group_tracks"],
+            )
+    raise KeyError(name)
+
+
+def _dump_modes(modes: Modes) -> dict[str, Any]:
+    return {
+        "modes.grams": modes.grams,
+        "modes.passages": modes.passages,
+        "modes.group_tracks": modes.group_tracks,
+        "modes.offsets": modes.offsets,
+        "modes.noise_ue2": modes.noise_ue2,
+        "modes.sample_grams": modes.sample_grams,
+        "modes.sample_tracks": modes.sample_tracks,
+        "modes.sample_groups": modes.sample_groups,
+    }
+
+
+def _load_modes(arrays: Mapping[str, Any]) -> Modes:
+    return Modes(
+        grams=arrays["modes.grams"],
+        passages=arrays["modes.passages"],
+        group_tracks=arrays["modes.group_tracks"],
+        offsets=arrays["modes.offsets"],
+        noise_ue2=arrays["modes.noise_ue2"],
+        sample_grams=arrays["modes.sample_grams"],
+        sample_tracks=arrays["modes.sample_tracks"],
+        sample_groups=arrays["modes.sample_groups"],
+    )

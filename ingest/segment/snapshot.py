@@ -1,13 +1,17 @@
-"""A segmenter as bytes, so that a train survives a restart. Equal states give equal bytes."""
+"""Save a segmenter as bytes and load it again, so that a train survives a restart.
+
+Equal states give equal bytes, and the bytes are compared with stored ones. So the keys written
+here, and their order, are the stored format: they stay as they are when an attribute is renamed.
+"""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from itertools import accumulate, islice, pairwise
 from typing import Any
 
 import numpy as np
 
 from ingest.errors import IngestError
+from ingest.frame import FloatArray
 from ingest.segment import packing
 from ingest.segment.baseline import Baseline
 from ingest.segment.blocks import Block
@@ -19,112 +23,208 @@ from ingest.segment.trigger import SingleGaugeEvent
 
 VERSION = 1
 
-_SEGMENTER = ("last_row_ns", "last_block_ns", "beats")
-_WATCH = ("since_relearning", "frozen_blocks", "was_alive", "wild_until_ns")
-_CROSSING = (
-    *("lead_blocks", "usable", "noisy", "hissing", "thinned", "thin_at_bytes", "held_bytes"),
-    *("peak_ue", "anchor_ue", "left_ue", "quiet", "without_quorum", "still"),
-)
+_Header = Mapping[str, Any]
 
 
 def dump(segmenter: Segmenter) -> bytes:
-    watch, crossing, layout = segmenter.watch, segmenter.crossing, segmenter.layout
-    lists = [segmenter.warmup or [], watch.recent, crossing.blocks if crossing else []]
-    facts: dict[str, Any] = {
-        "version": VERSION,
-        "layout": [float(layout.rate_hz), layout.channels, layout.tracks, layout.permanent],
-        "settings": {name: float(value) for name, value in _fields(layout.settings).items()},
-        "blocks": [len(blocks) for blocks in lists],
-        "warming_up": segmenter.warmup is not None,
-        "lone_stir": watch.lone_stir and _fields(watch.lone_stir),
-    }
-    arrays = _pack_rows(segmenter, [block for blocks in lists for block in blocks])
-    values = {name: getattr(segmenter, name) for name in _SEGMENTER}
-    values |= {name: getattr(watch, name) for name in _WATCH}
-    if watch.rest is not None:
-        values["rest"] = watch.rest.table
-    if crossing is not None:
-        plateaus = crossing.plateaus
-        values |= {name: getattr(crossing, name) for name in _CROSSING}
-        values["plateau_levels_ue"] = np.array([plateau.level_ue for plateau in plateaus])
-        facts["plateaus"] = [[p.first_block, p.slight, p.still_blocks, p.visits] for p in plateaus]
-        facts["plateau"] = crossing.plateau and plateaus.index(crossing.plateau)
-    for name, value in values.items():
-        if isinstance(value, np.ndarray):
-            arrays[name] = value + 0.0 if value.dtype == np.float64 else value
-        else:
-            facts[name] = value
-    return packing.pack(facts, arrays)
+    """Return the segmenter's whole state as bytes."""
+    crossing = segmenter.crossing
+    lists = [segmenter.warmup or [], segmenter.watch.recent, crossing.blocks if crossing else []]
+    return packing.pack(
+        _dump_header(segmenter, [len(blocks) for blocks in lists]),
+        _dump_blocks(segmenter, [block for blocks in lists for block in blocks])
+        | _dump_gauge_arrays(segmenter),
+    )
 
 
 def load(data: bytes) -> Segmenter:
+    """Rebuild a segmenter from `dump`'s bytes. Corrupt or newer ones raise `IngestError`."""
     try:
-        facts = packing.unpack_facts(data)
-        if facts["version"] == VERSION:
-            return _segmenter(facts, packing.unpack_arrays(data, facts))
+        header = packing.unpack_facts(data)
+        if header["version"] == VERSION:
+            return _load_segmenter(header, packing.unpack_arrays(data, header))
     except (ValueError, KeyError, TypeError, IndexError) as error:
         raise IngestError(
             "the saved state of the search for trains is damaged: restore the state folder "
             "from a backup"
         ) from error
     raise IngestError(
-        f"the saved state of the search for trains has version {facts['version']}, and this "
+        f"the saved state of the search for trains has version {header['version']}, and this "
         f"release reads version {VERSION}: upgrade bridge-shm"
     )
 
 
-def _segmenter(facts: Mapping[str, Any], arrays: Arrays) -> Segmenter:
-    rate_hz, channels, tracks, permanent = facts["layout"]
-    settings = SegmenterSettings(**facts["settings"])
-    layout = GaugeLayout(rate_hz, tuple(channels), tuple(tracks), tuple(permanent), settings)
-    segmenter, values = Segmenter(layout), {**facts, **arrays}
-    watch = segmenter.watch
-    blocks = iter(_unpack_rows(segmenter, arrays))
-    warmup, watch.recent, crossed = (list(islice(blocks, count)) for count in facts["blocks"])
-    segmenter.warmup = warmup if facts["warming_up"] else None
-    watch.lone_stir = facts["lone_stir"] and SingleGaugeEvent(**facts["lone_stir"])
-    _set(segmenter, _SEGMENTER, values)
-    _set(watch, _WATCH, values)
-    if "rest" in arrays:
-        watch.rest = Baseline.from_table(arrays["rest"], layout)
-    if watch.rest is not None and "plateaus" in facts:
-        crossing = segmenter.crossing = OpenPassage(layout, watch.rest, crossed, arrays["usable"])
-        _set(crossing, _CROSSING, values)
-        levels_ue = arrays["plateau_levels_ue"]
-        crossing.plateaus = [Plateau(levels_ue[i], *p) for i, p in enumerate(facts["plateaus"])]
-        if facts["plateau"] is not None:
-            crossing.plateau = crossing.plateaus[facts["plateau"]]
-    return segmenter
+def _dump_header(segmenter: Segmenter, block_counts: list[int]) -> _Header:
+    """Return the part of the state that is stored as JSON."""
+    watch, crossing, layout = segmenter.watch, segmenter.crossing, segmenter.layout
+    header = {
+        "version": VERSION,
+        "layout": [float(layout.rate_hz), layout.channels, layout.tracks, layout.permanent],
+        "settings": {
+            "trigger_ue": float(layout.settings.trigger_ue),
+            "min_swing_ue": float(layout.settings.min_swing_ue),
+            "padding_s": float(layout.settings.padding_s),
+            "hold_s": float(layout.settings.hold_s),
+            "max_stop_minutes": float(layout.settings.max_stop_minutes),
+        },
+        "blocks": block_counts,
+        "warming_up": segmenter.warmup is not None,
+        "lone_stir": None,
+    }
+    if (event := watch.lone_stir) is not None:
+        header["lone_stir"] = {
+            "start_ns": event.start_ns,
+            "end_ns": event.end_ns,
+            "may_be_train": event.may_be_train,
+        }
+    if crossing is not None:
+        plateaus = crossing.plateaus
+        header["plateaus"] = [[p.first_block, p.slight, p.still_blocks, p.visits] for p in plateaus]
+        header["plateau"] = crossing.plateau and plateaus.index(crossing.plateau)
+    header |= {
+        "last_row_ns": segmenter.last_row_ns,
+        "last_block_ns": segmenter.last_block_ns,
+        "beats": segmenter.beats,
+        "since_relearning": watch.since_relearning,
+        "frozen_blocks": watch.frozen_blocks,
+    }
+    if crossing is not None:
+        header |= {
+            "lead_blocks": crossing.lead_blocks,
+            "thinned": crossing.thinned,
+            "thin_at_bytes": crossing.thin_at_bytes,
+            "held_bytes": crossing.held_bytes,
+            "peak_ue": crossing.peak_ue,
+            "quiet": crossing.quiet,
+            "without_quorum": crossing.without_quorum,
+            "still": crossing.still,
+        }
+    return header
 
 
-def _fields(instance: SegmenterSettings | SingleGaugeEvent) -> dict[str, Any]:
-    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+def _dump_gauge_arrays(segmenter: Segmenter) -> dict[str, Any]:
+    """Return the state that is kept for each gauge. Adding 0.0 turns −0 into 0."""
+    watch, crossing = segmenter.watch, segmenter.crossing
+    arrays: dict[str, Any] = {
+        "was_alive": watch.was_alive,
+        "wild_until_ns": watch.wild_until_ns,
+    }
+    if watch.rest is not None:
+        arrays["rest"] = watch.rest.table + 0.0
+    if crossing is not None:
+        arrays |= {
+            "usable": crossing.usable,
+            "noisy": crossing.noisy,
+            "hissing": crossing.hissing,
+            "anchor_ue": crossing.anchor_ue + 0.0,
+            "left_ue": crossing.left_ue + 0.0,
+            "plateau_levels_ue": np.array([p.level_ue for p in crossing.plateaus]) + 0.0,
+        }
+    return arrays
 
 
-def _set(target: object, names: tuple[str, ...], values: Mapping[str, Any]) -> None:
-    for name in names:
-        setattr(target, name, values[name])
+def _dump_blocks(segmenter: Segmenter, blocks: list[Block]) -> dict[str, Any]:
+    """Return the blocks as arrays, followed by the rows that do not yet fill a block.
 
-
-def _pack_rows(segmenter: Segmenter, blocks: list[Block]) -> dict[str, Any]:
-    """The blocks, and the rows that wait to fill one. A level is a sample, and is kept as one."""
-    starts, ends, steps, levels, spreads, times, rows = list(zip(*blocks, strict=True)) or [()] * 7
+    A block's level is one of its samples, so it is stored with the samples.
+    """
     shape = len(blocks), len(segmenter.layout.channels)
-    samples_ue = np.concatenate([np.array(levels).reshape(shape), *rows, segmenter.rows_ue])
+    levels_ue = np.array([block.level_ue for block in blocks]).reshape(shape)
+    samples_ue = np.concatenate([levels_ue, *(b.rows_ue for b in blocks), segmenter.rows_ue])
+    heads = [(b.start_ns, b.end_ns, b.longest_step_ns, len(b.times_ns)) for b in blocks]
     return {
-        "heads": np.array([starts, ends, steps, list(map(len, times))], dtype=np.int64),
-        "spreads_ue": np.array(spreads).reshape(shape) + 0.0,
-        "times_ns": np.concatenate([*times, segmenter.times_ns]),
+        "heads": np.array(heads, dtype=np.int64).reshape(-1, 4).T,
+        "spreads_ue": np.array([block.spread_ue for block in blocks]).reshape(shape) + 0.0,
+        "times_ns": np.concatenate([*(block.times_ns for block in blocks), segmenter.times_ns]),
         **packing.shrunk(samples_ue),
     }
 
 
-def _unpack_rows(segmenter: Segmenter, arrays: Arrays) -> list[Block]:
-    starts, ends, steps, sizes = arrays["heads"].tolist()
+def _load_segmenter(header: _Header, arrays: Arrays) -> Segmenter:
+    segmenter = Segmenter(_load_layout(header))
+    blocks = iter(_load_blocks(segmenter, arrays))
+    warmup, recent, in_passage = (list(islice(blocks, count)) for count in header["blocks"])
+    segmenter.warmup = warmup if header["warming_up"] else None
+    segmenter.last_row_ns = header["last_row_ns"]
+    segmenter.last_block_ns = header["last_block_ns"]
+    segmenter.beats = header["beats"]
+
+    watch = segmenter.watch
+    watch.recent = recent
+    watch.since_relearning = header["since_relearning"]
+    watch.frozen_blocks = header["frozen_blocks"]
+    watch.was_alive = arrays["was_alive"]
+    watch.wild_until_ns = arrays["wild_until_ns"]
+    if event := header["lone_stir"]:
+        watch.lone_stir = SingleGaugeEvent(
+            start_ns=event["start_ns"], end_ns=event["end_ns"], may_be_train=event["may_be_train"]
+        )
+    if "rest" in arrays:
+        watch.rest = Baseline.from_table(arrays["rest"], segmenter.layout)
+        if "plateaus" in header:
+            segmenter.crossing = _load_open_passage(header, arrays, watch.rest, in_passage)
+    return segmenter
+
+
+def _load_layout(header: _Header) -> GaugeLayout:
+    rate_hz, channels, tracks, permanent = header["layout"]
+    stored = header["settings"]
+    settings = SegmenterSettings(
+        trigger_ue=stored["trigger_ue"],
+        min_swing_ue=stored["min_swing_ue"],
+        padding_s=stored["padding_s"],
+        hold_s=stored["hold_s"],
+        max_stop_minutes=stored["max_stop_minutes"],
+    )
+    return GaugeLayout(rate_hz, tuple(channels), tuple(tracks), tuple(permanent), settings)
+
+
+def _load_open_passage(
+    header: _Header, arrays: Arrays, rest: Baseline, blocks: list[Block]
+) -> OpenPassage:
+    crossing = OpenPassage(rest.layout, rest, blocks, arrays["usable"])
+    crossing.lead_blocks = header["lead_blocks"]
+    crossing.thinned = header["thinned"]
+    crossing.thin_at_bytes = header["thin_at_bytes"]
+    crossing.held_bytes = header["held_bytes"]
+    crossing.peak_ue = header["peak_ue"]
+    crossing.quiet = header["quiet"]
+    crossing.without_quorum = header["without_quorum"]
+    crossing.still = header["still"]
+    crossing.noisy = arrays["noisy"]
+    crossing.hissing = arrays["hissing"]
+    crossing.anchor_ue = arrays["anchor_ue"]
+    crossing.left_ue = arrays["left_ue"]
+    crossing.plateaus = [
+        _load_plateau(level_ue, stored)
+        for level_ue, stored in zip(arrays["plateau_levels_ue"], header["plateaus"], strict=True)
+    ]
+    if header["plateau"] is not None:
+        crossing.plateau = crossing.plateaus[header["plateau"]]
+    return crossing
+
+
+def _load_plateau(level_ue: FloatArray, stored: list[Any]) -> Plateau:
+    first, slight, still, visits = stored
+    return Plateau(level_ue, first_block=first, slight=slight, still_blocks=still, visits=visits)
+
+
+def _load_blocks(segmenter: Segmenter, arrays: Arrays) -> list[Block]:
+    """Return the stored blocks, and give the segmenter the rows that do not yet fill one."""
+    starts_ns, ends_ns, steps_ns, sizes = arrays["heads"].tolist()
     samples_ue, times_ns = packing.restored(arrays), arrays["times_ns"]
     levels_ue, rows_ue = samples_ue[: len(sizes)], samples_ue[len(sizes) :]
     edges = list(accumulate(sizes, initial=0))
     segmenter.times_ns, segmenter.rows_ue = times_ns[edges[-1] :], rows_ue[edges[-1] :]
-    times = [times_ns[first:past] for first, past in pairwise(edges)]
-    rows = [rows_ue[first:past] for first, past in pairwise(edges)]
-    return list(map(Block, starts, ends, steps, levels_ue, arrays["spreads_ue"], times, rows))
+    return [
+        Block(
+            start_ns=starts_ns[index],
+            end_ns=ends_ns[index],
+            longest_step_ns=steps_ns[index],
+            level_ue=levels_ue[index],
+            spread_ue=arrays["spreads_ue"][index],
+            times_ns=times_ns[first:past],
+            rows_ue=rows_ue[first:past],
+        )
+        for index, (first, past) in enumerate(pairwise(edges))
+    ]

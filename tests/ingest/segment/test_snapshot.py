@@ -1,5 +1,6 @@
 """Bulk and block by block give one state, and a snapshot holds all of it."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -104,6 +105,42 @@ def test_a_snapshot_holds_every_attribute():
     segmenter.feed(stopped)
     assert segmenter.crossing.plateau
     np.testing.assert_equal(state(snapshot.load(snapshot.dump(segmenter))), state(segmenter))
+
+
+def stored_header(strain_ue):
+    whole = frame(strain_ue.round(2), RATE_HZ)
+    segmenter = segmenter_for(whole)
+    segmenter.feed(whole)
+    return json.loads(snapshot.dump(segmenter).partition(b"\n")[0])
+
+
+def test_a_stopped_train_is_stored_under_the_keys_of_version_1_in_their_order():
+    header = stored_header(gauges(rest(RATE_HZ, 130), train(RATE_HZ, 80, 90, 0)[:1500]))
+    assert " ".join(header) == (
+        "version layout settings blocks warming_up lone_stir plateaus plateau last_row_ns "
+        "last_block_ns beats since_relearning frozen_blocks lead_blocks thinned thin_at_bytes "
+        "held_bytes peak_ue quiet without_quorum still arrays"
+    )
+    assert " ".join(header["arrays"]) == (
+        "heads spreads_ue times_ns samples coding was_alive wild_until_ns rest usable noisy "
+        "hissing anchor_ue left_ue plateau_levels_ue"
+    )
+    assert " ".join(header["settings"]) == (
+        "trigger_ue min_swing_ue padding_s hold_s max_stop_minutes"
+    )
+    assert header["layout"] == [32.0, ["A", "B", "C", "D"], [None] * 4, [True] * 4]
+    assert header["plateaus"] == [[11, False, 79, 1]]
+
+
+def test_a_single_gauge_event_is_stored_under_the_keys_of_version_1_in_their_order():
+    strain = gauges(rest(RATE_HZ, 60))
+    strain[-2 * RATE_HZ :, 0] += 50
+    header = stored_header(strain)
+    assert " ".join(header) == (
+        "version layout settings blocks warming_up lone_stir last_row_ns last_block_ns beats "
+        "since_relearning frozen_blocks arrays"
+    )
+    assert " ".join(header["lone_stir"]) == "start_ns end_ns may_be_train"
 
 
 def test_the_segmenter_keeps_nothing_of_the_callers_arrays():
