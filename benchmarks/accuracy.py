@@ -37,7 +37,7 @@ def simulated() -> None:
             f"  {fault}: named within {found[:, 0].max():g}; another blamed for "
             f"{found[:, 1].sum():g}, cleared for {found[:, 2].sum():g} of 15 gauges"
         )
-    found = list(trials.verdicts(Simulation(trains=1000, seed=20003, hidden=HIDDEN).frames()))
+    found = list(trials.faults_found(Simulation(trains=1000, seed=20003, hidden=HIDDEN).frames()))
     faults, unfamiliar = (sum(map(bool, column)) for column in zip(*found, strict=True))
     print(f"1,000 healthy passages: {faults} with a fault, {unfamiliar} unfamiliar")
 

@@ -9,7 +9,7 @@ from benchmarks.measure import best_cpu_s, machine, verdict
 from benchmarks.plain import PlainScript
 from ingest.passage import Passage
 from ingest.segment import GaugeLayout, Segmenter, SegmenterSettings
-from ingest.segment.finalize import close
+from ingest.segment.finalize import finalize
 from ingest.segment.open_passage import OpenPassage
 from reliability.history import Elapsed, History
 from reliability.resistance import failure_probability
@@ -18,7 +18,7 @@ from reliability.traffic import DAY_S, Traffic
 from shm.jobs.calibrate import campaign_of
 from shm.pipeline.analysis import classify_and_estimate, count_passage, sum_ue3
 from shm.simulation import GAUGES, HIDDEN, TRACKS, Simulation
-from tests.support.trials import PERMANENT, SENSORS, SETUP, cut
+from tests.support.trials import PERMANENT, SENSORS, SETUP, segment
 
 TARGET = 10.0
 RATES_HZ = 100.0, 250.0  # the simulator's own, and that of the truss records
@@ -40,8 +40,8 @@ class Ours:
         results = count_passage(passage, SETUP, SENSORS, sensing, "model")[1]
         return [results[sensor.id].spectrum.to_damage(SETUP.pricing(sensor)) for sensor in SENSORS]
 
-    def take(self, crossing: OpenPassage) -> list[tuple[float, ...]]:
-        found, loads = [], self.loads(close(crossing, crossing.blocks, whole=True))
+    def take(self, open_passage: OpenPassage) -> list[tuple[float, ...]]:
+        found, loads = [], self.loads(finalize(open_passage, open_passage.blocks, whole=True))
         for history, load in zip(self.histories, loads, strict=True):
             history.add(HEADWAY, AGE_YEARS, load)
             forecast = history.assess(Elapsed(), AGE_YEARS).forecast
@@ -51,7 +51,7 @@ class Ours:
         return found
 
 
-def crossings(rate_hz: float) -> Iterator[OpenPassage]:
+def open_passages(rate_hz: float) -> Iterator[OpenPassage]:
     """Each train's rows, as the segmenter holds them when it has gone by."""
     segmenter = Segmenter(
         GaugeLayout(rate_hz, PERMANENT, TRACKS[:15], (True,) * 15, SegmenterSettings())
@@ -59,14 +59,16 @@ def crossings(rate_hz: float) -> Iterator[OpenPassage]:
     trains = Simulation(PASSAGES, 1, rate_hz, trains_per_day=300, continuous=True, hidden=HIDDEN)
     for record in trains.records():
         segmenter.feed(record.frame)
-        if record.runs and (crossing := segmenter.crossing) is not None:
-            held = OpenPassage(crossing.layout, crossing.rest, crossing.blocks, crossing.usable)
-            held.lead_blocks = crossing.lead_blocks
+        if record.runs and (open_passage := segmenter.open_passage) is not None:
+            held = OpenPassage(
+                open_passage.layout, open_passage.baseline, open_passage.blocks, open_passage.usable
+            )
+            held.lead_blocks = open_passage.lead_blocks
             yield held
 
 
 def compare(rate_hz: float) -> None:
-    campaign = list(cut(Simulation(CAMPAIGN, rate_hz=rate_hz).frames()))
+    campaign = list(segment(Simulation(CAMPAIGN, rate_hz=rate_hz).frames()))
     ours = Ours(campaign)
     campaign_ue = [passage.strain_ue for passage in campaign]
     plain = PlainScript(campaign_ue, TRACKS[:15], TRAINS_PER_DAY, AGE_YEARS, GROWTH, TARGET_BETA)
@@ -79,10 +81,10 @@ def compare(rate_hz: float) -> None:
     plain.cycles = np.array([[load.cycles for load in loads] for loads in window])
     plain.damages = np.array([[load.damage for load in loads] for loads in window])
 
-    held = list(crossings(rate_hz))
+    held = list(open_passages(rate_hz))
     raws_ue = [np.concatenate([block.rows_ue for block in each.blocks]) for each in held]
     # Each passage is timed apart, so that one interruption does not spoil a whole run.
-    works = {f"ours {n}": partial(ours.take, crossing) for n, crossing in enumerate(held)}
+    works = {f"ours {n}": partial(ours.take, open_passage) for n, open_passage in enumerate(held)}
     works |= {f"plain {n}": partial(plain.take, raw_ue) for n, raw_ue in enumerate(raws_ue)}
     ours_found, plain_found = np.split(np.array([work() for work in works.values()]), 2)
     apart = np.abs(ours_found - plain_found)[..., :2].max()

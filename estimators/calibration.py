@@ -28,8 +28,8 @@ class CalibrationData:
         self.gauges, self.tracks = gauges, tracks
         self._grams: list[FloatArray] = []
         self._sums_ue: list[FloatArray] = []
-        self._facts: list[tuple[int, int, int, bool]] = []
-        self._whole: dict[int, NDArray[np.float32]] = {}
+        self._metadata: list[tuple[int, int, int, bool]] = []
+        self._whole_ue: dict[int, NDArray[np.float32]] = {}
         self._stride = 1
 
     def __len__(self) -> int:
@@ -38,16 +38,18 @@ class CalibrationData:
     def add(self, strain_ue: FloatArray, start_ns: int, end_ns: int, one_train: bool) -> None:
         """(rows, gauges), baseline removed, NaN where faulty."""
         if len(self) % self._stride == 0:
-            self._whole[len(self)] = strain_ue.astype(np.float32)
+            self._whole_ue[len(self)] = strain_ue.astype(np.float32)
         self._grams.append(strain_ue.T @ strain_ue)
         self._sums_ue.append(strain_ue.sum(axis=0))
-        self._facts.append((start_ns, end_ns, len(strain_ue), one_train))
-        while len(self._whole) > ENOUGH_CHECKS and (
-            len(self._whole) > _HELD_PASSAGES
-            or sum(each.nbytes for each in self._whole.values()) > _HELD_BYTES
+        self._metadata.append((start_ns, end_ns, len(strain_ue), one_train))
+        while len(self._whole_ue) > ENOUGH_CHECKS and (
+            len(self._whole_ue) > _HELD_PASSAGES
+            or sum(each.nbytes for each in self._whole_ue.values()) > _HELD_BYTES
         ):
             self._stride *= 2
-            self._whole = {i: each for i, each in self._whole.items() if i % self._stride == 0}
+            self._whole_ue = {
+                i: each for i, each in self._whole_ue.items() if i % self._stride == 0
+            }
 
     def fit(
         self,
@@ -70,8 +72,8 @@ class CalibrationData:
             raise EstimatorError("no permanent gauge was healthy in most of the passages")
         grams = np.array([self._grams[i][np.ix_(gauges, gauges)] for i in used])
         sums_ue = np.array(self._sums_ue)[np.ix_(used, gauges)]
-        facts = np.array(self._facts, dtype=np.int64)[used]
-        rows, single = facts[:, 2], facts[:, 3].astype(bool)
+        metadata = np.array(self._metadata, dtype=np.int64)[used]
+        rows, single = metadata[:, 2], metadata[:, 3].astype(bool)
         features = [
             Features(gram[:count, :count], sum_ue[:count], size)
             for gram, sum_ue, size in zip(grams, sums_ue, rows, strict=True)
@@ -83,33 +85,33 @@ class CalibrationData:
         ]
         groups = np.array([label.group for label in labels])
 
-        whole = {n: self._whole[i][:, gauges] for n, i in enumerate(used) if i in self._whole}
+        whole = {n: self._whole_ue[i][:, gauges] for n, i in enumerate(used) if i in self._whole_ue}
         by_blocks = len(used) < ENOUGH_CHECKS and len(whole) == len(used)
-        checks = [
+        passages = [
             ValidationPassage(
                 ue, labels[n].track, labels[n].group, BY_BLOCKS if by_blocks else n % FOLDS
             )
             for n, ue in whole.items()
         ]
-        kept, slots = _fewer(checks), len(fitted.group_tracks) + 1
-        sample = _spread(np.flatnonzero(single), _SAMPLE_BYTES // grams[0].nbytes)
+        kept, slots = _subset_to_store(passages), len(fitted.group_tracks) + 1
+        sample = _evenly_spaced(np.flatnonzero(single), _SAMPLE_BYTES // grams[0].nbytes)
         modes = Modes(
-            _folded(grams, groups, slots, checks if by_blocks else []),
+            _grams_by_fold(grams, groups, slots, passages if by_blocks else []),
             np.bincount(groups % slots, minlength=slots),
             fitted.group_tracks,
             sums_ue.sum(axis=0) ** 2 / rows.sum(),
-            noise_covariance(check.strain_ue for check in kept),
+            noise_covariance(passage.strain_ue for passage in kept),
             grams[sample, :count, :count],
             np.array([labels[n].track for n in sample], dtype=np.int64),
             groups[sample],
         )
         inputs = np.arange(count)
         fits = tuple(
-            cross_validate(modes, kept if quick else checks, inputs, target, estimator, damage)[0]
+            cross_validate(modes, kept if quick else passages, inputs, target, estimator, damage)[0]
             for target in range(count, len(gauges))
         )
         return Model(
-            names[:count], names[count:], fitted, estimator, modes, kept, fits, facts[:, :2]
+            names[:count], names[count:], fitted, estimator, modes, kept, fits, metadata[:, :2]
         )
 
     def _usable(self) -> tuple[IntArray, IntArray]:
@@ -119,31 +121,31 @@ class CalibrationData:
         kept: BoolArray = np.ones(healthy.shape[1], dtype=bool)
         while True:
             used = np.flatnonzero(healthy[:, kept].all(axis=1))
-            if 2 * len(used) > len(self) and self._whole.keys() & set(used.tolist()):
+            if 2 * len(used) > len(self) and self._whole_ue.keys() & set(used.tolist()):
                 return np.flatnonzero(kept), used
             kept[np.where(kept, healthy.sum(axis=0), len(self) + 1).argmin()] = False
 
 
-def _folded(
+def _grams_by_fold(
     grams: FloatArray, groups: IntArray, slots: int, by_blocks: list[ValidationPassage]
 ) -> FloatArray:
     folded = np.zeros((FOLDS, slots, *grams.shape[1:]))
     if not by_blocks:
         np.add.at(folded, (np.arange(len(grams)) % FOLDS, groups), grams)
-    for check in by_blocks:
-        for fold, rows in check.pieces():
-            piece_ue = check.strain_ue[rows].astype(np.float64)
-            folded[fold, check.group] += piece_ue.T @ piece_ue
+    for passage in by_blocks:
+        for fold, rows in passage.pieces():
+            piece_ue = passage.strain_ue[rows].astype(np.float64)
+            folded[fold, passage.group] += piece_ue.T @ piece_ue
     return folded
 
 
-def _fewer(checks: list[ValidationPassage]) -> tuple[ValidationPassage, ...]:
+def _subset_to_store(passages: list[ValidationPassage]) -> tuple[ValidationPassage, ...]:
     """The share of the checks that a gateway can keep in memory."""
-    mean_bytes = np.mean([check.strain_ue.nbytes for check in checks])
+    mean_bytes = np.mean([passage.strain_ue.nbytes for passage in passages])
     most = min(_STORED_PASSAGES, int(_STORED_BYTES // mean_bytes))
-    return tuple(checks[index] for index in _spread(np.arange(len(checks)), most))
+    return tuple(passages[index] for index in _evenly_spaced(np.arange(len(passages)), most))
 
 
-def _spread(indices: IntArray, most: int) -> IntArray:
+def _evenly_spaced(indices: IntArray, most: int) -> IntArray:
     count = min(max(most, 1), len(indices))
     return np.asarray(indices[np.linspace(0, len(indices) - 1, count).round().astype(int)])

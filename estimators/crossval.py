@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from estimators import svd
 from estimators.arrays import FloatArray, IntArray
 from estimators.modes import ALL_CLASSES, FOLDS, Modes
-from estimators.noise import lacking_noise_ue, made_up_noise_ue
+from estimators.noise import missing_noise_ue, synthetic_noise_ue
 
 Damage = Callable[[FloatArray], float]
 """Σ n·S³ of a history. Counting cycles is another library's job."""
@@ -73,7 +73,7 @@ class Fit:
 
 def cross_validate(
     modes: Modes,
-    checks: Sequence[ValidationPassage],
+    passages: Sequence[ValidationPassage],
     inputs: IntArray,
     target: int,
     estimator: svd.EstimatorName,
@@ -95,28 +95,28 @@ def cross_validate(
     spread = modes.grams[..., target, target].sum() - modes.offsets[target]
     r2 = 1 - errors[best] / spread if spread > 0 else 0.0
     estimates_ue = []
-    for check in checks:
-        estimates_ue.append(np.zeros(len(check.strain_ue)))
-        known_ue = check.strain_ue[:, inputs]
-        for fold, rows in check.pieces():
-            weights = held_out[fold, check.group % len(modes.passages)][best]
+    for passage in passages:
+        estimates_ue.append(np.zeros(len(passage.strain_ue)))
+        known_ue = passage.strain_ue[:, inputs]
+        for fold, rows in passage.pieces():
+            weights = held_out[fold, passage.group % len(modes.passages)][best]
             estimates_ue[-1][rows] = known_ue[rows] @ weights
-            lacking_ue = lacking_noise_ue(modes.noise_ue2, inputs, target, weights)
-            estimates_ue[-1][rows] += made_up_noise_ue(lacking_ue, target, len(rows))
-    gains, load_error = load_errors(checks, target, estimates_ue, damage)
+            missing_ue = missing_noise_ue(modes.noise_ue2, inputs, target, weights)
+            estimates_ue[-1][rows] += synthetic_noise_ue(missing_ue, target, len(rows))
+    gains, load_error = load_errors(passages, target, estimates_ue, damage)
     return Fit(float(tunings[best]), gains, float(r2), load_error), estimates_ue
 
 
 def load_errors(
-    checks: Sequence[ValidationPassage],
+    passages: Sequence[ValidationPassage],
     target: int,
     estimates_ue: Sequence[FloatArray],
     damage: Damage,
 ) -> tuple[dict[int, float], float]:
     """The gains that take out the bias in load, and the scatter that is left."""
-    measured = np.array([check.damage_at(target, damage) for check in checks]).clip(min=1e-30)
+    measured = np.array([passage.damage_at(target, damage) for passage in passages]).clip(min=1e-30)
     estimated = np.array([damage(estimate_ue) for estimate_ue in estimates_ue]).clip(min=1e-30)
-    tracks = np.array([check.track for check in checks])
+    tracks = np.array([passage.track for passage in passages])
     # A few trains say little of the bias on the next, so theirs stays in the error.
     gains = {0: 1.0}
     for track in {0, *tracks.tolist()}:

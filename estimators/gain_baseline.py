@@ -70,9 +70,9 @@ class GainBaseline:
         log_rms = np.log(np.diag(gram) + _STILL_UE2) / 2
         log_ratios = log_rms[:, None] - log_rms[self.peers] - self.usual_log_ratios
         by_slope = _slopes(gram, self.precision) / self.usual_slopes - 1
-        return np.asarray(np.abs([by_slope, _agreed(log_ratios)]) / self.limits)
+        return np.asarray(np.abs([by_slope, _peer_median(log_ratios)]) / self.limits)
 
-    def culprit(self, gram: FloatArray) -> int | None:
+    def worst_gauge(self, gram: FloatArray) -> int | None:
         """The gauge that is most surely off, if any is. It makes its neighbours' slopes off too."""
         by_slope, by_rms = self.excess(gram)
         if by_rms.max() > 1:
@@ -80,13 +80,15 @@ class GainBaseline:
         if by_slope.max() <= 1:
             return None
         unexplained = np.diag(self.precision @ gram @ self.precision) / np.diag(self.precision)
-        accused = int(np.where(by_slope > 1, unexplained, -1).argmax())
+        suspect = int(np.where(by_slope > 1, unexplained, -1).argmax())
         # A change that its RMS could not have missed is another gauge's, unless it is of sign.
-        turned = self.is_turned(gram, accused)
-        change = by_slope[accused] * self.limits[0, accused]
-        return accused if turned or by_rms[accused] * self.limits[1, accused] > change / 2 else None
+        flipped = self.sign_flipped(gram, suspect)
+        change = by_slope[suspect] * self.limits[0, suspect]
+        return (
+            suspect if flipped or by_rms[suspect] * self.limits[1, suspect] > change / 2 else None
+        )
 
-    def is_turned(self, gram: FloatArray, gauge: int) -> bool:
+    def sign_flipped(self, gram: FloatArray, gauge: int) -> bool:
         return bool(_slopes(gram, self.precision)[gauge] < 0)
 
 
@@ -100,10 +102,10 @@ def _against_peers(grams: FloatArray, robust: bool) -> tuple[IntArray, FloatArra
     np.fill_diagonal(unsteady, np.inf)
     peers = unsteady.argsort(axis=1)[:, : min(_PEERS, len(usual) - 1)]
     changes = np.take_along_axis(changes, peers[None], axis=2)
-    return peers, np.take_along_axis(usual, peers, axis=1), _agreed(changes)
+    return peers, np.take_along_axis(usual, peers, axis=1), _peer_median(changes)
 
 
-def _agreed(changes: FloatArray) -> FloatArray:
+def _peer_median(changes: FloatArray) -> FloatArray:
     """The median over the peers; of two, the smaller, since the other may be the faulty one."""
     if changes.shape[-1] == 2:
         changes = np.concatenate([changes, np.zeros_like(changes[..., :1])], axis=-1)

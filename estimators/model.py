@@ -15,9 +15,9 @@ from estimators.crossval import Damage, Fit, ValidationPassage, cross_validate
 from estimators.delay_estimator import DelayEstimator, fit_delay_estimator
 from estimators.features import Features, loaded_track
 from estimators.modes import ALL_CLASSES, Modes
-from estimators.noise import lacking_noise_ue, made_up_noise_ue
+from estimators.noise import missing_noise_ue, synthetic_noise_ue
 
-_MOST_REMEMBERED = 2000
+_MOST_CACHED = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,7 @@ class Model:
     estimator: svd.EstimatorName
     modes: Modes
     checks: Iterable[ValidationPassage]
+    """The validation passages."""
     fits: tuple[Fit, ...]
     """For each virtual gauge, with every permanent one healthy."""
     seen_ns: IntArray
@@ -91,13 +92,15 @@ class Model:
         return Consistency(self.modes)
 
     @cached_property
-    def _checks_features(self) -> list[Features]:
+    def _validation_features(self) -> list[Features]:
         count = len(self.permanent)
-        return [Features.of(check.strain_ue[:, :count].astype(np.float64)) for check in self.checks]
+        return [
+            Features.of(passage.strain_ue[:, :count].astype(np.float64)) for passage in self.checks
+        ]
 
     @cached_property
-    def _checks_tracks(self) -> list[int]:
-        return [check.track for check in self.checks]
+    def _validation_tracks(self) -> list[int]:
+        return [passage.track for passage in self.checks]
 
     def read(
         self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
@@ -107,23 +110,23 @@ class Model:
         healthy, gram = ~np.isnan(strain_ue[0]), of_all.gram
         if 2 * (healthy & (suspicion == INCONSISTENT)).sum() >= healthy.sum():
             suspicion = np.where(healthy, 0, suspicion)  # Too few are left to accuse them.
-        believed = healthy & (suspicion < INCONSISTENT)
-        features = of_all.among(believed)
+        accepted = healthy & (suspicion < INCONSISTENT)
+        features = of_all.among(accepted)
         label = self.classifier.label(features)
         # A map has no cell for a track that it never saw, and would name another.
         tracks_seen = self.modes.tracks_seen
         seen = loaded_track(features.rms_ue, self.classifier.gauge_tracks) in tracks_seen
-        if one_train and whole and seen and self._tells_tracks(believed):
+        if one_train and whole and seen and self._distinguishes_tracks(accepted):
             suspicion = self.consistency.suspicion(gram, healthy, label.track, suspicion)
         inputs = healthy & (suspicion < INCONSISTENT)
-        if (inputs != believed).any():
+        if (inputs != accepted).any():
             label = self.classifier.label(of_all.among(inputs))
         columns = np.flatnonzero(inputs)
         if not one_train:
             return Classification(
                 Label(label.track), suspicion, columns, True, len(tracks_seen) > 1
             )
-        if not self._tells_tracks(inputs):
+        if not self._distinguishes_tracks(inputs):
             return Classification(Label(label.track), suspicion, columns, False, True)
         unfamiliar = not seen or self.consistency.unfamiliar(gram, inputs, label)
         # Among three gauges that disagree, the wrong one may have been blamed.
@@ -131,32 +134,34 @@ class Model:
         return Classification(label, suspicion, columns, unfamiliar, not (unfamiliar or disputed))
 
     def estimate(
-        self, strain_ue: FloatArray, reading: Classification, gauge: str, damage: Damage
+        self, strain_ue: FloatArray, classification: Classification, gauge: str, damage: Damage
     ) -> Estimate:
         """A virtual gauge, or a permanent one that has failed."""
-        inputs, target = reading.inputs, self.gauges.index(gauge)
-        label = ALL_CLASSES if reading.unfamiliar else reading.label
+        inputs, target = classification.inputs, self.gauges.index(gauge)
+        label = ALL_CLASSES if classification.unfamiliar else classification.label
         plan = self.plan(inputs, target, damage)
         fit = plan.plain
-        if plan.along is not None and not reading.unfamiliar:
+        if plan.along is not None and not classification.unfamiliar:
             if label.track != plan.along.track:
                 fit = plan.along.fit
-            elif (along_ue := plan.along.estimate(strain_ue)) is not None:
+            elif (delayed_ue := plan.along.estimate(strain_ue)) is not None:
                 fit = plan.along.fit
-                return Estimate(fit.gain(label.track) * along_ue, fit, reading.within_calibration)
-        weights, lacking_ue = self._projection(inputs, target, label, fit.tuning)
+                return Estimate(
+                    fit.gain(label.track) * delayed_ue, fit, classification.within_calibration
+                )
+        weights, missing_ue = self._projection(inputs, target, label, fit.tuning)
         known_ue = strain_ue if len(inputs) == len(self.permanent) else strain_ue[:, inputs]
-        noise_ue = made_up_noise_ue(lacking_ue, target, len(strain_ue))
+        noise_ue = synthetic_noise_ue(missing_ue, target, len(strain_ue))
         estimate_ue = fit.gain(label.track) * (known_ue @ weights + noise_ue)
-        return Estimate(estimate_ue, fit, reading.within_calibration)
+        return Estimate(estimate_ue, fit, classification.within_calibration)
 
     def plan(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
         """A set of gauges that calibration did not foresee is cross-validated when first met."""
         key = inputs.tobytes(), target
         if key not in self._plans:
-            if len(self._plans) > _MOST_REMEMBERED:
+            if len(self._plans) > _MOST_CACHED:
                 self._plans.clear()
-            self._plans[key] = self._planned(inputs, target, damage)
+            self._plans[key] = self._make_plan(inputs, target, damage)
         return self._plans[key]
 
     def virtual_plans(self, damage: Damage) -> dict[str, EstimationPlan]:
@@ -170,49 +175,51 @@ class Model:
         """What each input contributes, and the noise that their sum lacks."""
         key = inputs.tobytes(), target, label, tuning
         if (found := self._projections.get(key)) is None:
-            if len(self._projections) > _MOST_REMEMBERED:
+            if len(self._projections) > _MOST_CACHED:
                 self._projections.clear()
             gram, targets, tunings = self.modes.gram(label), np.array([target]), np.array([tuning])
             weights = svd.weights(gram, inputs, targets, self.estimator, tunings)[0, 0]
-            lacking_ue = lacking_noise_ue(self.modes.noise_ue2, inputs, target, weights)
-            found = self._projections[key] = weights, lacking_ue
+            missing_ue = missing_noise_ue(self.modes.noise_ue2, inputs, target, weights)
+            found = self._projections[key] = weights, missing_ue
         return found
 
-    def _planned(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
+    def _make_plan(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
         stored = self.fits[target - len(inputs)] if len(inputs) == len(self.permanent) else None
         if stored is not None and stored.trusted:
             return EstimationPlan(stored)
         gauges = np.isin(np.arange(len(self.permanent)), inputs)
-        labels = self._labels_from(gauges) if self._tells_tracks(gauges) else None
-        checks = [
-            replace(check, track=label.track, group=label.group)
-            for check, label in zip(self.checks, labels or repeat(ALL_CLASSES), strict=False)
+        labels = self._labels_from(gauges) if self._distinguishes_tracks(gauges) else None
+        passages = [
+            replace(passage, track=label.track, group=label.group)
+            for passage, label in zip(self.checks, labels or repeat(ALL_CLASSES), strict=False)
         ]
         fit, plain_ue = cross_validate(
-            self.modes, checks, inputs, target, self.estimator, damage, pooled=labels is None
+            self.modes, passages, inputs, target, self.estimator, damage, pooled=labels is None
         )
         fit = stored or fit
         if fit.trusted or self.estimator == "truncated":
             return EstimationPlan(fit)
         return EstimationPlan(
-            fit, fit_delay_estimator(checks, plain_ue, fit, inputs, target, damage)
+            fit, fit_delay_estimator(passages, plain_ue, fit, inputs, target, damage)
         )
 
     def _labels_from(self, gauges: BoolArray) -> list[Label]:
         """The checks' classes as these gauges alone would find them."""
         key = gauges.tobytes()
         if key not in self._labels:
-            if len(self._labels) > _MOST_REMEMBERED:
+            if len(self._labels) > _MOST_CACHED:
                 self._labels.clear()
             self._labels[key] = [
                 self.classifier.label(features.among(gauges)) if track else ALL_CLASSES
-                for track, features in zip(self._checks_tracks, self._checks_features, strict=True)
+                for track, features in zip(
+                    self._validation_tracks, self._validation_features, strict=True
+                )
             ]
         return self._labels[key]
 
-    def _tells_tracks(self, gauges: BoolArray) -> bool:
+    def _distinguishes_tracks(self, gauges: BoolArray) -> bool:
         """When a track has lost its gauges, its trains pass for light ones on another."""
         if gauges.all():
             return True
-        pairs = zip(self._checks_tracks, self._labels_from(gauges), strict=True)
+        pairs = zip(self._validation_tracks, self._labels_from(gauges), strict=True)
         return bool(np.mean([track == label.track for track, label in pairs]) >= 0.95)

@@ -19,15 +19,15 @@ def noise_covariance(passages: Iterable[NDArray[np.float32]]) -> FloatArray:
     """From second differences where each passage is quietest, which leave the train out."""
     quiet = []
     for strain_ue in passages:
-        bends = np.diff(strain_ue.astype(np.float64), 2, axis=0)
-        pieces = np.array_split(bends, max(1, len(bends) // _PIECE_ROWS))
+        second_differences = np.diff(strain_ue.astype(np.float64), 2, axis=0)
+        pieces = np.array_split(second_differences, max(1, len(second_differences) // _PIECE_ROWS))
         pieces.sort(key=lambda piece: float((piece**2).sum()) / max(1, len(piece)))
         quiet += pieces[: max(1, round(_QUIET_SHARE * len(pieces)))]
     rows = np.concatenate(quiet)
     return np.asarray(rows.T @ rows / (6 * max(1, len(rows))))
 
 
-def lacking_noise_ue(
+def missing_noise_ue(
     covariance: FloatArray, inputs: IntArray, target: int, weights: FloatArray
 ) -> float:
     """The standard deviation of the noise that the target has and its estimate has not."""
@@ -35,6 +35,6 @@ def lacking_noise_ue(
     return float(np.sqrt(max(lacking, 0)))
 
 
-def made_up_noise_ue(sd_ue: float, target: int, rows: int) -> FloatArray:
+def synthetic_noise_ue(sd_ue: float, target: int, rows: int) -> FloatArray:
     """The same for the same passage, so that a replay gives the same β."""
     return np.random.default_rng([target, rows]).normal(0, sd_ue, rows)

@@ -20,7 +20,7 @@ VERSION = 1
 
 def to_arrays(model: Model) -> dict[str, Any]:
     """Return all that calibration learned, by stored key."""
-    checks = list(model.checks)
+    passages = list(model.checks)
     return {
         "version": VERSION,
         "permanent": np.array(model.permanent, dtype=str),
@@ -29,8 +29,8 @@ def to_arrays(model: Model) -> dict[str, Any]:
         "estimator": model.estimator,
         "fits": json.dumps([_dump_fit(fit) for fit in model.fits]),
         "seen_ns": model.seen_ns,
-        "checks": np.array([(len(c.strain_ue), c.track, c.group, c.fold) for c in checks]),
-        "checks_ue": np.concatenate([check.strain_ue for check in checks]),
+        "checks": np.array([(len(c.strain_ue), c.track, c.group, c.fold) for c in passages]),
+        "checks_ue": np.concatenate([passage.strain_ue for passage in passages]),
         **_dump_classifier(model.classifier),
         **_dump_modes(model.modes),
     }
@@ -47,7 +47,7 @@ def checks_of(arrays: Mapping[str, Any]) -> tuple[ValidationPassage, ...]:
 
 
 def from_arrays(
-    arrays: Mapping[str, Any], checks: Iterable[ValidationPassage] | None = None
+    arrays: Mapping[str, Any], passages: Iterable[ValidationPassage] | None = None
 ) -> Model:
     """Rebuild a model from its stored arrays.
 
@@ -62,7 +62,7 @@ def from_arrays(
         classifier=_load_classifier(arrays),
         estimator=arrays["estimator"].item(),
         modes=_load_modes(arrays),
-        checks=checks_of(arrays) if checks is None else checks,
+        checks=checks_of(arrays) if passages is None else passages,
         fits=tuple(map(_load_fit, json.loads(arrays["fits"].item()))),
         seen_ns=arrays["seen_ns"],
     )

@@ -13,15 +13,15 @@ from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
 
 # A BDI ST350 spans ±4,000 µε. Its zero can be anywhere, so it is the swing that is judged.
 MOST_SWING_UE = 4000.0
-_LONGEST_BRIDGED_NS = NS_PER_S // 2
+_LONGEST_FILLED_NS = NS_PER_S // 2
 _LEAST_SPIKE_UE = 20.0
 _WIDEST_SPIKE_S = 0.03
 _SPIKE_OVER_SURROUNDINGS = 5.0
 _LEAST_NOISY_UE = 2.0
 _NOISY_OVER_OTHERS = 6.0
 _BY_CHANCE, _LEAST_ODDS = 1e-7, 0.02
-_ALWAYS_CHANCE = int(math.log(_BY_CHANCE) / math.log(_LEAST_ODDS))  # repeats of a value
-_SIEVED_AT_ONCE = 2**16  # values, which bounds the memory
+_REPEATS_BY_CHANCE = int(math.log(_BY_CHANCE) / math.log(_LEAST_ODDS))
+_SCREENED_AT_ONCE = 2**16  # values, which bounds the memory
 
 _Floats = NDArray[np.floating[Any]]
 
@@ -39,7 +39,7 @@ class Health(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class PassageRows:
     """What all the gauges of a passage share."""
 
     times_ns: IntArray
@@ -49,21 +49,21 @@ class Rows:
     thinned: bool
 
 
-def judge(rows: Rows, strain_ue: FloatArray, noise_ue: FloatArray) -> list[Health]:
+def check_gauges(rows: PassageRows, strain_ue: FloatArray, noise_ue: FloatArray) -> list[Health]:
     """Each gauge's health over one passage, from (rows, gauges) and their noise at rest."""
-    health, at_once = [], max(1, _SIEVED_AT_ONCE // len(strain_ue))
+    health, at_once = [], max(1, _SCREENED_AT_ONCE // len(strain_ue))
     for first in range(0, len(noise_ue), at_once):
         some = slice(first, first + at_once)
         gauges_ue = np.ascontiguousarray(strain_ue.T[some])
-        doubtful = _doubtful(gauges_ue, noise_ue[some], rows.rate_hz).tolist()
+        doubtful = _screen(gauges_ue, noise_ue[some], rows.rate_hz).tolist()
         health += [
-            _judge_one(rows, gauges_ue[gauge], noise_ue[first + gauge]) if doubt else Health.OK
+            _check_gauge(rows, gauges_ue[gauge], noise_ue[first + gauge]) if doubt else Health.OK
             for gauge, doubt in enumerate(doubtful)
         ]
     return health
 
 
-def _judge_one(rows: Rows, strain_ue: FloatArray, noise_ue: float) -> Health:
+def _check_gauge(rows: PassageRows, strain_ue: FloatArray, noise_ue: float) -> Health:
     times_ns = rows.times_ns
     present = ~np.isnan(strain_ue)
     if 2 * present.sum() < len(present):
@@ -74,7 +74,7 @@ def _judge_one(rows: Rows, strain_ue: FloatArray, noise_ue: float) -> Health:
         return Health.OUT_OF_RANGE
     if len(known_ue) < len(present):
         first, past = _runs(~present & rows.loaded)
-        if (times_ns[past - 1] - times_ns[first]).max(initial=0) > _LONGEST_BRIDGED_NS:
+        if (times_ns[past - 1] - times_ns[first]).max(initial=0) > _LONGEST_FILLED_NS:
             return Health.MISSING
     if swing_ue == 0:
         return Health.FLAT
@@ -91,7 +91,7 @@ def too_noisy(quietest_ue: FloatArray, peers: BoolArray) -> BoolArray:
     return np.asarray(quietest_ue > max(_LEAST_NOISY_UE, _NOISY_OVER_OTHERS * usual_ue))
 
 
-def bridge_gaps(strain_ue: FloatArray) -> FloatArray:
+def fill_gaps(strain_ue: FloatArray) -> FloatArray:
     """Fill missing samples with straight lines, which add no cycle and move no peak."""
     present = ~np.isnan(strain_ue)
     if present.all():
@@ -100,7 +100,7 @@ def bridge_gaps(strain_ue: FloatArray) -> FloatArray:
     return np.asarray(np.interp(rows, rows[present], strain_ue[present]))
 
 
-def _doubtful(gauges_ue: FloatArray, noise_ue: FloatArray, rate_hz: float) -> BoolArray:
+def _screen(gauges_ue: FloatArray, noise_ue: FloatArray, rate_hz: float) -> BoolArray:
     """A quick sieve on (gauges, rows). A gauge that it clears would pass every test below."""
     high_ue, low_ue = gauges_ue.max(axis=1), gauges_ue.min(axis=1)
     doubtful: BoolArray = ~((high_ue > low_ue) & (high_ue <= low_ue + 0.99 * MOST_SWING_UE))
@@ -108,13 +108,13 @@ def _doubtful(gauges_ue: FloatArray, noise_ue: FloatArray, rate_hz: float) -> Bo
     gauges, rows = np.divmod(held, max(gauges_ue.shape[1] - 1, 1))
     held_ue = gauges_ue[gauges, rows]
     at_limit = (held_ue == high_ue[gauges]) | (held_ue == low_ue[gauges])
-    doubtful |= np.bincount(gauges[at_limit], minlength=len(doubtful)) > _ALWAYS_CHANCE
-    run = 2 * _ALWAYS_CHANCE
+    doubtful |= np.bincount(gauges[at_limit], minlength=len(doubtful)) > _REPEATS_BY_CHANCE
+    run = 2 * _REPEATS_BY_CHANCE
     doubtful[gauges[run:][held[run:] - held[:-run] == run]] = True
     widest, leap_ue = _widest_spike(rate_hz), 0.99 * _least_spike_ue(noise_ue)
     left = np.flatnonzero(~doubtful & (high_ue > low_ue + leap_ue))
     if gauges_ue.shape[1] > 2 * widest and len(left):
-        # Single precision is twice as quick, and well within the sieve's margin of 1%.
+        # Single precision is twice as quick, and well within the screening's margin of 1%.
         above_ue = (gauges_ue[left] - low_ue[left, None]).astype(np.float32)
         doubtful[left] = _leaps(above_ue, leap_ue[left, None].astype(np.float32), widest)
     return doubtful
@@ -147,8 +147,8 @@ def _widest_spike(rate_hz: float) -> int:
 
 def _runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
     """Where each run of true begins, and where it is over."""
-    fenced = np.concatenate([[False], flags, [False]])
-    edges = np.flatnonzero(fenced[1:] != fenced[:-1])
+    padded = np.concatenate([[False], flags, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
@@ -160,7 +160,7 @@ def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
     first, past = _runs(held)
     longest = int((past - first).argmax())
     at_limit = held & ((strain_ue[1:] == strain_ue.max()) | (strain_ue[1:] == strain_ue.min()))
-    if max(np.count_nonzero(at_limit), (past[longest] - first[longest]) / 2) <= _ALWAYS_CHANCE:
+    if max(np.count_nonzero(at_limit), (past[longest] - first[longest]) / 2) <= _REPEATS_BY_CHANCE:
         return None
     ordinary = ~at_limit
     ordinary[first[longest] : past[longest]] = False
@@ -171,7 +171,7 @@ def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
         return None
     beyond_chance = math.log(_BY_CHANCE) / math.log(odds)
     held_ns = times_ns[past[longest]] - times_ns[first[longest]]
-    frozen = held_ns > _LONGEST_BRIDGED_NS and past[longest] - first[longest] > 2 * beyond_chance
+    frozen = held_ns > _LONGEST_FILLED_NS and past[longest] - first[longest] > 2 * beyond_chance
     if np.count_nonzero(at_limit) > beyond_chance and not (frozen and past[longest] == len(held)):
         return Health.CLIPPED
     return Health.FLAT if frozen else None

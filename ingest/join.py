@@ -18,18 +18,18 @@ from ingest.frame import GAP_SAMPLES, NS_PER_S, FloatArray, Frame, IntArray
 from ingest.units import name_key
 
 # In steps: over a half, for stamps that jitter, and under one, so that a lost row stays missing.
-_REACH = 0.75
-_SAME_INSTANT = 0.25
+_REACH_STEPS = 0.75
+_SAME_INSTANT_STEPS = 0.25
 # A file's frames come with no word of how slow a logger that has yet to start may be.
 _LEAST_HELD_NS = 5 * NS_PER_S
 _FIRST_NS, _LAST_NS = -(2**62), 2**63 - 2**50
 
-_Logger = tuple[float, tuple[str, ...]]
+_LoggerKey = tuple[float, tuple[str, ...]]
 """Sorts the fastest first."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Track:
+class _LoggerRows:
     """One logger's rows, with times that rise."""
 
     times_ns: IntArray
@@ -64,7 +64,7 @@ def join(
     runs.sort(key=lambda run: run.times_ns[0])
     return [
         frame
-        for layer in _layers(_without_repeats(runs))
+        for layer in _layers(_without_duplicates(runs))
         for frame in _join_layer(layer, names, start_ns, end_ns)
     ]
 
@@ -114,7 +114,7 @@ def _names(loggers: Iterable[tuple[str, ...]]) -> dict[str, str]:
     return names
 
 
-def _logger(frame: Frame) -> _Logger:
+def _logger_key(frame: Frame) -> _LoggerKey:
     # A rate measured from stamps differs a little from frame to frame, which must not swap leaders.
     return -float(f"{frame.rate_hz:.3g}"), _keys(frame.channels)
 
@@ -134,11 +134,11 @@ def _runs(frame: Frame, start_ns: int, end_ns: int) -> list[Frame]:
     return frame.split(np.flatnonzero((steps_ns <= 0) | (steps_ns > 1.5 * frame.step_ns)) + 1)
 
 
-def _without_repeats(runs: list[Frame]) -> Iterator[Frame]:
-    recent: dict[_Logger, list[Frame]] = defaultdict(list)
+def _without_duplicates(runs: list[Frame]) -> Iterator[Frame]:
+    recent: dict[_LoggerKey, list[Frame]] = defaultdict(list)
     for run in runs:
-        near_ns = _SAME_INSTANT * run.step_ns
-        others = recent[_logger(run)]
+        near_ns = _SAME_INSTANT_STEPS * run.step_ns
+        others = recent[_logger_key(run)]
         others[:] = [each for each in others if run.times_ns[0] - each.times_ns[-1] <= near_ns]
         for other in others:
             rows = _nearest(other.times_ns, run.times_ns)
@@ -151,19 +151,19 @@ def _without_repeats(runs: list[Frame]) -> Iterator[Frame]:
             yield run
 
 
-def _layers(runs: Iterable[Frame]) -> list[dict[_Logger, list[Frame]]]:
+def _layers(runs: Iterable[Frame]) -> list[dict[_LoggerKey, list[Frame]]]:
     """The runs dealt out so that, in a layer, no channel has two values at one time."""
-    layers: list[dict[_Logger, list[Frame]]] = []
+    layers: list[dict[_LoggerKey, list[Frame]]] = []
     for run in runs:
-        logger = _logger(run)
-        layer = next((each for each in layers if _has_room(each, logger, run)), None)
+        logger = _logger_key(run)
+        layer = next((each for each in layers if _fits_layer(each, logger, run)), None)
         if layer is None:
             layers.append(layer := {})
         layer.setdefault(logger, []).append(run)
     return layers
 
 
-def _has_room(layer: dict[_Logger, list[Frame]], logger: _Logger, run: Frame) -> bool:
+def _fits_layer(layer: dict[_LoggerKey, list[Frame]], logger: _LoggerKey, run: Frame) -> bool:
     return all(
         runs[-1].times_ns[-1] - run.times_ns[0] < GAP_SAMPLES * run.step_ns
         or set(other[1]).isdisjoint(logger[1])
@@ -171,12 +171,12 @@ def _has_room(layer: dict[_Logger, list[Frame]], logger: _Logger, run: Frame) ->
     )
 
 
-def _track(runs: list[Frame], names: dict[str, str]) -> _Track:
+def _logger_rows(runs: list[Frame], names: dict[str, str]) -> _LoggerRows:
     times_ns = np.concatenate([run.times_ns for run in runs])
     # A stamp that jitters lands on the rows before it. A nanosecond apart, they keep their order.
     ramp = np.arange(len(times_ns))
     column_of = {key: column for column, key in enumerate(names)}
-    return _Track(
+    return _LoggerRows(
         np.maximum.accumulate(times_ns - ramp) + ramp,
         np.repeat([float(run.rate_hz) for run in runs], [len(run) for run in runs]),
         np.array([column_of[key] for key in _keys(runs[0].channels)]),
@@ -184,34 +184,34 @@ def _track(runs: list[Frame], names: dict[str, str]) -> _Track:
     )
 
 
-def _instants(tracks: list[_Track]) -> IntArray:
-    times_ns = tracks[0].times_ns
-    for track in tracks[1:]:
-        rows, steps_away = track.nearest(times_ns)
-        left_out = np.ones(len(track.times_ns), dtype=bool)
-        left_out[rows[steps_away <= _REACH]] = False
+def _instants(loggers: list[_LoggerRows]) -> IntArray:
+    times_ns = loggers[0].times_ns
+    for logger in loggers[1:]:
+        rows, steps_away = logger.nearest(times_ns)
+        left_out = np.ones(len(logger.times_ns), dtype=bool)
+        left_out[rows[steps_away <= _REACH_STEPS]] = False
         if left_out.any():
-            times_ns = np.sort(np.concatenate([times_ns, track.times_ns[left_out]]), kind="stable")
+            times_ns = np.sort(np.concatenate([times_ns, logger.times_ns[left_out]]), kind="stable")
     return times_ns
 
 
 def _join_layer(
-    layer: dict[_Logger, list[Frame]], names: dict[str, str], start_ns: int, end_ns: int
+    layer: dict[_LoggerKey, list[Frame]], names: dict[str, str], start_ns: int, end_ns: int
 ) -> list[Frame]:
-    tracks = [_track(layer[logger], names) for logger in sorted(layer)]
-    times_ns = _instants(tracks)
+    loggers = [_logger_rows(layer[logger], names) for logger in sorted(layer)]
+    times_ns = _instants(loggers)
     times_ns = times_ns[(times_ns >= start_ns) & (times_ns < end_ns)]
     if not len(times_ns):
         return []
     strain_ue = np.full((len(times_ns), len(names)), np.nan)
     rates_hz = np.empty(len(times_ns))
-    for track in reversed(tracks):
-        rows, steps_away = track.nearest(times_ns)
-        reached = np.flatnonzero(steps_away <= _REACH)
-        strain_ue[np.ix_(reached, track.columns)] = track.strain_ue[rows[reached]]
+    for logger in reversed(loggers):
+        rows, steps_away = logger.nearest(times_ns)
+        reached = np.flatnonzero(steps_away <= _REACH_STEPS)
+        strain_ue[np.ix_(reached, logger.columns)] = logger.strain_ue[rows[reached]]
         # A leader that only misses a row or two still sets the rate.
         leads = steps_away <= GAP_SAMPLES
-        rates_hz[leads] = track.rates_hz[rows[leads]]
+        rates_hz[leads] = logger.rates_hz[rows[leads]]
     from_stress = any(run.from_stress for runs in layer.values() for run in runs)
     whole = Frame(times_ns, 0.0, tuple(names.values()), strain_ue, from_stress)
     changes = np.flatnonzero(np.diff(rates_hz)) + 1

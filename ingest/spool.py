@@ -23,7 +23,7 @@ class Spool:
             if type(error) is not sqlite3.DatabaseError:
                 raise
             raise IngestError(
-                f"{path}: it is damaged ({error}), and is left untouched.\nMove it away to go on "
+                f"{path}: it is corrupt ({error}), and is left untouched.\nMove it away to go on "
                 "without the messages in it, whose time then counts as an outage."
             ) from None
         self.newest: int = max(after, newest or 0)

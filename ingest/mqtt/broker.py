@@ -44,7 +44,7 @@ class Broker:
         return parts.hostname or "", parts.port or (8883 if self.encrypted else 1883)
 
     @property
-    def hang_up(self) -> str:
+    def hang_up_message(self) -> str:
         """What to say of a broker that takes the connection and drops it with no answer."""
         if self.encrypted:
             # Under TLS 1.3 a client's certificate is refused only after the handshake.
@@ -62,7 +62,7 @@ class Broker:
             client.username_pw_set(self.username, self.password)
         if self.encrypted:
             context = trusting(self.ca_file, "mqtt")
-            self._identify(context)
+            self._load_client_certificate(context)
             client.tls_set_context(context)
         elif self.ca_file or self.cert_file or self.key_file:
             raise IngestError(
@@ -71,7 +71,7 @@ class Broker:
             )
         return client
 
-    def _identify(self, context: ssl.SSLContext) -> None:
+    def _load_client_certificate(self, context: ssl.SSLContext) -> None:
         if self.cert_file is None:
             if self.key_file is not None:
                 raise IngestError("key_file under [mqtt] needs cert_file beside it. Add that.")

@@ -35,7 +35,7 @@ class Connection:
         self.client.connect_async(
             *broker.address, KEEPALIVE_S, clean_start=session is None, properties=session
         )
-        self.connection = 0
+        self.disconnects = 0
         """Counts the connections that have ended."""
         self.logged_in = False
         self.trouble = ""
@@ -91,21 +91,23 @@ class Connection:
 
     def _on_disconnect(self, *_: Any) -> None:
         if not self._refused:
-            self.trouble = "the connection was lost" if self.logged_in else self._broker.hang_up
-        self.connection += 1
+            self.trouble = (
+                "the connection was lost" if self.logged_in else self._broker.hang_up_message
+            )
+        self.disconnects += 1
         self.logged_in = False
 
 
 def send_one(broker: Broker, topic: str, payload: bytes, wait_s: float) -> None:
     """One try, which returns once the broker has accepted the message."""
     answers: list[ReasonCode] = []
-    link = Connection(broker, lambda: link.client.publish(topic, payload, qos=1))
-    link.client.on_publish = lambda _, __, ___, code, ____: answers.append(code)
+    connection = Connection(broker, lambda: connection.client.publish(topic, payload, qos=1))
+    connection.client.on_publish = lambda _, __, ___, code, ____: answers.append(code)
     deadline_s = time.monotonic() + wait_s
-    while not (answers or link.trouble) and time.monotonic() < deadline_s:
-        link.turn(0.05)
-    trouble = link.trouble or f"no answer in {wait_s:g} s."
-    link.close()
+    while not (answers or connection.trouble) and time.monotonic() < deadline_s:
+        connection.turn(0.05)
+    trouble = connection.trouble or f"no answer in {wait_s:g} s."
+    connection.close()
     if answers and answers[0].is_failure:
         raise IngestError(f"the broker refused {topic} ({answers[0]}). Check its ACL.")
     if not answers:

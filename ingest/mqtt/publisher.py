@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 
 _IN_FLIGHT = 20
 _NO_SUBSCRIBER = 0x10
-_PASSING_REFUSALS = ("Server unavailable", "Server busy", "Connection rate exceeded")
-_GOODBYE_S = 2.0
-_RETRY_UNHEARD_S = 2.0
+_TEMPORARY_REFUSALS = ("Server unavailable", "Server busy", "Connection rate exceeded")
+_STOP_GRACE_S = 2.0
+_RETRY_NO_SUBSCRIBER_S = 2.0
 
 
 class StoppedError(Exception):
@@ -39,7 +39,7 @@ class Publisher:
         client.on_connect, client.on_publish = self._on_connect, self._on_publish
         client.on_connect_fail, client.on_disconnect = self._on_connect_fail, self._on_disconnect
         self._changed = threading.Condition()
-        self._connected = self._leaving = False
+        self._connected = self._disconnecting = False
         self._refusal = ""
         self._trouble = ""
         self.sent = 0
@@ -55,13 +55,13 @@ class Publisher:
     @contextmanager
     def connection(self) -> Iterator[None]:
         """One that is lost is made again, and what was in flight is sent again."""
-        self._leaving = False
+        self._disconnecting = False
         self._client.connect_async(*self._broker.address, KEEPALIVE_S)
         self._client.loop_start()
         try:
             yield
         finally:
-            self._leaving = True
+            self._disconnecting = True
             self._client.disconnect()
             self._client.loop_stop()
 
@@ -70,7 +70,7 @@ class Publisher:
         while not self._deliver(payloads):
             log.warning("waiting for a subscriber to %s: start `shm run`", self._topic)
             while not self._deliver(payloads[:1]):
-                if self._stop.wait(_RETRY_UNHEARD_S):
+                if self._stop.wait(_RETRY_NO_SUBSCRIBER_S):
                     raise StoppedError
 
     def _deliver(self, payloads: Iterable[bytes]) -> bool:
@@ -84,16 +84,16 @@ class Publisher:
         return self.unheard == unheard
 
     def _wait_until_in_flight(self, most: int) -> None:
-        def room() -> bool:
+        def ready() -> bool:
             in_flight = self.sent - self.accepted
             return bool(self._refusal) or (self._connected and in_flight <= most)
 
         give_up_s = time.monotonic() + self._wait_s
         with self._changed:
-            while not (answered := self._changed.wait_for(room, min(self._wait_s, 0.2))):
+            while not (answered := self._changed.wait_for(ready, min(self._wait_s, 0.2))):
                 now_s = time.monotonic()
                 if self._stop.is_set():
-                    self._stop_by_s = min(self._stop_by_s, now_s + _GOODBYE_S)
+                    self._stop_by_s = min(self._stop_by_s, now_s + _STOP_GRACE_S)
                 if now_s > self._stop_by_s:
                     raise StoppedError
                 if now_s >= give_up_s:
@@ -108,8 +108,8 @@ class Publisher:
                 f"It had accepted {self.accepted:,} messages; sending them again does no harm."
             )
 
-    def _say_once(self, trouble: str) -> None:
-        if not self._trouble and not self._refusal and not self._leaving:
+    def _warn_once(self, trouble: str) -> None:
+        if not self._trouble and not self._refusal and not self._disconnecting:
             self._trouble = trouble
             log.warning("waiting for the broker at %s: %s", self._broker.url, trouble)
 
@@ -119,8 +119,8 @@ class Publisher:
                 if self._trouble:
                     log.info("connected to the broker at %s", self._broker.url)
                 self._connected, self._trouble = True, ""
-            elif str(code) in _PASSING_REFUSALS:
-                self._say_once(str(code))
+            elif str(code) in _TEMPORARY_REFUSALS:
+                self._warn_once(str(code))
             else:
                 self._refusal = (
                     f"it refused us ({code}).\nCheck username under [mqtt], and SHM_MQTT_PASSWORD."
@@ -128,10 +128,12 @@ class Publisher:
             self._changed.notify()
 
     def _on_connect_fail(self, *_: Any) -> None:
-        self._say_once(str(sys.exception() or "cannot connect"))
+        self._warn_once(str(sys.exception() or "cannot connect"))
 
     def _on_disconnect(self, *_: Any) -> None:
-        self._say_once("the connection was lost" if self._connected else self._broker.hang_up)
+        self._warn_once(
+            "the connection was lost" if self._connected else self._broker.hang_up_message
+        )
 
     def _on_publish(self, _: Any, __: Any, ___: int, code: ReasonCode, ____: Any) -> None:
         with self._changed:

@@ -44,47 +44,51 @@ class Subscriber:
         session = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         session.SessionExpiryInterval = _NEVER_EXPIRES
         session.ReceiveMaximum = _IN_FLIGHT
-        self._link = Connection(broker, self._subscribe, client_id, session)
-        self._link.client.on_subscribe = self._on_subscribe
-        self._link.client.on_message = self._on_message
+        self._connection = Connection(broker, self._subscribe, client_id, session)
+        self._connection.client.on_subscribe = self._on_subscribe
+        self._connection.client.on_message = self._on_message
         self._deliveries: list[Delivery] = []
         self._bytes = 0
-        self._said = ""
+        self._logged_trouble = ""
         self.subscribed = threading.Event()
 
     @property
     def trouble(self) -> str:
-        return self._link.trouble or ("" if self.subscribed.is_set() else "not connected yet")
+        return self._connection.trouble or ("" if self.subscribed.is_set() else "not connected yet")
 
     def receive(self, wait_s: float) -> list[Delivery]:
         """What has arrived, after waiting at most this long for the first."""
-        link = self._link
-        while link.turn(wait_s) and len(self._deliveries) < _BATCH and self._bytes < _BATCH_BYTES:
+        connection = self._connection
+        while (
+            connection.turn(wait_s)
+            and len(self._deliveries) < _BATCH
+            and self._bytes < _BATCH_BYTES
+        ):
             wait_s = 0
-        if link.trouble and link.trouble != self._said:
-            log.warning("waiting for the broker at %s: %s", self._url, link.trouble)
+        if connection.trouble and connection.trouble != self._logged_trouble:
+            log.warning("waiting for the broker at %s: %s", self._url, connection.trouble)
         deliveries, self._deliveries, self._bytes = self._deliveries, [], 0
-        self._said = link.trouble
+        self._logged_trouble = connection.trouble
         return deliveries
 
     def acknowledge(self, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:
             # Message ids are reused, so one from an earlier connection names another message.
-            if delivery.connection == self._link.connection:
-                self._link.client.ack(delivery.message_id, delivery.qos)
+            if delivery.connection == self._connection.disconnects:
+                self._connection.client.ack(delivery.message_id, delivery.qos)
 
     def close(self) -> None:
-        self._link.close()
+        self._connection.close()
 
     def _subscribe(self) -> None:
         # A retained message would come again with every connection.
         options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-        self._link.client.subscribe([(topic, options) for topic in self._topics])
+        self._connection.client.subscribe([(topic, options) for topic in self._topics])
 
     def _on_subscribe(self, _: Any, __: Any, ___: int, codes: list[ReasonCode], ____: Any) -> None:
         for topic, code in zip(self._topics, codes, strict=False):
             if code.is_failure:
-                self._link.trouble = f"it refused the topic {topic} ({code}). Check its ACL."
+                self._connection.trouble = f"it refused the topic {topic} ({code}). Check its ACL."
                 return
         self.subscribed.set()
         log.info("ready: subscribed to %s at %s", ", ".join(self._topics), self._url)
@@ -98,6 +102,6 @@ class Subscriber:
         elif len(payload) > MOST_BYTES:
             refusal = f"{len(payload):,} bytes is over the limit of {MOST_BYTES:,}."
         payload = bytes(payload if refusal is None else payload[:_SAMPLE_BYTES])
-        about = message.mid, message.qos, self._link.connection, message.topic
+        about = message.mid, message.qos, self._connection.disconnects, message.topic
         self._deliveries.append(Delivery(payload, *about, refusal))
         self._bytes += len(payload)

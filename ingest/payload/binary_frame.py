@@ -10,9 +10,9 @@ from ingest.errors import IngestError
 from ingest.frame import FloatArray, Frame, IntArray, regular_times
 from ingest.payload.limits import (
     LAST_NS,
+    check_channel_count,
+    check_magnitude,
     check_rate,
-    check_size,
-    check_width,
     checked_names,
 )
 
@@ -51,23 +51,23 @@ def decode(payload: bytes) -> Frame:
     if version > bytes([VERSION]):
         raise IngestError(f"{_PLACE}: version {version[0]} is newer than ours. Upgrade bridge-shm.")
     if version != bytes([VERSION]):
-        raise _damaged("it has no version")
-    body = _Body(payload[len(MAGIC) + 1 :])
+        raise _corrupt_error("it has no version")
+    body = _BodyReader(payload[len(MAGIC) + 1 :])
     start_ns, rate_hz, rows, width, name_bytes, planes = _HEAD.unpack(body.take(_HEAD.size))
     check_rate(rate_hz, _PLACE)
-    check_width(width, _PLACE)
+    check_channel_count(width, _PLACE)
     if not 1 <= rows * width <= MOST_VALUES:
         raise IngestError(f"{_PLACE}: {rows * width:,} values. Send 1 to {MOST_VALUES:,}.")
     if not 0 <= start_ns < LAST_NS:
         raise IngestError(f"{_PLACE}: its time is not between 1970 and 2200.")
     if name_bytes > _MOST_NAME_BYTES or not 1 <= planes <= 8:
-        raise _damaged("its head makes no sense")
+        raise _corrupt_error("its head makes no sense")
     try:
         names = body.take(name_bytes).decode().split("\n", width)
     except UnicodeDecodeError:
-        raise _damaged("its names are not UTF-8") from None
+        raise _corrupt_error("its names are not UTF-8") from None
     if len(names) != width:
-        raise _damaged(f"its names are not {width}")
+        raise _corrupt_error(f"its names are not {width}")
     channels = checked_names(names, f"{_PLACE}, channels")
     decimals = np.frombuffer(body.take(width), np.uint8)
     codes = np.zeros((rows, width), "<u8")
@@ -77,7 +77,7 @@ def decode(payload: bytes) -> Frame:
     body.finish()
     strain_ue = _counts(codes) / 10.0 ** decimals.astype(np.float64)
     strain_ue[codes == 0] = np.nan
-    check_size(strain_ue, 1.0, _PLACE)
+    check_magnitude(strain_ue, 1.0, _PLACE)
     return Frame(regular_times(start_ns, rate_hz, rows), rate_hz, channels, strain_ue)
 
 
@@ -97,11 +97,11 @@ def _counts(codes: NDArray[np.uint64]) -> IntArray:
     return np.cumsum(steps, axis=0, out=steps)
 
 
-def _damaged(cause: str) -> IngestError:
+def _corrupt_error(cause: str) -> IngestError:
     return IngestError(f"{_PLACE}: {cause}. Check the program that sends it.")
 
 
-class _Body:
+class _BodyReader:
     """Unpacks no more than is asked for, so a stream that expands without end does no harm."""
 
     def __init__(self, packed: bytes) -> None:
@@ -110,17 +110,17 @@ class _Body:
     def take(self, count: int) -> bytes:
         taken = self._unpack(count) if count else b""
         if len(taken) < count:
-            raise _damaged("it is cut short")
+            raise _corrupt_error("it is cut short")
         return taken
 
     def finish(self) -> None:
         if self._unpack(1) or self._unpacker.unused_data or not self._unpacker.eof:
-            raise _damaged("it does not end where its head says")
+            raise _corrupt_error("it does not end where its head says")
 
     def _unpack(self, most: int) -> bytes:
         try:
             taken = self._unpacker.decompress(self._rest, most)
         except zlib.error as error:
-            raise _damaged(f"it is damaged ({error})") from None
+            raise _corrupt_error(f"it is corrupt ({error})") from None
         self._rest = self._unpacker.unconsumed_tail
         return taken

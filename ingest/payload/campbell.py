@@ -12,9 +12,9 @@ from msgspec import Raw
 from ingest.errors import IngestError
 from ingest.frame import NS_PER_S, Frame, IntArray
 from ingest.payload.defaults import Defaults
-from ingest.payload.json_text import MOST_PIECE_BYTES, too_wide
-from ingest.payload.limits import check_rate, check_size, checked_names
-from ingest.payload.times import Stamps
+from ingest.payload.json_text import MOST_PIECE_BYTES, too_long_error
+from ingest.payload.limits import check_magnitude, check_rate, checked_names
+from ingest.payload.times import Timestamps
 from ingest.timestamps.sample_rate import find_cadence
 from ingest.units import Unit, name_key, parse_unit
 
@@ -45,7 +45,7 @@ def entries(text: Raw, entry: re.Pattern[bytes], place: str) -> Iterator[re.Matc
         at, count = found.end(), count + 1
     if not _END.fullmatch(view, at):
         if len(view) - at > MOST_PIECE_BYTES:
-            raise too_wide(f"{place}.{count}, if it is a record")
+            raise too_long_error(f"{place}.{count}, if it is a record")
         raise IngestError(f"{place}.{count}: it is not a record of a time and its values.")
     if not count:
         raise IngestError(f"{place}: there are no records.")
@@ -62,11 +62,11 @@ def frame_of(
 ) -> Frame:
     units = _sensors(fields, defaults)
     channels = checked_names([fields[column].name for column in units], "fields")
-    stamps, numbers = Stamps(defaults.zone), array("d")
-    for index, (stamp, values) in enumerate(records):
+    timestamps, numbers = Timestamps(defaults.zone), array("d")
+    for index, (timestamp, values) in enumerate(records):
         if len(values) != len(fields):
             raise IngestError(f"{place}.{index}: {len(values)} values for {len(fields)} fields.")
-        stamps.add(stamp)
+        timestamps.add(timestamp)
         for column in units:
             value = values[column]
             if not isinstance(value, float):
@@ -77,10 +77,10 @@ def frame_of(
             numbers.append(value)
     strain = np.frombuffer(numbers).reshape(-1, len(units))
     strain[strain == _NO_READING_IN_TWO_BYTES] = np.nan
-    worths_ue = [unit.in_microstrain(defaults.modulus_gpa) for unit in units.values()]
-    check_size(strain, max(worths_ue), place)
-    strain *= worths_ue
-    times_ns = stamps.times_ns(defaults.near_ns)
+    ue_per_unit = [unit.in_microstrain(defaults.modulus_gpa) for unit in units.values()]
+    check_magnitude(strain, max(ue_per_unit), place)
+    strain *= ue_per_unit
+    times_ns = timestamps.times_ns(defaults.near_ns)
     rate_hz = _rate_hz(times_ns, defaults.rate_hz, place)
     check_rate(rate_hz, place)
     from_stress = any(unit.is_stress for unit in units.values())
@@ -113,8 +113,8 @@ def _rate_hz(times_ns: IntArray, given_hz: float | None, place: str) -> float:
     if len(steps_ns) and steps_ns.min() == steps_ns.max() > 0:
         shown_hz = NS_PER_S / int(steps_ns[0])
     else:
-        cadence = find_cadence(times_ns)
-        shown_hz = cadence.rate_hz if cadence else given_hz or 0
+        estimate = find_cadence(times_ns)
+        shown_hz = estimate.rate_hz if estimate else given_hz or 0
     if not shown_hz:
         raise IngestError(
             f"{place}: too few records, or too uneven, to show the rate. "

@@ -9,7 +9,7 @@ from ingest.frame import Frame
 from ingest.payload.campbell import TEXT, Field, Value, entries, frame_of
 from ingest.payload.defaults import Defaults
 from ingest.payload.json_text import Document, parse
-from ingest.payload.limits import check_width
+from ingest.payload.limits import check_channel_count
 
 _ENTRY = re.compile(rb'\s*+[\[,]\s*+(\{(?:[^{}"]++|' + TEXT + rb")*+\})")
 _NOT_NUMERIC = ("xsd:string", "xsd:boolean", "xsd:dateTime")
@@ -35,7 +35,7 @@ _HEAD, _RECORD = Decoder(_Head), Decoder(_Record)
 
 def decode(document: Document, defaults: Defaults) -> Frame:
     listed = parse(document.head, _HEAD, "head").fields
-    check_width(len(listed), "head.fields")
+    check_channel_count(len(listed), "head.fields")
     fields = [Field(f.name, (f.units or "").strip(), f.type not in _NOT_NUMERIC) for f in listed]
     records = (
         parse(entry[1], _RECORD, f"data.{index}")

@@ -12,7 +12,7 @@ from ingest.frame import Frame
 from ingest.payload.campbell import TEXT, Field, Value, entries, frame_of, is_reading
 from ingest.payload.defaults import Defaults
 from ingest.payload.json_text import NAMES, Document, parse
-from ingest.payload.limits import check_width
+from ingest.payload.limits import check_channel_count
 
 # Not read as a dict, which would drop all but one of the records that share a time.
 _ENTRY = re.compile(rb"\s*+[{,]\s*+(" + TEXT + rb')\s*+:\s*+(\[(?:[^\[\]"]++|' + TEXT + rb")*+\])")
@@ -24,7 +24,7 @@ class _Properties(msgspec.Struct, rename="camel"):
     observations: Raw
 
 
-_PROPERTIES, _STAMP, _VALUES = Decoder(_Properties), Decoder(str), Decoder(list[Value])
+_PROPERTIES, _TIMESTAMP, _VALUES = Decoder(_Properties), Decoder(str), Decoder(list[Value])
 
 
 def decode(document: Document, defaults: Defaults) -> Frame:
@@ -33,9 +33,9 @@ def decode(document: Document, defaults: Defaults) -> Frame:
     except ValueError as error:
         raise IngestError(f"properties: {error}.") from None
     names = parse(properties.observation_names, NAMES, "observationNames")
-    check_width(len(names), "observationNames")
+    check_channel_count(len(names), "observationNames")
     records = (
-        (parse(entry[1], _STAMP, _PLACE), parse(entry[2], _VALUES, f"{_PLACE}.{index}"))
+        (parse(entry[1], _TIMESTAMP, _PLACE), parse(entry[2], _VALUES, f"{_PLACE}.{index}"))
         for index, entry in enumerate(entries(properties.observations, _ENTRY, _PLACE))
     )
     first = next(records)

@@ -10,9 +10,9 @@ from msgspec.json import Decoder
 from ingest.errors import IngestError
 from ingest.frame import FloatArray, Frame, regular_times
 from ingest.payload.defaults import Defaults
-from ingest.payload.json_text import MOST_PIECE_BYTES, NAMES, Document, parse, too_wide
-from ingest.payload.limits import check_rate, check_size, checked_names
-from ingest.payload.times import Stamps
+from ingest.payload.json_text import MOST_PIECE_BYTES, NAMES, Document, parse, too_long_error
+from ingest.payload.limits import check_magnitude, check_rate, checked_names
+from ingest.payload.times import Timestamps
 from ingest.units import Unit
 
 _TIME: Decoder[str | float] = Decoder(str | float)
@@ -23,16 +23,16 @@ _BLOCK_BYTES = 2**16
 
 
 def decode(document: Document, defaults: Defaults) -> Frame:
-    start = Stamps(defaults.zone)
+    start = Timestamps(defaults.zone)
     start.add(parse(document.t0, _TIME, "t0"))
     rate_hz = parse(document.rate_hz, _RATE, "rate_hz")
     check_rate(rate_hz, "rate_hz")
     channels = checked_names(parse(document.channels, NAMES, "channels"), "channels")
     unit = defaults.unit_for(parse(document.unit or b"null", _UNIT, "unit"), "unit")
     values = _samples(bytes(document.samples), len(channels))
-    worth_ue = unit.in_microstrain(defaults.modulus_gpa)
-    check_size(values, worth_ue, "samples")
-    values *= worth_ue
+    ue_per_unit = unit.in_microstrain(defaults.modulus_gpa)
+    check_magnitude(values, ue_per_unit, "samples")
+    values *= ue_per_unit
     times_ns = regular_times(int(start.times_ns(defaults.near_ns)[0]), rate_hz, len(values))
     return Frame(times_ns, rate_hz, channels, values, unit.is_stress)
 
@@ -58,7 +58,7 @@ def _samples(text: bytes, width: int) -> FloatArray:
     while first < len(text):
         end = text.find(b"]", min(first + _BLOCK_BYTES, len(text) - 1)) + 1
         if end - first > MOST_PIECE_BYTES:
-            raise too_wide(f"samples, from row {rows}")
+            raise too_long_error(f"samples, from row {rows}")
         block = b"[" + text[first:end].lstrip(b", \t\r\n") + (b"]" if end < len(text) else b"")
         parsed = parse(block, _ROWS, "samples", rows)
         packed += _packed(parsed, width, rows)

@@ -61,7 +61,7 @@ def parse(piece: Raw | bytes, decoder: Decoder[T], place: str, first_index: int 
     if not len(piece):
         raise IngestError(f"{place}: it is missing.")
     if len(piece) > MOST_PIECE_BYTES:
-        raise too_wide(place)
+        raise too_long_error(place)
     text = bytes(piece)
     try:
         # A logger's program, with its ° and µ, is often saved in Windows-1252.
@@ -74,7 +74,7 @@ def parse(piece: Raw | bytes, decoder: Decoder[T], place: str, first_index: int 
         ) from None
 
 
-def too_wide(place: str) -> IngestError:
+def too_long_error(place: str) -> IngestError:
     return IngestError(
         f"{place}: it is too long, even for the limit of {MOST_CHANNELS:,} channels."
     )

@@ -20,13 +20,13 @@ LAST_NS = 7_258_118_400 * NS_PER_S  # the year 2200, well inside int64
 _NAME = re.compile(r"[^\x00-\x1f\x7f]{1,200}")
 
 
-def check_width(channels: int, place: str) -> None:
+def check_channel_count(channels: int, place: str) -> None:
     if not 1 <= channels <= MOST_CHANNELS:
         raise IngestError(f"{place}: {channels:,} channels. Send 1 to {MOST_CHANNELS:,}.")
 
 
 def checked_names(names: Sequence[str], place: str) -> tuple[str, ...]:
-    check_width(len(names), place)
+    check_channel_count(len(names), place)
     if not all(map(_NAME.fullmatch, names)):
         index = next(index for index, name in enumerate(names) if not _NAME.fullmatch(name))
         raise IngestError(f"{place}.{index}: a name must be 1 to 200 printable characters.")
@@ -43,8 +43,8 @@ def check_rate(rate_hz: float, place: str) -> None:
         )
 
 
-def check_size(values: FloatArray, worth_ue: float, place: str) -> None:
-    most = MOST_UE / worth_ue
+def check_magnitude(values: FloatArray, ue_per_unit: float, place: str) -> None:
+    most = MOST_UE / ue_per_unit
     if np.fmax.reduce(values, axis=None) > most or np.fmin.reduce(values, axis=None) < -most:
         raise IngestError(
             f"{place}: a value is far beyond any strain. Send null for a missing one."

@@ -10,7 +10,7 @@ from ingest.frame import Frame, regular_times
 from ingest.payload import binary_frame, csijson, geojson, json_frame
 from ingest.payload.defaults import Defaults
 from ingest.payload.json_text import read_document
-from ingest.payload.limits import MOST_BYTES, check_rate, check_size, checked_names
+from ingest.payload.limits import MOST_BYTES, check_magnitude, check_rate, checked_names
 from ingest.units import Unit
 
 # A value takes at most 27 bytes of JSON, with its share of a row's brackets.
@@ -48,7 +48,7 @@ def decode(
 def check_sendable(frame: Frame) -> None:
     """Raise what `decode` would, while the sender can still see it."""
     check_rate(frame.rate_hz, "it cannot be sent")
-    check_size(frame.strain_ue, 1.0, "it cannot be sent")
+    check_magnitude(frame.strain_ue, 1.0, "it cannot be sent")
     checked_names(frame.channels, "it cannot be sent: channels")
 
 

@@ -19,21 +19,21 @@ _LONGEST = 64
 
 def parse_time(given: str | float, zone: tzinfo = UTC) -> int:
     """ISO 8601 or Unix seconds, as nanoseconds of UTC."""
-    return _readings_ns(given, zone)[0]
+    return _candidates_ns(given, zone)[0]
 
 
-class Stamps:
+class Timestamps:
     """One message's stamps, in order. Together they may show which run of a repeated hour it is."""
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
-        self._readings_ns = array("q")
+        self._candidates_ns = array("q")
 
     def add(self, given: str | float) -> None:
-        self._readings_ns.extend(_readings_ns(given, self._zone))
+        self._candidates_ns.extend(_candidates_ns(given, self._zone))
 
     def times_ns(self, near_ns: int | None) -> IntArray:
-        first_ns, second_ns = np.frombuffer(self._readings_ns, np.int64).reshape(-1, 2).T
+        first_ns, second_ns = np.frombuffer(self._candidates_ns, np.int64).reshape(-1, 2).T
         if (first_ns == second_ns).all():
             return first_ns.copy()
         # The second run begins where that makes the steps shortest. The step from `near_ns`
@@ -45,11 +45,11 @@ class Stamps:
         before = np.r_[0, in_first.cumsum()]
         across = np.r_[in_second[0], np.abs(second_ns[1:] - first_ns[:-1]), 0]
         after = np.r_[in_second[:0:-1].cumsum()[::-1], 0, 0]
-        turn = len(first_ns) - int((before + across + after)[::-1].argmin())
-        return np.concatenate([first_ns[:turn], second_ns[turn:]])
+        switch = len(first_ns) - int((before + across + after)[::-1].argmin())
+        return np.concatenate([first_ns[:switch], second_ns[switch:]])
 
 
-def _readings_ns(given: str | float, zone: tzinfo) -> tuple[int, int]:
+def _candidates_ns(given: str | float, zone: tzinfo) -> tuple[int, int]:
     """The time on the first and on the second run of its hour, which differ once a year."""
     text = str(given).strip()
     try:

@@ -68,8 +68,8 @@ class Baseline:
     @cached_property
     def alive(self) -> BoolArray:
         """Gauges that are neither missing nor flat, nor too noisy to show a train."""
-        lively = self.noise_ue > 0
-        return lively & ~too_noisy(self.noise_ue, lively & self.layout.watched)
+        varying = self.noise_ue > 0
+        return varying & ~too_noisy(self.noise_ue, varying & self.layout.watched)
 
     def deviation_ue(self, block: Block | Summary) -> FloatArray:
         return np.abs(block.level_ue - self.level_ue)
@@ -84,5 +84,5 @@ class Baseline:
         """Above the lower thresholds, which keep a passage open."""
         return (self.deviation_ue(block) > self.level_off_ue) | self.vibrating(block)
 
-    def wild(self, block: Block | Summary) -> BoolArray:
+    def out_of_range(self, block: Block | Summary) -> BoolArray:
         return np.fmax(self.deviation_ue(block), 4 * block.spread_ue) > MOST_SWING_UE

@@ -28,7 +28,7 @@ class Block(NamedTuple):
     times_ns: IntArray
     rows_ue: FloatArray
 
-    def keeping(self, rows: IntArray) -> "Block":
+    def with_rows(self, rows: IntArray) -> "Block":
         return Block(*self[:5], self.times_ns[rows], self.rows_ue[rows])
 
     def collapsed(self) -> "Block":
@@ -44,7 +44,7 @@ class Block(NamedTuple):
             part = self.rows_ue[first : first + size, watched]
             kept.append(first + np.nan_to_num(part, nan=np.inf).argmin(axis=0))
             kept.append(first + np.nan_to_num(part, nan=-np.inf).argmax(axis=0))
-        return self.keeping(np.unique(kept))
+        return self.with_rows(np.unique(kept))
 
 
 @dataclass(eq=False)

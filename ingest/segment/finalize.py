@@ -3,7 +3,7 @@
 import numpy as np
 
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, IntArray
-from ingest.health import Health, Rows, bridge_gaps, judge, too_noisy
+from ingest.health import Health, PassageRows, check_gauges, fill_gaps, too_noisy
 from ingest.passage import Passage
 from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
 from ingest.segment.events import Dismissed, Reason
@@ -16,9 +16,9 @@ _OVERLAP_SHARE_OF_PEAK = 0.2
 _LEAST_TRAIN_S = 0.25
 
 
-def close(crossing: OpenPassage, blocks: list[Block], whole: bool) -> Passage | Dismissed:
+def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage | Dismissed:
     """`whole` says that the blocks end with the bridge at rest."""
-    layout, rest = crossing.layout, crossing.rest
+    layout, baseline = passage.layout, passage.baseline
     times_ns = np.concatenate([block.times_ns for block in blocks])
     # Each gauge's samples lie together, since all that follows works gauge by gauge.
     strain_ue = np.empty((len(times_ns), len(layout.channels)), order="F")
@@ -30,24 +30,24 @@ def close(crossing: OpenPassage, blocks: list[Block], whole: bool) -> Passage | 
         times_ns, strain_ue = times_ns[present], strain_ue[present]
 
     summary = Summary(levels_of(blocks), spreads_of(blocks))
-    triggers = rest.triggered(summary)
-    health = _health(crossing, blocks, summary, times_ns, strain_ue, whole)
+    triggers = baseline.triggered(summary)
+    health = _health(passage, blocks, summary, times_ns, strain_ue, whole)
     for index, state in enumerate(health):
         if state is not Health.OK:
             strain_ue[:, index] = np.nan
         elif lacking:
-            strain_ue[:, index] = bridge_gaps(strain_ue[:, index])
-    baseline_ue = np.where(np.isnan(rest.level_ue), strain_ue[0], rest.level_ue)
+            strain_ue[:, index] = fill_gaps(strain_ue[:, index])
+    baseline_ue = np.where(np.isnan(baseline.level_ue), strain_ue[0], baseline.level_ue)
     strain_ue -= baseline_ue
 
     healthy = layout.watched & np.array([state is Health.OK for state in health])
-    stirred = layout.watched & triggers.any(axis=0)
-    moved, span_ns = stirred & healthy, (int(times_ns[0]), int(times_ns[-1]))
+    triggered = layout.watched & triggers.any(axis=0)
+    moved, span_ns = triggered & healthy, (int(times_ns[0]), int(times_ns[-1]))
     if not layout.quorum(moved, healthy):
-        doubtful = layout.witnesses(stirred, healthy & ~moved) <= moved.sum()
+        doubtful = layout.count_still_neighbours(triggered, healthy & ~moved) <= moved.sum()
         named = dict(zip(layout.channels, health, strict=True))
         return Dismissed(*span_ns, Reason.FAULTY_GAUGES, doubtful, named)
-    if (reason := _not_a_train(crossing, times_ns, strain_ue, moved)) is not None:
+    if (reason := _dismissal_reason(passage, times_ns, strain_ue, moved)) is not None:
         return Dismissed(*span_ns, reason)
     return Passage(
         times_ns,
@@ -56,63 +56,67 @@ def close(crossing: OpenPassage, blocks: list[Block], whole: bool) -> Passage | 
         strain_ue,
         baseline_ue,
         health,
-        cut_start=crossing.lead_blocks == 0,
+        cut_start=passage.lead_blocks == 0,
         cut_end=not whole,
         has_gap=_has_gap(blocks, present, layout.rate_hz),
-        overlap=_overlaps(crossing, summary, healthy),
-        thinned=crossing.thinned,
+        overlap=_overlaps(passage, summary, healthy),
+        thinned=passage.thinned,
     )
 
 
 def _health(
-    crossing: OpenPassage,
+    passage: OpenPassage,
     blocks: list[Block],
     summary: Summary,
     times_ns: IntArray,
     strain_ue: FloatArray,
     whole: bool,
 ) -> tuple[Health, ...]:
-    layout, noisy, triggers = crossing.layout, crossing.noisy, crossing.rest.triggered(summary)
-    if whole or crossing.lead_blocks:
+    layout, noisy, triggers = passage.layout, passage.noisy, passage.baseline.triggered(summary)
+    if whole or passage.lead_blocks:
         noisy = noisy | too_noisy(np.fmin.reduce(summary.spread_ue), layout.watched)
     busy = [
         blocks[index] for index in np.flatnonzero((triggers & layout.watched).any(axis=1))
     ] or blocks
     # The gauge that is missing may be the one that would have felt the train first.
     loaded = (times_ns > busy[0].start_ns - NS_PER_S) & (times_ns < busy[-1].end_ns + NS_PER_S)
-    rows = Rows(times_ns, layout.rate_hz, loaded, crossing.thinned)
+    rows = PassageRows(times_ns, layout.rate_hz, loaded, passage.thinned)
     health = [
-        Health.NOISY if loud and state in (Health.OK, Health.SPIKY) else state
-        for state, loud in zip(judge(rows, strain_ue, crossing.rest.noise_ue), noisy, strict=True)
+        Health.NOISY if is_noisy and state in (Health.OK, Health.SPIKY) else state
+        for state, is_noisy in zip(
+            check_gauges(rows, strain_ue, passage.baseline.noise_ue), noisy, strict=True
+        )
     ]
     if Health.FLAT not in health:
         return tuple(health)
     # A coarse gauge may not move at all under a track that a working neighbour shows unloaded.
     swings_ue = np.fmax.reduce(strain_ue) - np.fmin.reduce(strain_ue)
-    stirred = triggers.any(axis=0)
+    triggered = triggers.any(axis=0)
     working = np.array([state is Health.OK for state in health])
     for group in layout.groups:
-        if (group & working).any() and not (group & working & stirred).any():
+        if (group & working).any() and not (group & working & triggered).any():
             for index in np.flatnonzero(group & (swings_ue == 0)):
                 health[index] = Health.OK if health[index] is Health.FLAT else health[index]
     return tuple(health)
 
 
-def _not_a_train(
-    crossing: OpenPassage, times_ns: IntArray, strain_ue: FloatArray, moved: BoolArray
+def _dismissal_reason(
+    passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray, moved: BoolArray
 ) -> Reason | None:
     swings_ue = np.ptp(strain_ue, axis=0)
-    if swings_ue[moved].max() < crossing.layout.settings.min_swing_ue:
+    if swings_ue[moved].max() < passage.layout.settings.min_swing_ue:
         return Reason.TOO_SMALL
-    least_ue = np.maximum(swings_ue / 10, np.minimum(swings_ue / 2, 2 * crossing.rest.level_on_ue))
+    least_ue = np.maximum(
+        swings_ue / 10, np.minimum(swings_ue / 2, 2 * passage.baseline.level_on_ue)
+    )
     loaded_ns = times_ns[(np.abs(strain_ue) > np.where(moved, least_ue, np.inf)).any(axis=1)]
     if len(loaded_ns) and np.ptp(loaded_ns) < _LEAST_TRAIN_S * NS_PER_S:
         return Reason.TOO_BRIEF
     for index in np.flatnonzero(moved):
         column = strain_ue[:, index]
         jump = int(np.abs(np.diff(column)).argmax()) + 1
-        left_ue = max(np.ptp(column[:jump]), np.ptp(column[jump:]))
-        if left_ue > min(0.5 * swings_ue[index], 4 * crossing.rest.level_on_ue[index]):
+        remaining_ue = max(np.ptp(column[:jump]), np.ptp(column[jump:]))
+        if remaining_ue > min(0.5 * swings_ue[index], 4 * passage.baseline.level_on_ue[index]):
             return None
     # No load arrives between two samples and then never changes.
     return Reason.ZERO_JUMP
@@ -129,14 +133,14 @@ def _has_gap(blocks: list[Block], present: BoolArray, rate_hz: float) -> bool:
     return max(longest_step_ns * rate_hz / NS_PER_S, rows_apart) > GAP_SAMPLES
 
 
-def _overlaps(crossing: OpenPassage, summary: Summary, healthy: BoolArray) -> bool:
-    groups = [group for group in crossing.layout.groups & healthy if group.any()]
+def _overlaps(passage: OpenPassage, summary: Summary, healthy: BoolArray) -> bool:
+    groups = [group for group in passage.layout.groups & healthy if group.any()]
     if len(groups) < 2:
         return False
     # By movement and not by level: the whole span sags under a train, but only its track shakes.
-    power = np.fmax(summary.spread_ue**2 - crossing.rest.noise_ue**2, 0)
+    power = np.fmax(summary.spread_ue**2 - passage.baseline.noise_ue**2, 0)
     rms_ue = np.sqrt([np.convolve(power[:, group].mean(axis=1), np.ones(3)) for group in groups])
     loaded = (rms_ue >= _OVERLAP_RATIO * rms_ue.max(axis=0)) & (
         rms_ue >= _OVERLAP_SHARE_OF_PEAK * rms_ue.max()
     )
-    return bool((loaded.sum(axis=1) >= crossing.layout.blocks(2)).sum() > 1)
+    return bool((loaded.sum(axis=1) >= passage.layout.blocks(2)).sum() > 1)

@@ -15,26 +15,26 @@ _SCALES = 10.0 ** np.arange(7)
 _TRIED_ROWS = 4
 
 
-def pack(facts: Mapping[str, Any], arrays: Arrays) -> bytes:
+def pack(header: Mapping[str, Any], arrays: Arrays) -> bytes:
     shapes = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
-    head = json.dumps({**facts, "arrays": shapes}, separators=(",", ":"))
+    head = json.dumps({**header, "arrays": shapes}, separators=(",", ":"))
     return b"".join([head.encode(), b"\n", *(array.tobytes() for array in arrays.values())])
 
 
-def unpack_facts(data: bytes) -> dict[str, Any]:
+def unpack_header(data: bytes) -> dict[str, Any]:
     return dict(json.loads(data[: data.index(b"\n")]))
 
 
-def unpack_arrays(data: bytes, facts: Mapping[str, Any]) -> Arrays:
+def unpack_arrays(data: bytes, header: Mapping[str, Any]) -> Arrays:
     arrays, at = {}, data.index(b"\n") + 1
-    for name, (dtype, shape) in facts["arrays"].items():
+    for name, (dtype, shape) in header["arrays"].items():
         arrays[name] = np.frombuffer(data, dtype, math.prod(shape), at).reshape(shape).copy()
         at += arrays[name].nbytes
     return arrays
 
 
 @np.errstate(over="ignore")
-def shrunk(samples: FloatArray) -> Arrays:
+def encode_samples(samples: FloatArray) -> Arrays:
     """(rows, gauges) as small whole numbers, if they have so few decimals that nothing is lost."""
     ends = np.concatenate([samples[:_TRIED_ROWS], samples[-_TRIED_ROWS:]]).ravel()
     ends = ends[np.isfinite(ends)]
@@ -56,7 +56,7 @@ def shrunk(samples: FloatArray) -> Arrays:
     return {"samples": samples + 0.0}
 
 
-def restored(arrays: Arrays) -> FloatArray:
+def decode_samples(arrays: Arrays) -> FloatArray:
     if "coding" not in arrays:
         return arrays["samples"]
     steps, coding = arrays["samples"], arrays["coding"]

@@ -10,74 +10,76 @@ from ingest.frame import BoolArray, FloatArray, IntArray
 from ingest.segment.baseline import Baseline
 from ingest.segment.blocks import Batch, levels_of, spreads_of
 from ingest.segment.settings import SHORT_GAP_NS
-from ingest.segment.trigger import DISTRUST_NS, Trigger
+from ingest.segment.trigger import FAULT_LASTS_NS, Trigger
 
 
-def process_quiet_blocks(watch: Trigger, batch: Batch, last_ns: int) -> int:
+def process_quiet_blocks(trigger: Trigger, batch: Batch, last_ns: int) -> int:
     """Take the first blocks, up to a gap, a trigger or one with no noise; and say how many."""
     starts_ns, ends_ns = batch.times_ns[:, 0], batch.times_ns[:, -1]
     before_ns = np.concatenate([[last_ns], ends_ns[:-1]])
-    in_step = (starts_ns - before_ns <= SHORT_GAP_NS) & (ends_ns > before_ns)
-    batch = batch[: _leading(in_step & (starts_ns >= starts_ns[0]))]
+    contiguous = (starts_ns - before_ns <= SHORT_GAP_NS) & (ends_ns > before_ns)
+    batch = batch[: _count_leading(contiguous & (starts_ns >= starts_ns[0]))]
     if not len(batch):
         return 0
-    lessons = _lessons(watch, len(batch))
-    rests = _rests(watch, batch, lessons)
-    in_force = np.searchsorted(lessons, np.arange(len(batch)))
-    rest = Baseline.from_table(rests[:, in_force], watch.layout)
-    wild_until_ns = _wild_until_ns(watch, batch, rest)
-    usable = watch.trusted(wild_until_ns - batch.times_ns[:, -1:])
-    lively = ((batch.spread_ue > 0) & usable).any(axis=1)
-    count = _leading(np.asarray(lively & ~(rest.triggered(batch) & usable).any(axis=1)))
+    baseline_updates = _baseline_updates(trigger, len(batch))
+    tables = _baseline_tables(trigger, batch, baseline_updates)
+    in_force = np.searchsorted(baseline_updates, np.arange(len(batch)))
+    baseline = Baseline.from_table(tables[:, in_force], trigger.layout)
+    faulty_until_ns = _faulty_until_ns(trigger, batch, baseline)
+    usable = trigger.fault_free(faulty_until_ns - batch.times_ns[:, -1:])
+    varying = ((batch.spread_ue > 0) & usable).any(axis=1)
+    count = _count_leading(np.asarray(varying & ~(baseline.triggered(batch) & usable).any(axis=1)))
     if count:
-        watch.frozen_blocks, watch.wild_until_ns = 0, wild_until_ns[count - 1].copy()
-        _remember(watch, batch[:count], np.where(usable, rest.spread_off_ue, np.inf)[:count])
-        _learn(watch, rests, lessons[lessons < count], count)
+        trigger.frozen_blocks, trigger.faulty_until_ns = 0, faulty_until_ns[count - 1].copy()
+        _add_recent(
+            trigger, batch[:count], np.where(usable, baseline.spread_off_ue, np.inf)[:count]
+        )
+        _apply_updates(trigger, tables, baseline_updates[baseline_updates < count], count)
     return count
 
 
-def _leading(flags: BoolArray) -> int:
+def _count_leading(flags: BoolArray) -> int:
     return len(flags) if flags.all() else int(flags.argmin())
 
 
-def _lessons(watch: Trigger, count: int) -> IntArray:
+def _baseline_updates(trigger: Trigger, count: int) -> IntArray:
     """The blocks after which the rest is learned afresh."""
-    every, enough = watch.relearn_every, watch.relearn_every + watch.held_back
-    wait = max(every - watch.since_relearning, enough - len(watch.recent), 1)
-    return np.arange(wait - 1, count if enough <= watch.remembered else 0, every)
+    every, enough = trigger.blocks_per_update, trigger.blocks_per_update + trigger.lag_blocks
+    wait = max(every - trigger.blocks_since_update, enough - len(trigger.recent), 1)
+    return np.arange(wait - 1, count if enough <= trigger.most_recent_blocks else 0, every)
 
 
-def _rests(watch: Trigger, batch: Batch, lessons: IntArray) -> FloatArray:
+def _baseline_tables(trigger: Trigger, batch: Batch, baseline_updates: IntArray) -> FloatArray:
     """The table of today's rest and of each lesson's, as (3, 1 + lessons, gauges)."""
-    assert watch.rest is not None
-    reach = watch.learned_from + watch.held_back
-    earlier, gauges = watch.recent[-reach:], len(watch.layout.channels)
+    assert trigger.baseline is not None
+    reach = trigger.window_blocks + trigger.lag_blocks
+    earlier, gauges = trigger.recent[-reach:], len(trigger.layout.channels)
     # Blocks that are not there yet are NaN, which a median passes over.
     absent = np.full((reach - len(earlier), gauges), np.nan)
     levels = np.concatenate([absent, levels_of(earlier).reshape(-1, gauges), batch.level_ue])
     spreads = np.concatenate([absent, spreads_of(earlier).reshape(-1, gauges), batch.spread_ue])
-    windows = lessons[:, None] + 1 + np.arange(watch.learned_from)
-    learned = Baseline.of_tables(levels[windows], spreads[windows], watch.layout)
-    return np.concatenate([watch.rest.table[:, None], learned.table], axis=1)
+    windows = baseline_updates[:, None] + 1 + np.arange(trigger.window_blocks)
+    learned = Baseline.of_tables(levels[windows], spreads[windows], trigger.layout)
+    return np.concatenate([trigger.baseline.table[:, None], learned.table], axis=1)
 
 
-def _wild_until_ns(watch: Trigger, batch: Batch, rest: Baseline) -> IntArray:
+def _faulty_until_ns(trigger: Trigger, batch: Batch, baseline: Baseline) -> IntArray:
     """(blocks, gauges), as it stands after each block."""
-    wild = rest.wild(batch)
-    if not wild.any():
-        return np.broadcast_to(watch.wild_until_ns, wild.shape)
-    last = np.maximum.accumulate(np.where(wild, np.arange(len(batch))[:, None], -1))
-    return np.where(last < 0, watch.wild_until_ns, batch.times_ns[last, -1] + DISTRUST_NS)
+    out_of_range = baseline.out_of_range(batch)
+    if not out_of_range.any():
+        return np.broadcast_to(trigger.faulty_until_ns, out_of_range.shape)
+    last = np.maximum.accumulate(np.where(out_of_range, np.arange(len(batch))[:, None], -1))
+    return np.where(last < 0, trigger.faulty_until_ns, batch.times_ns[last, -1] + FAULT_LASTS_NS)
 
 
-def _remember(watch: Trigger, batch: Batch, still_ue: FloatArray) -> None:
-    """A block that comes of age is collapsed if its spread is within that moment's `still_ue`."""
-    recent, whole, count = watch.recent, watch.kept_whole, len(batch)
-    first = max(count - watch.remembered, 0)
-    for moment in range(max(whole - len(recent), 0), min(whole, count)):
-        aged = moment - whole
-        kept = count - aged <= watch.remembered
-        if kept and not (recent[aged].spread_ue > still_ue[moment]).any():
+def _add_recent(trigger: Trigger, batch: Batch, still_ue: FloatArray) -> None:
+    """A block that comes of age is collapsed if its spread is within that position's `still_ue`."""
+    recent, whole, count = trigger.recent, trigger.whole_blocks, len(batch)
+    first = max(count - trigger.most_recent_blocks, 0)
+    for position in range(max(whole - len(recent), 0), min(whole, count)):
+        aged = position - whole
+        kept = count - aged <= trigger.most_recent_blocks
+        if kept and not (recent[aged].spread_ue > still_ue[position]).any():
             recent[aged] = recent[aged].collapsed()
     young = max(count - whole, first)
     older = batch[first:young]
@@ -85,16 +87,18 @@ def _remember(watch: Trigger, batch: Batch, still_ue: FloatArray) -> None:
     vibrating = (older.spread_ue > still_ue[first + whole :]).any(axis=1)
     for index in np.flatnonzero(vibrating).tolist():
         blocks[index : index + 1] = older[index : index + 1].blocks()
-    watch.recent = (recent + blocks + batch[young:].blocks())[-watch.remembered :]
+    trigger.recent = (recent + blocks + batch[young:].blocks())[-trigger.most_recent_blocks :]
 
 
-def _learn(watch: Trigger, rests: FloatArray, lessons: IntArray, count: int) -> None:
-    if not len(lessons):
-        watch.since_relearning += count
+def _apply_updates(
+    trigger: Trigger, tables: FloatArray, baseline_updates: IntArray, count: int
+) -> None:
+    if not len(baseline_updates):
+        trigger.blocks_since_update += count
         return
-    watch.since_relearning = count - 1 - int(lessons[-1])
+    trigger.blocks_since_update = count - 1 - int(baseline_updates[-1])
     # Only the last one stays in force. The others can show that a gauge was alive.
-    noise_ue = rests[1, 1 : len(lessons)]
-    telling = np.flatnonzero(((noise_ue > 0) & ~watch.was_alive).any(axis=1)) + 1
-    for lesson in [*telling.tolist(), len(lessons)]:
-        watch.learn(Baseline.from_table(rests[:, lesson].copy(), watch.layout))
+    noise_ue = tables[1, 1 : len(baseline_updates)]
+    newly_alive = np.flatnonzero(((noise_ue > 0) & ~trigger.was_alive).any(axis=1)) + 1
+    for update in [*newly_alive.tolist(), len(baseline_updates)]:
+        trigger.set_baseline(Baseline.from_table(tables[:, update].copy(), trigger.layout))

@@ -61,9 +61,9 @@ class GaugeLayout:
         group = self.groups[self.groups[:, int(voting.argmax())]]
         return len(group) > 0 and not (group & alive & ~voting).any()
 
-    def witnesses(self, stirred: BoolArray, still: BoolArray) -> int:
+    def count_still_neighbours(self, triggered: BoolArray, still: BoolArray) -> int:
         """How many of the `still` gauges share a track with one that stirred."""
-        groups = self.groups[(self.groups & stirred).any(axis=1)]
+        groups = self.groups[(self.groups & triggered).any(axis=1)]
         return int(((groups.any(axis=0) if len(groups) else self.watched) & still).sum())
 
 

@@ -28,8 +28,8 @@ _Header = Mapping[str, Any]
 
 def dump(segmenter: Segmenter) -> bytes:
     """Return the segmenter's whole state as bytes."""
-    crossing = segmenter.crossing
-    lists = [segmenter.warmup or [], segmenter.watch.recent, crossing.blocks if crossing else []]
+    passage = segmenter.open_passage
+    lists = [segmenter.warmup or [], segmenter.trigger.recent, passage.blocks if passage else []]
     return packing.pack(
         _dump_header(segmenter, [len(blocks) for blocks in lists]),
         _dump_blocks(segmenter, [block for blocks in lists for block in blocks])
@@ -40,12 +40,12 @@ def dump(segmenter: Segmenter) -> bytes:
 def load(data: bytes) -> Segmenter:
     """Rebuild a segmenter from `dump`'s bytes. Corrupt or newer ones raise `IngestError`."""
     try:
-        header = packing.unpack_facts(data)
+        header = packing.unpack_header(data)
         if header["version"] == VERSION:
             return _load_segmenter(header, packing.unpack_arrays(data, header))
     except (ValueError, KeyError, TypeError, IndexError) as error:
         raise IngestError(
-            "the saved state of the search for trains is damaged: restore the state folder "
+            "the saved state of the search for trains is corrupt: restore the state folder "
             "from a backup"
         ) from error
     raise IngestError(
@@ -56,7 +56,7 @@ def load(data: bytes) -> Segmenter:
 
 def _dump_header(segmenter: Segmenter, block_counts: list[int]) -> _Header:
     """Return the part of the state that is stored as JSON."""
-    watch, crossing, layout = segmenter.watch, segmenter.crossing, segmenter.layout
+    trigger, passage, layout = segmenter.trigger, segmenter.open_passage, segmenter.layout
     header = {
         "version": VERSION,
         "layout": [float(layout.rate_hz), layout.channels, layout.tracks, layout.permanent],
@@ -71,54 +71,56 @@ def _dump_header(segmenter: Segmenter, block_counts: list[int]) -> _Header:
         "warming_up": segmenter.warmup is not None,
         "lone_stir": None,
     }
-    if (event := watch.lone_stir) is not None:
+    if (event := trigger.single_gauge_event) is not None:
         header["lone_stir"] = {
             "start_ns": event.start_ns,
             "end_ns": event.end_ns,
             "may_be_train": event.may_be_train,
         }
-    if crossing is not None:
-        plateaus = crossing.plateaus
-        header["plateaus"] = [[p.first_block, p.slight, p.still_blocks, p.visits] for p in plateaus]
-        header["plateau"] = crossing.plateau and plateaus.index(crossing.plateau)
+    if passage is not None:
+        plateaus = passage.plateaus
+        header["plateaus"] = [
+            [p.first_block, p.small_residual, p.still_blocks, p.visits] for p in plateaus
+        ]
+        header["plateau"] = passage.plateau and plateaus.index(passage.plateau)
     header |= {
         "last_row_ns": segmenter.last_row_ns,
         "last_block_ns": segmenter.last_block_ns,
-        "beats": segmenter.beats,
-        "since_relearning": watch.since_relearning,
-        "frozen_blocks": watch.frozen_blocks,
+        "beats": segmenter.rested_minutes,
+        "since_relearning": trigger.blocks_since_update,
+        "frozen_blocks": trigger.frozen_blocks,
     }
-    if crossing is not None:
+    if passage is not None:
         header |= {
-            "lead_blocks": crossing.lead_blocks,
-            "thinned": crossing.thinned,
-            "thin_at_bytes": crossing.thin_at_bytes,
-            "held_bytes": crossing.held_bytes,
-            "peak_ue": crossing.peak_ue,
-            "quiet": crossing.quiet,
-            "without_quorum": crossing.without_quorum,
-            "still": crossing.still,
+            "lead_blocks": passage.lead_blocks,
+            "thinned": passage.thinned,
+            "thin_at_bytes": passage.thin_at_bytes,
+            "held_bytes": passage.held_bytes,
+            "peak_ue": passage.peak_ue,
+            "quiet": passage.quiet_blocks,
+            "without_quorum": passage.blocks_without_quorum,
+            "still": passage.still_blocks,
         }
     return header
 
 
 def _dump_gauge_arrays(segmenter: Segmenter) -> dict[str, Any]:
     """Return the state that is kept for each gauge. Adding 0.0 turns −0 into 0."""
-    watch, crossing = segmenter.watch, segmenter.crossing
+    trigger, passage = segmenter.trigger, segmenter.open_passage
     arrays: dict[str, Any] = {
-        "was_alive": watch.was_alive,
-        "wild_until_ns": watch.wild_until_ns,
+        "was_alive": trigger.was_alive,
+        "wild_until_ns": trigger.faulty_until_ns,
     }
-    if watch.rest is not None:
-        arrays["rest"] = watch.rest.table + 0.0
-    if crossing is not None:
+    if trigger.baseline is not None:
+        arrays["rest"] = trigger.baseline.table + 0.0
+    if passage is not None:
         arrays |= {
-            "usable": crossing.usable,
-            "noisy": crossing.noisy,
-            "hissing": crossing.hissing,
-            "anchor_ue": crossing.anchor_ue + 0.0,
-            "left_ue": crossing.left_ue + 0.0,
-            "plateau_levels_ue": np.array([p.level_ue for p in crossing.plateaus]) + 0.0,
+            "usable": passage.usable,
+            "noisy": passage.noisy,
+            "hissing": passage.noisy_blocks,
+            "anchor_ue": passage.anchor_ue + 0.0,
+            "left_ue": passage.residual_ue + 0.0,
+            "plateau_levels_ue": np.array([p.level_ue for p in passage.plateaus]) + 0.0,
         }
     return arrays
 
@@ -136,7 +138,7 @@ def _dump_blocks(segmenter: Segmenter, blocks: list[Block]) -> dict[str, Any]:
         "heads": np.array(heads, dtype=np.int64).reshape(-1, 4).T,
         "spreads_ue": np.array([block.spread_ue for block in blocks]).reshape(shape) + 0.0,
         "times_ns": np.concatenate([*(block.times_ns for block in blocks), segmenter.times_ns]),
-        **packing.shrunk(samples_ue),
+        **packing.encode_samples(samples_ue),
     }
 
 
@@ -147,22 +149,24 @@ def _load_segmenter(header: _Header, arrays: Arrays) -> Segmenter:
     segmenter.warmup = warmup if header["warming_up"] else None
     segmenter.last_row_ns = header["last_row_ns"]
     segmenter.last_block_ns = header["last_block_ns"]
-    segmenter.beats = header["beats"]
+    segmenter.rested_minutes = header["beats"]
 
-    watch = segmenter.watch
-    watch.recent = recent
-    watch.since_relearning = header["since_relearning"]
-    watch.frozen_blocks = header["frozen_blocks"]
-    watch.was_alive = arrays["was_alive"]
-    watch.wild_until_ns = arrays["wild_until_ns"]
+    trigger = segmenter.trigger
+    trigger.recent = recent
+    trigger.blocks_since_update = header["since_relearning"]
+    trigger.frozen_blocks = header["frozen_blocks"]
+    trigger.was_alive = arrays["was_alive"]
+    trigger.faulty_until_ns = arrays["wild_until_ns"]
     if event := header["lone_stir"]:
-        watch.lone_stir = SingleGaugeEvent(
+        trigger.single_gauge_event = SingleGaugeEvent(
             start_ns=event["start_ns"], end_ns=event["end_ns"], may_be_train=event["may_be_train"]
         )
     if "rest" in arrays:
-        watch.rest = Baseline.from_table(arrays["rest"], segmenter.layout)
+        trigger.baseline = Baseline.from_table(arrays["rest"], segmenter.layout)
         if "plateaus" in header:
-            segmenter.crossing = _load_open_passage(header, arrays, watch.rest, in_passage)
+            segmenter.open_passage = _load_open_passage(
+                header, arrays, trigger.baseline, in_passage
+            )
     return segmenter
 
 
@@ -180,39 +184,41 @@ def _load_layout(header: _Header) -> GaugeLayout:
 
 
 def _load_open_passage(
-    header: _Header, arrays: Arrays, rest: Baseline, blocks: list[Block]
+    header: _Header, arrays: Arrays, baseline: Baseline, blocks: list[Block]
 ) -> OpenPassage:
-    crossing = OpenPassage(rest.layout, rest, blocks, arrays["usable"])
-    crossing.lead_blocks = header["lead_blocks"]
-    crossing.thinned = header["thinned"]
-    crossing.thin_at_bytes = header["thin_at_bytes"]
-    crossing.held_bytes = header["held_bytes"]
-    crossing.peak_ue = header["peak_ue"]
-    crossing.quiet = header["quiet"]
-    crossing.without_quorum = header["without_quorum"]
-    crossing.still = header["still"]
-    crossing.noisy = arrays["noisy"]
-    crossing.hissing = arrays["hissing"]
-    crossing.anchor_ue = arrays["anchor_ue"]
-    crossing.left_ue = arrays["left_ue"]
-    crossing.plateaus = [
+    passage = OpenPassage(baseline.layout, baseline, blocks, arrays["usable"])
+    passage.lead_blocks = header["lead_blocks"]
+    passage.thinned = header["thinned"]
+    passage.thin_at_bytes = header["thin_at_bytes"]
+    passage.held_bytes = header["held_bytes"]
+    passage.peak_ue = header["peak_ue"]
+    passage.quiet_blocks = header["quiet"]
+    passage.blocks_without_quorum = header["without_quorum"]
+    passage.still_blocks = header["still"]
+    passage.noisy = arrays["noisy"]
+    passage.noisy_blocks = arrays["hissing"]
+    passage.anchor_ue = arrays["anchor_ue"]
+    passage.residual_ue = arrays["left_ue"]
+    passage.plateaus = [
         _load_plateau(level_ue, stored)
         for level_ue, stored in zip(arrays["plateau_levels_ue"], header["plateaus"], strict=True)
     ]
     if header["plateau"] is not None:
-        crossing.plateau = crossing.plateaus[header["plateau"]]
-    return crossing
+        passage.plateau = passage.plateaus[header["plateau"]]
+    return passage
 
 
 def _load_plateau(level_ue: FloatArray, stored: list[Any]) -> Plateau:
-    first, slight, still, visits = stored
-    return Plateau(level_ue, first_block=first, slight=slight, still_blocks=still, visits=visits)
+    first, small, still, visits = stored
+    return Plateau(
+        level_ue, first_block=first, small_residual=small, still_blocks=still, visits=visits
+    )
 
 
 def _load_blocks(segmenter: Segmenter, arrays: Arrays) -> list[Block]:
     """Return the stored blocks, and give the segmenter the rows that do not yet fill one."""
     starts_ns, ends_ns, steps_ns, sizes = arrays["heads"].tolist()
-    samples_ue, times_ns = packing.restored(arrays), arrays["times_ns"]
+    samples_ue, times_ns = packing.decode_samples(arrays), arrays["times_ns"]
     levels_ue, rows_ue = samples_ue[: len(sizes)], samples_ue[len(sizes) :]
     edges = list(accumulate(sizes, initial=0))
     segmenter.times_ns, segmenter.rows_ue = times_ns[edges[-1] :], rows_ue[edges[-1] :]

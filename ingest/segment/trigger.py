@@ -12,16 +12,16 @@ from ingest.segment.events import Dismissed, Reason
 from ingest.segment.open_passage import OpenPassage
 from ingest.segment.settings import GaugeLayout
 
-_REMEMBERED_S = 100.0
-_LEARNED_FROM_S = 32.0
+_RECENT_S = 100.0
+_BASELINE_WINDOW_S = 32.0
 # The newest seconds may be a train's slow approach, which the baseline must not follow.
-_HELD_BACK_S = 8.0
-_RELEARN_EVERY_S = 4.0
+_BASELINE_LAG_S = 8.0
+_BASELINE_UPDATE_S = 4.0
 _WHOLE_ROWS_S = 10.0
 _FROZEN_S = 30.0
-DISTRUST_NS = 60 * NS_PER_S
+FAULT_LASTS_NS = 60 * NS_PER_S
 _ONE_EVENT_NS = 10 * NS_PER_S
-_LONG_AGO_NS = -(2**62)
+_NO_FAULT_NS = -(2**62)
 
 
 @dataclass(frozen=True)
@@ -37,50 +37,58 @@ class SingleGaugeEvent:
 class Trigger:
     def __init__(self, layout: GaugeLayout) -> None:
         self.layout = layout
-        self.rest: Baseline | None = None
+        self.baseline: Baseline | None = None
         self.recent: list[Block] = []
-        self.since_relearning = 0
+        self.blocks_since_update = 0
         self.frozen_blocks = 0
         self.was_alive = np.zeros(len(layout.channels), dtype=bool)
-        self.wild_until_ns = np.full(len(layout.channels), _LONG_AGO_NS)
-        self.lone_stir: SingleGaugeEvent | None = None
-        self.remembered = layout.blocks(max(_REMEMBERED_S, layout.settings.padding_s))
-        self.kept_whole = layout.blocks(max(_WHOLE_ROWS_S, layout.settings.padding_s))
-        self.learned_from = layout.blocks(_LEARNED_FROM_S)
-        self.held_back = layout.blocks(_HELD_BACK_S)
-        self.relearn_every = layout.blocks(_RELEARN_EVERY_S)
+        self.faulty_until_ns = np.full(len(layout.channels), _NO_FAULT_NS)
+        self.single_gauge_event: SingleGaugeEvent | None = None
+        self.most_recent_blocks = layout.blocks(max(_RECENT_S, layout.settings.padding_s))
+        self.whole_blocks = layout.blocks(max(_WHOLE_ROWS_S, layout.settings.padding_s))
+        self.window_blocks = layout.blocks(_BASELINE_WINDOW_S)
+        self.lag_blocks = layout.blocks(_BASELINE_LAG_S)
+        self.blocks_per_update = layout.blocks(_BASELINE_UPDATE_S)
 
-    def restart(self, rest: Baseline) -> None:
-        self.recent, self.since_relearning = [], 0
-        self.learn(rest)
+    def restart(self, baseline: Baseline) -> None:
+        self.recent, self.blocks_since_update = [], 0
+        self.set_baseline(baseline)
 
-    def learn(self, rest: Baseline) -> None:
-        self.rest = rest
-        self.was_alive = self.was_alive | rest.alive
+    def set_baseline(self, baseline: Baseline) -> None:
+        self.baseline = baseline
+        self.was_alive = self.was_alive | baseline.alive
 
     def resume_at(self, block: Block) -> None:
         """A still block near the baseline is the baseline: the zero crept during the gap."""
-        assert self.rest is not None
-        self.recent, rest = [], self.rest
-        crept = (rest.deviation_ue(block) < 4 * rest.level_on_ue) & ~rest.vibrating(block)
-        if not self.layout.quorum(rest.alive & self.layout.watched & ~crept, rest.alive):
-            self.rest = replace(rest, level_ue=np.where(crept, block.level_ue, rest.level_ue))
+        assert self.baseline is not None
+        self.recent, baseline = [], self.baseline
+        crept = (baseline.deviation_ue(block) < 4 * baseline.level_on_ue) & ~baseline.vibrating(
+            block
+        )
+        if not self.layout.quorum(baseline.alive & self.layout.watched & ~crept, baseline.alive):
+            self.baseline = replace(
+                baseline, level_ue=np.where(crept, block.level_ue, baseline.level_ue)
+            )
 
     def usable(self, block: Block) -> BoolArray:
         """The gauges whose word counts in this block."""
-        assert self.rest is not None
-        self.wild_until_ns[self.rest.wild(block)] = block.end_ns + DISTRUST_NS
-        return self.trusted(self.wild_until_ns - block.end_ns)
+        assert self.baseline is not None
+        self.faulty_until_ns[self.baseline.out_of_range(block)] = block.end_ns + FAULT_LASTS_NS
+        return self.fault_free(self.faulty_until_ns - block.end_ns)
 
-    def forgive(self, now_ns: int) -> None:
+    def expire_faults(self, now_ns: int) -> None:
         """Forget a distrust that has run out, so that like states are equal."""
-        self.wild_until_ns = np.where(self.wild_until_ns > now_ns, self.wild_until_ns, _LONG_AGO_NS)
+        self.faulty_until_ns = np.where(
+            self.faulty_until_ns > now_ns, self.faulty_until_ns, _NO_FAULT_NS
+        )
 
-    def trusted(self, wild_for_ns: IntArray) -> BoolArray:
+    def fault_free(self, faulty_for_ns: IntArray) -> BoolArray:
         # The upper bound frees a gauge when the clock has stepped back.
-        return np.asarray(self.layout.watched & ((wild_for_ns <= 0) | (wild_for_ns > DISTRUST_NS)))
+        return np.asarray(
+            self.layout.watched & ((faulty_for_ns <= 0) | (faulty_for_ns > FAULT_LASTS_NS))
+        )
 
-    def can_see(self, block: Block, usable: BoolArray) -> bool:
+    def can_detect(self, block: Block, usable: BoolArray) -> bool:
         """Whether any gauge would show a train. Data that never had noise is not called frozen."""
         if (block.spread_ue[usable] > 0).any():
             self.frozen_blocks = 0
@@ -91,66 +99,71 @@ class Trigger:
         self.frozen_blocks = self.frozen_blocks + 1 if frozen else 0
         return bool((swings_ue >= 0).any()) and self.frozen_blocks < self.layout.blocks(_FROZEN_S)
 
-    def look(self, block: Block, usable: BoolArray) -> OpenPassage | None:
+    def update(self, block: Block, usable: BoolArray) -> OpenPassage | None:
         """Take one more block: a crossing if it triggers one, which the block is not yet in."""
-        rest = self.rest
-        assert rest is not None
-        triggered, alive = rest.triggered(block) & usable, rest.alive & usable
+        baseline = self.baseline
+        assert baseline is not None
+        triggered, alive = baseline.triggered(block) & usable, baseline.alive & usable
         if triggered.any():
             if self.layout.quorum(triggered, alive):
-                lead = self._lead(rest, usable)
-                if self.lone_stir and self.lone_stir.end_ns >= (lead or [block])[0].start_ns:
-                    self.lone_stir = None  # It was this train's approach.
-                return OpenPassage(self.layout, rest, lead, usable)
-            start_ns = self.lone_stir.start_ns if self.lone_stir else block.start_ns
-            doubtful = self.layout.witnesses(triggered, alive & ~triggered) <= 1
-            self.lone_stir = SingleGaugeEvent(
-                start_ns, block.end_ns, doubtful and self.lone_stir is not None
+                lead = self._lead_in(baseline, usable)
+                if (
+                    self.single_gauge_event
+                    and self.single_gauge_event.end_ns >= (lead or [block])[0].start_ns
+                ):
+                    self.single_gauge_event = None  # It was this train's approach.
+                return OpenPassage(self.layout, baseline, lead, usable)
+            start_ns = (
+                self.single_gauge_event.start_ns if self.single_gauge_event else block.start_ns
             )
-        self._remember(block, rest, usable)
+            doubtful = self.layout.count_still_neighbours(triggered, alive & ~triggered) <= 1
+            self.single_gauge_event = SingleGaugeEvent(
+                start_ns, block.end_ns, doubtful and self.single_gauge_event is not None
+            )
+        self._add_recent(block, baseline, usable)
         return None
 
-    def stir_over(self, now_ns: int | None = None) -> list[Dismissed]:
+    def end_single_gauge_event(self, now_ns: int | None = None) -> list[Dismissed]:
         """Report a gauge that moved alone, once it has been still for a while, or at once."""
-        stir = self.lone_stir
-        if stir is None or (now_ns is not None and now_ns - stir.end_ns < _ONE_EVENT_NS):
+        event = self.single_gauge_event
+        if event is None or (now_ns is not None and now_ns - event.end_ns < _ONE_EVENT_NS):
             return []
-        self.lone_stir = None
-        return [Dismissed(stir.start_ns, stir.end_ns, Reason.ONE_GAUGE, stir.may_be_train)]
+        self.single_gauge_event = None
+        return [Dismissed(event.start_ns, event.end_ns, Reason.ONE_GAUGE, event.may_be_train)]
 
     def health(self) -> tuple[Health, ...] | None:
         """What the rest alone says of each gauge."""
-        if self.rest is None:
+        if self.baseline is None:
             return None
-        levels_ue = [block.level_ue for block in self.recent[-20:]] or [self.rest.level_ue]
-        spreads_ue = [block.spread_ue for block in self.recent] or [self.rest.noise_ue]
+        levels_ue = [block.level_ue for block in self.recent[-20:]] or [self.baseline.level_ue]
+        spreads_ue = [block.spread_ue for block in self.recent] or [self.baseline.noise_ue]
         faults = {
             Health.MISSING: np.isnan(levels_ue).all(axis=0),
-            Health.OUT_OF_RANGE: self.wild_until_ns
+            Health.OUT_OF_RANGE: self.faulty_until_ns
             > (self.recent[-1].end_ns if self.recent else 2**62),
-            Health.FLAT: self.was_alive & (self.rest.noise_ue == 0),
+            Health.FLAT: self.was_alive & (self.baseline.noise_ue == 0),
             Health.NOISY: too_noisy(np.fmin.reduce(spreads_ue), self.layout.watched),
         }
         return tuple(map(Health, np.select(list(faults.values()), list(faults), Health.OK)))
 
-    def _lead(self, rest: Baseline, usable: BoolArray) -> list[Block]:
+    def _lead_in(self, baseline: Baseline, usable: BoolArray) -> list[Block]:
         """The padding, and more the slower the approach was."""
         approach = 0
         for block in reversed(self.recent):
-            if not (rest.disturbed(block) & usable).any():
+            if not (baseline.disturbed(block) & usable).any():
                 break
             approach += 1
         return self.recent[-(self.layout.blocks(self.layout.settings.padding_s) + 4 * approach) :]
 
-    def _remember(self, block: Block, rest: Baseline, usable: BoolArray) -> None:
+    def _add_recent(self, block: Block, baseline: Baseline, usable: BoolArray) -> None:
         recent = self.recent
         recent.append(block)
-        del recent[: -self.remembered]
-        aged = len(recent) - 1 - self.kept_whole
-        if aged >= 0 and not (rest.vibrating(recent[aged]) & usable).any():
+        del recent[: -self.most_recent_blocks]
+        aged = len(recent) - 1 - self.whole_blocks
+        if aged >= 0 and not (baseline.vibrating(recent[aged]) & usable).any():
             recent[aged] = recent[aged].collapsed()
-        self.since_relearning += 1
-        settled = len(recent) - self.held_back
-        if min(self.since_relearning, settled) >= self.relearn_every:
-            self.since_relearning = 0
-            self.learn(Baseline.of(recent[:settled][-self.learned_from :], self.layout))
+        self.blocks_since_update += 1
+        settled = len(recent) - self.lag_blocks
+        if min(self.blocks_since_update, settled) >= self.blocks_per_update:
+            self.blocks_since_update = 0
+            self.set_baseline(Baseline.of(recent[:settled][-self.window_blocks :], self.layout))

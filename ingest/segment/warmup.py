@@ -24,14 +24,14 @@ class _Level:
     visits: int = 0
 
 
-def find_rest(
+def find_baseline(
     blocks: list[Block], layout: GaugeLayout, earlier: Baseline | None
 ) -> tuple[Baseline, bool]:
     """The likeliest rest among these blocks, and whether more data could not change that."""
     trigger_ue = layout.settings.trigger_ue
     levels, spreads = levels_of(blocks), spreads_of(blocks)
     usable = layout.watched & (np.fmax.reduce(levels) - np.fmin.reduce(levels) <= MOST_SWING_UE)
-    quietest_ue = np.nan_to_num(np.fmin.reduce(_of_pairs(spreads)))
+    quietest_ue = np.nan_to_num(np.fmin.reduce(_pairwise_max(spreads)))
     # A record with no rest in it has only vibration for its quietest spread: cap its say.
     noise_ue = np.minimum(quietest_ue, _white_noise_ue(blocks))
     tolerance_ue = np.maximum(trigger_ue / 3, 2 * noise_ue)
@@ -61,19 +61,21 @@ def find_rest(
     sure = len(longest.blocks) >= layout.blocks(_SURE_AFTER_S) and (
         longest is found[0] and (len(found) == 1 or longest.visits > 1)
     )
-    chosen = longest if sure else _likeliest(found, len(blocks), usable, earlier)
+    chosen = longest if sure else _likeliest_level(found, len(blocks), usable, earlier)
     # A train can leave a little strain behind, and then the rest before it is the one to start at.
     swing_ue = np.nanmax(np.abs(levels - chosen.level_ue)[:, usable], initial=0)
     apart_ue = np.nanmax(np.abs(found[0].level_ue - chosen.level_ue)[usable], initial=0)
     if found[0].blocks[0] == 0 and apart_ue < _RESIDUAL_SHARE * swing_ue:
         chosen = found[0]
     # The first seconds of it, since the baseline is followed forward from there.
-    rest = Baseline.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], layout)
+    baseline = Baseline.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], layout)
     if earlier is not None and not sure and len(blocks) < layout.blocks(_SURE_AFTER_S):
-        shaking = usable & earlier.alive & (rest.noise_ue > earlier.spread_on_ue)
+        shaking = usable & earlier.alive & (baseline.noise_ue > earlier.spread_on_ue)
         if layout.quorum(shaking, alive):
             return earlier, False  # A scrap of a train, whose steady ripple is no noise.
-    return replace(rest, level_ue=np.where(np.isnan(rest.level_ue), levels[0], rest.level_ue)), sure
+    return replace(
+        baseline, level_ue=np.where(np.isnan(baseline.level_ue), levels[0], baseline.level_ue)
+    ), sure
 
 
 def _edges(blocks: list[Block], voted: BoolArray) -> BoolArray:
@@ -85,7 +87,7 @@ def _edges(blocks: list[Block], voted: BoolArray) -> BoolArray:
     return edges
 
 
-def _of_pairs(spreads: FloatArray) -> FloatArray:
+def _pairwise_max(spreads: FloatArray) -> FloatArray:
     """The larger spread of each two blocks in a row, so that one lucky block sets nothing."""
     return np.fmax(spreads[1:], spreads[:-1]) if len(spreads) > 1 else spreads
 
@@ -128,7 +130,7 @@ def _still_levels(
     return found
 
 
-def _likeliest(
+def _likeliest_level(
     found: list[_Level], blocks: int, usable: BoolArray, earlier: Baseline | None
 ) -> _Level:
     first, starts_still = found[0], found[0].blocks[0] == 0

@@ -54,7 +54,7 @@ def test_a_fault_is_named_in_time_and_the_gauge_recovers(fault):
 
 
 def test_a_thousand_healthy_passages_raise_nothing():
-    found = list(trials.verdicts(Simulation(trains=1000, seed=20003, hidden=HIDDEN).frames()))
+    found = list(trials.faults_found(Simulation(trains=1000, seed=20003, hidden=HIDDEN).frames()))
     assert [faults for faults, _ in found] == [{}] * 1000
     assert sum(unfamiliar for _, unfamiliar in found) <= 10
 
@@ -76,8 +76,8 @@ def monitored(tmp_path, frames):
     [("flat", "virtual", 1), ("gain 0.8", "virtual", 1), ("gain 1.2", "measured", 1.2)],
 )
 def test_a_failed_gauges_beta_goes_on(tmp_path, fault, source, load):
-    status = monitored(tmp_path, trials.spoilt(fault, "S12", faulty=range(16)))
-    sound = trials.cut(trials.spoilt(fault, "S12", faulty=()))
+    status = monitored(tmp_path, trials.frames_with_fault(fault, "S12", faulty=range(16)))
+    sound = trials.segment(trials.frames_with_fault(fault, "S12", faulty=()))
     sum_s3 = sum(sum_ue3(passage.columns(["S12"])[:, 0] * 0.2 * 1.8) for passage in sound)
     sensor = status["sensors"]["S12"]
     assert (sensor["health"], sensor["source"]) == (trials.FAULTS[fault][0], source)
@@ -107,13 +107,16 @@ def test_a_train_that_changes_speed_is_not_estimated_by_delays():
         )
 
 
-def test_an_estimate_by_delays_is_no_more_trusted_than_its_reading():
+def test_an_estimate_by_delays_is_no_more_trusted_than_its_classification():
     passage = max(trials.trial()[:20], key=lambda each: np.ptp(each.strain_ue[:, 11]))
     strain_ue, model = trials.with_dead(passage, ["S12"]).strain_ue[:, :15], trials.model()
-    reading = model.read(strain_ue, True, True, np.zeros(15, dtype=int))
+    classification = model.read(strain_ue, True, True, np.zeros(15, dtype=int))
     for within_calibration in (True, False):
         estimate = model.estimate(
-            strain_ue, replace(reading, within_calibration=within_calibration), "S17", sum_ue3
+            strain_ue,
+            replace(classification, within_calibration=within_calibration),
+            "S17",
+            sum_ue3,
         )
         assert estimate.trusted == within_calibration
 
@@ -127,7 +130,7 @@ def test_trains_that_meet_use_the_model_for_all_classes(tmp_path):
     assert all(row["unfamiliar"] and row["load_class"] is None for row in marked)
     assert all(row["unfamiliar"] for row in rows)
     sum_s3 = sum(
-        sum_ue3(each.columns(["S18"])[:, 0] * 0.36) for each in trials.cut(meeting.frames())
+        sum_ue3(each.columns(["S18"])[:, 0] * 0.36) for each in trials.segment(meeting.frames())
     )
     assert (status["sensors"]["S18"]["sum_s3"] / sum_s3) ** (1 / 3) == pytest.approx(1, abs=0.05)
     assert {sensor["health"] for sensor in status["sensors"].values()} == {"ok"}

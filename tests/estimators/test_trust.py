@@ -10,7 +10,7 @@ from shm.pipeline.analysis import sum_ue3
 GAUGES, TRACKS = tuple("ABCDEF"), np.array([1, 1, 1, 2, 2, 2])
 
 
-def crossing(track, seed):
+def passage(track, seed):
     """Both girders of a track follow one load; the other track's see a quarter of it."""
     rng = np.random.default_rng([track, seed])
     phase = np.linspace(0, np.pi, 600)
@@ -20,26 +20,26 @@ def crossing(track, seed):
 
 
 def calibrated(passages, classifier="kmeans", virtual="F"):
-    campaign = CalibrationData(GAUGES, TRACKS)
+    data = CalibrationData(GAUGES, TRACKS)
     for strain_ue in passages:
-        campaign.add(strain_ue, 0, 0, one_train=True)
-    return campaign.fit(virtual, classifier, "weighted", sum_ue3)
+        data.add(strain_ue, 0, 0, one_train=True)
+    return data.fit(virtual, classifier, "weighted", sum_ue3)
 
 
 def estimate_of_f(model, strain_ue):
-    reading = model.read(strain_ue[:, :5], True, True, np.zeros(5, dtype=int))
-    estimate = model.estimate(strain_ue[:, :5], reading, "F", sum_ue3)
+    classification = model.read(strain_ue[:, :5], True, True, np.zeros(5, dtype=int))
+    estimate = model.estimate(strain_ue[:, :5], classification, "F", sum_ue3)
     return estimate.trusted, np.cbrt(sum_ue3(estimate.strain_ue) / sum_ue3(strain_ue[:, 5]))
 
 
-BOTH = [crossing(1 + number % 2, number) for number in range(40)]
+BOTH = [passage(1 + number % 2, number) for number in range(40)]
 
 
 @pytest.mark.parametrize("classifier", ["kmeans", "som", "none"])
 def test_a_track_that_has_lost_its_gauges(classifier):
     model = calibrated(BOTH, classifier)
     for track in (1, 2):
-        strain_ue = crossing(track, 99)
+        strain_ue = passage(track, 99)
         assert estimate_of_f(model, strain_ue) == (True, pytest.approx(1, abs=0.03))
         strain_ue[:, 3:5] = np.nan
         assert not estimate_of_f(model, strain_ue)[0]
@@ -49,7 +49,7 @@ def test_a_track_that_has_lost_its_gauges(classifier):
 @pytest.mark.parametrize("classifier", ["kmeans", "som"])
 def test_a_train_on_a_track_that_calibration_never_saw(classifier, count):
     model = calibrated(BOTH[::2][:count], classifier)
-    assert [estimate_of_f(model, crossing(track, 99))[0] for track in (1, 2)] == [True, False]
+    assert [estimate_of_f(model, passage(track, 99))[0] for track in (1, 2)] == [True, False]
 
 
 def loose(strain_ue, gauge):
@@ -57,15 +57,17 @@ def loose(strain_ue, gauge):
 
 
 def test_a_gauge_that_came_loose_as_the_campaign_ended_is_still_found():
-    model = calibrated([*BOTH, loose(crossing(1, 98), 0)])
+    model = calibrated([*BOTH, loose(passage(1, 98), 0)])
     assert model.consistency.sensitivity(5)[1].tolist() == [True] + [False] * 4
-    reading = model.read(loose(crossing(1, 99), 0)[:, :5], True, True, np.zeros(5, dtype=int))
-    assert reading.suspicion.tolist() == [INCONSISTENT, 0, 0, 0, 0]
+    classification = model.read(loose(passage(1, 99), 0)[:, :5], True, True, np.zeros(5, dtype=int))
+    assert classification.suspicion.tolist() == [INCONSISTENT, 0, 0, 0, 0]
 
 
 @pytest.mark.parametrize("gauge", range(3))
 def test_of_three_gauges_the_right_one_is_blamed(gauge):
     model = calibrated(BOTH[::2], virtual="DEF")
-    reading = model.read(loose(crossing(1, 99), gauge)[:, :3], True, True, np.zeros(3, dtype=int))
-    assert np.flatnonzero(reading.suspicion).tolist() == [gauge]
-    assert not reading.within_calibration
+    classification = model.read(
+        loose(passage(1, 99), gauge)[:, :3], True, True, np.zeros(3, dtype=int)
+    )
+    assert np.flatnonzero(classification.suspicion).tolist() == [gauge]
+    assert not classification.within_calibration

@@ -19,7 +19,7 @@ def test_faulty_gauges_are_named_and_blanked():
     assert np.isnan(passage.strain_ue[:, 1:]).all()
 
 
-def test_gauges_that_go_wild_trigger_nothing():
+def test_gauges_that_go_out_of_range_trigger_nothing():
     strain = gauges(rest(HZ, 200))
     strain[60 * HZ :, 2:] += np.random.default_rng(0).normal(0, 300, (140 * HZ, 2)).cumsum(axis=0)
     assert passages(strain) == []
@@ -42,7 +42,7 @@ def test_time_with_every_gauge_dead_is_not_observed(dead_ue):
     assert observed_until_s == pytest.approx(600, abs=45)
 
 
-def spoilt(fault, rate_hz=HZ):
+def with_fault(fault, rate_hz=HZ):
     strain = gauges(rest(rate_hz, 40), train(rate_hz), rest(rate_hz, 20)).round(2)
     first, column = 40 * rate_hz, strain[:, 0]
     if fault == "clipped":
@@ -59,7 +59,7 @@ def spoilt(fault, rate_hz=HZ):
 @pytest.mark.parametrize("rate_hz", [20, 250])
 @pytest.mark.parametrize("fault", ["clipped", "spiky", "noisy", "flat", "ok"])
 def test_each_fault_is_named_for_its_gauge_alone(fault, rate_hz):
-    (passage,) = passages(spoilt(fault, rate_hz), rate_hz)
+    (passage,) = passages(with_fault(fault, rate_hz), rate_hz)
     assert passage.health == (fault, "ok", "ok", "ok")
 
 

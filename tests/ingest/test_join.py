@@ -54,7 +54,7 @@ def test_a_span_is_half_open():
     assert join([], 0, T0_NS) == []
 
 
-def test_a_repeat_is_used_once_and_other_values_at_its_times_follow():
+def test_a_duplicate_is_used_once_and_other_values_at_its_times_follow():
     first, other = logged("A", 100, 0, range(9)), logged("B", 100, 0, range(9))
     assert table(whole([first, other, first]))[:, 2].tolist() == [*range(9)]
     got = whole([first, other, logged("A", 100, 0, range(20, 29))])

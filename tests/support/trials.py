@@ -27,30 +27,30 @@ CAMPAIGN = Simulation(trains=300, seed=20001)
 TRIAL = Simulation(trains=300, seed=20002, start_ns=CAMPAIGN.start_ns + 10**16)
 
 
-def cut(frames):
+def segment(frames):
     return passages_of(frames, SETUP.config)
 
 
 @cache
-def campaign():
-    return campaign_of(cut(CAMPAIGN.frames()), SENSORS)
+def calibration_data():
+    return campaign_of(segment(CAMPAIGN.frames()), SENSORS)
 
 
 @cache
 def model(classifier="kmeans", estimator="weighted"):
-    return campaign().fit(HIDDEN, classifier, estimator, sum_ue3)
+    return calibration_data().fit(HIDDEN, classifier, estimator, sum_ue3)
 
 
 @cache
 def trial():
-    return list(cut(TRIAL.frames()))
+    return list(segment(TRIAL.frames()))
 
 
 def validated(classifier, estimator):
-    comparison = VirtualSensorValidation(SETUP, model(classifier, estimator))
+    validation = VirtualSensorValidation(SETUP, model(classifier, estimator))
     for passage in trial():
-        comparison.add(passage)
-    return comparison.report(TRIAL.trains_per_day)["sensors"]
+        validation.add(passage)
+    return validation.report(TRIAL.trains_per_day)["sensors"]
 
 
 def with_dead(passage, dead):
@@ -105,7 +105,7 @@ def _records(seed):
     return list(Simulation(trains=16, seed=seed, hidden=HIDDEN).frames())
 
 
-def spoilt(fault, gauge, faulty=range(2, 12)):
+def frames_with_fault(fault, gauge, faulty=range(2, 12)):
     """Sixteen trains, of which ten have the fault."""
     column, rng = GAUGES.index(gauge), np.random.default_rng(0)
     for number, frame in enumerate(_records(20100 + column)):
@@ -115,10 +115,10 @@ def spoilt(fault, gauge, faulty=range(2, 12)):
         yield replace(frame, strain_ue=strain_ue)
 
 
-def verdicts(frames):
+def faults_found(frames):
     """For each passage: its faulty gauges with their health, and whether it was unfamiliar."""
     suspicion = {}
-    for passage in cut(frames):
+    for passage in segment(frames):
         sensing = classify_and_estimate(passage, SENSORS[:15], model(), suspicion)
         suspicion = sensing.suspicion
         health = {name: passage.health_of(name) for name in PERMANENT}
@@ -128,7 +128,7 @@ def verdicts(frames):
 
 def passages_until_named(fault, gauge):
     """Also whether any other gauge was blamed, and whether the gauge was cleared in the end."""
-    found = [faults for faults, _ in verdicts(spoilt(fault, gauge))]
+    found = [faults for faults, _ in faults_found(frames_with_fault(fault, gauge))]
     named = [faults.get(gauge) == FAULTS[fault][0] for faults in found[2:12]]
     others = any(faults.keys() - {gauge} for faults in found)
     return (

@@ -37,7 +37,7 @@ def test_real_strain_takes_under_half_the_room_and_gives_the_same_damage(field_d
     [
         (b"SHMB\x02" + BY_HAND[5:], "version 2 is newer"),
         (BY_HAND + b"\0", "does not end"),
-        (BY_HAND[:-1] + bytes([BY_HAND[-1] ^ 1]), "damaged"),
+        (BY_HAND[:-1] + bytes([BY_HAND[-1] ^ 1]), "corrupt"),
         (binary(b"\0\1", 1, rate_hz=0), "a rate of 0 Hz"),
         (binary(b"\0\1", 1, rate_hz=np.nan), "a rate of nan Hz"),
         (binary(b"\0\1", 1, start_ns=2**63 - 1), "between 1970 and 2200"),

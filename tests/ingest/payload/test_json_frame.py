@@ -34,10 +34,13 @@ def test_the_documented_frame(t0):
 
 
 @pytest.mark.parametrize(
-    ("named", "worth_ue"), [("strain", 1e6), ("µε", 1), ("MPa", 5), ("ksi", 34.473785), (None, 1e6)]
+    ("named", "ue_per_unit"),
+    [("strain", 1e6), ("µε", 1), ("MPa", 5), ("ksi", 34.473785), (None, 1e6)],
 )
-def test_units_become_microstrain(named, worth_ue):
-    assert decode(message(unit=named), Unit.STRAIN, 200).strain_ue[1, 0] == pytest.approx(worth_ue)
+def test_units_become_microstrain(named, ue_per_unit):
+    assert decode(message(unit=named), Unit.STRAIN, 200).strain_ue[1, 0] == pytest.approx(
+        ue_per_unit
+    )
 
 
 @pytest.mark.parametrize(
