@@ -1,1 +1,1 @@
-"""A passage gets a class, and a class gives the strain where no gauge remains."""
+"""Classify a passage, and estimate from its class the strain where no gauge remains."""

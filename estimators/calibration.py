@@ -21,10 +21,13 @@ _STORED_PASSAGES, _STORED_BYTES = 60, 12 * 2**20
 
 
 class CalibrationData:
-    """It keeps a few small sums of each passage, and a bounded sample of whole ones."""
+    """Collects calibration passages, and fits a model to them.
+
+    It keeps a few small sums of each passage, and a bounded sample of whole ones.
+    """
 
     def __init__(self, gauges: tuple[str, ...], tracks: IntArray) -> None:
-        """`tracks` has each gauge's track, or 0."""
+        """Start with no passages. `tracks` has each gauge's track, or 0."""
         self.gauges, self.tracks = gauges, tracks
         self._grams: list[FloatArray] = []
         self._sums_ue: list[FloatArray] = []
@@ -36,7 +39,7 @@ class CalibrationData:
         return len(self._grams)
 
     def add(self, strain_ue: FloatArray, start_ns: int, end_ns: int, one_train: bool) -> None:
-        """(rows, gauges), baseline removed, NaN where faulty."""
+        """Add a passage's strain: (rows, gauges), baseline removed, NaN where faulty."""
         if len(self) % self._stride == 0:
             self._whole_ue[len(self)] = strain_ue.astype(np.float32)
         self._grams.append(strain_ue.T @ strain_ue)
@@ -60,9 +63,10 @@ class CalibrationData:
         seed: int = 0,
         quick: bool = False,
     ) -> Model:
-        """Gauges that were mostly faulty are left out, and passages in which another one was.
+        """Fit and cross-validate a model that estimates the `virtual` gauges from the others.
 
-        `quick` measures loads on only as many passages as a model keeps.
+        Gauges that were mostly faulty are left out, and passages in which another one was. `quick`
+        measures loads on only as many passages as a model keeps.
         """
         usable, used = self._usable()
         gauges = sorted(usable.tolist(), key=lambda gauge: self.gauges[gauge] in virtual)
@@ -115,6 +119,7 @@ class CalibrationData:
         )
 
     def _usable(self) -> tuple[IntArray, IntArray]:
+        """Return the gauges to keep, and the passages in which all of those were healthy."""
         if not len(self):
             raise EstimatorError("no passage was found to calibrate on")
         healthy = ~np.isnan(self._sums_ue)
@@ -129,6 +134,7 @@ class CalibrationData:
 def _grams_by_fold(
     grams: FloatArray, groups: IntArray, slots: int, by_blocks: list[ValidationPassage]
 ) -> FloatArray:
+    """Sum X Xᵀ by fold and class, or from the pieces of `by_blocks` if there are any."""
     folded = np.zeros((FOLDS, slots, *grams.shape[1:]))
     if not by_blocks:
         np.add.at(folded, (np.arange(len(grams)) % FOLDS, groups), grams)
@@ -140,7 +146,7 @@ def _grams_by_fold(
 
 
 def _subset_to_store(passages: list[ValidationPassage]) -> tuple[ValidationPassage, ...]:
-    """The share of the checks that a gateway can keep in memory."""
+    """Return as many of the validation passages as a gateway can keep in memory."""
     mean_bytes = np.mean([passage.strain_ue.nbytes for passage in passages])
     most = min(_STORED_PASSAGES, int(_STORED_BYTES // mean_bytes))
     return tuple(passages[index] for index in _evenly_spaced(np.arange(len(passages)), most))

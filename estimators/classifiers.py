@@ -17,6 +17,8 @@ _SOM_STEPS = 2000
 
 @dataclass(frozen=True)
 class Label:
+    """A passage's track and load class."""
+
     track: int
     load_class: int | None = None
     group: int = -1
@@ -25,7 +27,10 @@ class Label:
 
 @dataclass(frozen=True, eq=False)
 class RmsKMeans:
-    """The track by its gauges' RMS, then load classes by k-means on the mean RMS."""
+    """A classifier that finds the track by its gauges' RMS, and the load class by k-means.
+
+    The k-means is on the mean RMS.
+    """
 
     name: ClassVar[ClassifierName] = "kmeans"
     gauge_tracks: IntArray
@@ -96,7 +101,7 @@ class PomSom:
 
 @dataclass(frozen=True, eq=False)
 class Unclassified:
-    """One model for all passages: what the classifiers are to be compared with."""
+    """A classifier with no classes: one model for all passages, to compare the others with."""
 
     name: ClassVar[ClassifierName] = "none"
     gauge_tracks: IntArray
@@ -119,7 +124,7 @@ CLASSIFIERS: dict[str, type[Classifier]] = {
 
 
 def _occupied_cells(poms: FloatArray, seed: int) -> tuple[FloatArray, IntArray]:
-    """The weights of a 2×2 map's occupied cells, and the cell of each POM."""
+    """Train a 2×2 map, and return the weights of its occupied cells and the cell of each POM."""
     from minisom import MiniSom
 
     with warnings.catch_warnings():

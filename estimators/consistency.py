@@ -1,4 +1,4 @@
-"""Whether the permanent gauges agree with each other, and a passage with its class."""
+"""Check that the permanent gauges agree with each other, and a passage with its class."""
 
 from functools import lru_cache
 
@@ -24,7 +24,10 @@ _Gauges = tuple[int, ...]
 
 
 class Consistency:
-    """`gram` is always a passage's X Xᵀ over all the permanent gauges."""
+    """Compares a passage with those of calibration, to find changed gauges and odd trains.
+
+    `gram` is always a passage's X Xᵀ over all the permanent gauges.
+    """
 
     def __init__(self, modes: Modes) -> None:
         self._modes = modes
@@ -36,7 +39,10 @@ class Consistency:
     def suspicion(
         self, gram: FloatArray, healthy: BoolArray, track: int, before: IntArray
     ) -> IntArray:
-        """A gauge stays under suspicion until a passage that could show its fault does not."""
+        """Return each gauge's suspicion after this passage: 0, `DOUBTED` or `INCONSISTENT`.
+
+        A gauge stays under suspicion until a passage that could show its fault does not.
+        """
         now, left = before.copy(), healthy & (before < INCONSISTENT)
         while (baseline := self._baseline_for(gram, others := _indices(left), track)) is not None:
             known = _submatrix(gram, others)
@@ -57,7 +63,7 @@ class Consistency:
         return now
 
     def unfamiliar(self, gram: FloatArray, inputs: BoolArray, label: Label) -> bool:
-        """Whether its class explains the passage far worse than any that calibration saw."""
+        """Return whether its class explains the passage far worse than any in calibration."""
         gauges = _indices(inputs)
         if label.track not in self._tracks:
             return True
@@ -65,7 +71,7 @@ class Consistency:
         return bool(distance > self._distance_limit(gauges, label.track))
 
     def sensitivity(self, gauges: int) -> tuple[FloatArray, BoolArray]:
-        """For each gauge: the least change of gain that shows, and whether it was off at times."""
+        """Return each gauge's least detectable change of gain, and whether it was off at times."""
         baselines = [h for t in self._tracks if (h := self._gain_baseline(tuple(range(gauges)), t))]
         least, was_off = np.full(gauges, np.inf), np.zeros(gauges, dtype=bool)
         for baseline in baselines:
@@ -76,6 +82,7 @@ class Consistency:
         return least, was_off
 
     def _clears(self, gram: FloatArray, gauges: _Gauges, column: int, track: int) -> bool:
+        """Return whether the passage could have shown a fault of this gauge, and does not."""
         baseline = self._baseline_for(gram, gauges, track)
         if baseline is None:
             return False
@@ -88,7 +95,7 @@ class Consistency:
         )
 
     def _baseline_for(self, gram: FloatArray, gauges: _Gauges, track: int) -> GainBaseline | None:
-        """The habit to judge this passage by, unless it cannot tell."""
+        """Return the gain baseline to compare this passage with, or None if it cannot tell."""
         baseline = self._gain_baseline(gauges, track)
         return (
             baseline
@@ -116,7 +123,7 @@ class Consistency:
         return margin * float(np.quantile(np.concatenate(distances), 0.99))
 
     def _distance(self, grams: FloatArray, gauges: _Gauges, label: Label) -> FloatArray:
-        """The Mahalanobis size of each passage under its class, whatever the weight of either."""
+        """Return the Mahalanobis size of each passage under its class, whatever their weights."""
         (precision, energy), known = self._class_precision(gauges, label), _submatrix(grams, gauges)
         sizes = np.einsum("ij,pij->p", precision, known)
         return np.asarray(sizes * energy / np.einsum("pii->p", known))

@@ -43,7 +43,7 @@ class ValidationPassage:
         return self._damages[gauge]
 
     def pieces(self) -> list[tuple[int, IntArray]]:
-        """Each fold with its rows."""
+        """Return each fold with its rows."""
         rows = np.arange(len(self.strain_ue))
         if self.fold != BY_BLOCKS:
             return [(self.fold, rows)]
@@ -53,7 +53,7 @@ class ValidationPassage:
 
 @dataclass(frozen=True)
 class Fit:
-    """One gauge's estimate from one set of others."""
+    """The tuning and the cross-validated error of one gauge's estimate from one set of others."""
 
     tuning: float
     """λ or k."""
@@ -80,7 +80,7 @@ def cross_validate(
     damage: Damage,
     pooled: bool = False,
 ) -> tuple[Fit, list[FloatArray]]:
-    """The fit, and the estimate of each check by a model that had not seen it.
+    """Return the fit, and the estimate of each passage by a model that had not seen it.
 
     `pooled` tries the model for all classes on every passage.
     """
@@ -113,7 +113,7 @@ def load_errors(
     estimates_ue: Sequence[FloatArray],
     damage: Damage,
 ) -> tuple[dict[int, float], float]:
-    """The gains that take out the bias in load, and the scatter that is left."""
+    """Return the gains that take out the bias in load, and the scatter that is left."""
     measured = np.array([passage.damage_at(target, damage) for passage in passages]).clip(min=1e-30)
     estimated = np.array([damage(estimate_ue) for estimate_ue in estimates_ue]).clip(min=1e-30)
     tracks = np.array([passage.track for passage in passages])

@@ -1,4 +1,9 @@
-"""The estimate from gauges along the line, for a place that the plain projection cannot see."""
+"""Estimate a place that the plain projection cannot see, from gauges up and down the line.
+
+Gauges along a line see the same axles one after another. So they give the strain at a place once
+theirs is shifted by the train's travel time, though at the same instant they say almost nothing of
+it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,7 +37,7 @@ class GaugeDelays:
     signs: FloatArray
 
     def shifted(self, strain_ue: FloatArray) -> FloatArray:
-        """Their strain as it would be at the target, at the speed that lines them up best."""
+        """Return their strain as it would be at the target, at the speed that aligns them best."""
         rows, size = len(strain_ue), _padded(len(strain_ue))
         spectra = np.fft.rfft(strain_ue[:, self.gauges] * self.signs, size, axis=0)
         delay_rows = self._delay_rows(_sharpened(spectra), rows)
@@ -40,7 +45,7 @@ class GaugeDelays:
         return np.fft.irfft(spectra * np.exp(2j * np.pi * turns), size, axis=0)[:rows]
 
     def _delay_rows(self, spectra: NDArray[np.complex128], rows: int) -> float:
-        """How much later than the target a gauge at offset 1 sees the train."""
+        """Return how many rows later than the target a gauge at offset 1 sees the train."""
         trials = np.arange(-rows * _STEPS_PER_ROW // 2, rows * _STEPS_PER_ROW // 2) / _STEPS_PER_ROW
         size = 2 * (len(spectra) - 1) * _STEPS_PER_ROW
         agreement = np.zeros(len(trials))
@@ -54,6 +59,8 @@ class GaugeDelays:
 
 @dataclass(frozen=True, eq=False)
 class DelayEstimator:
+    """A linear estimate of one gauge from the inputs and from their delayed strain."""
+
     track: int
     """It serves the trains of this track; the plain projection serves the others."""
     delays: GaugeDelays
@@ -61,10 +68,13 @@ class DelayEstimator:
     weights: FloatArray
     most_misfit: float
     fit: Fit
-    """Of the two together."""
+    """Of this estimator and the plain projection together."""
 
     def estimate(self, strain_ue: FloatArray) -> FloatArray | None:
-        """None if the gauges do not line up as in calibration: the train braked, or stopped."""
+        """Return the target's strain, or None if the gauges do not line up as in calibration.
+
+        They do not when the train braked or stopped.
+        """
         shifted_ue = self.delays.shifted(strain_ue)
         if _misfit(shifted_ue) > self.most_misfit:
             return None
@@ -79,7 +89,10 @@ def fit_delay_estimator(
     target: int,
     damage: Damage,
 ) -> DelayEstimator | None:
-    """None unless it cross-validates better than the plain estimates of the checks."""
+    """Fit a delay estimator, or return None unless it cross-validates better than the plain one.
+
+    `plain_ue` has the plain estimate of each validation passage.
+    """
     tracks = {passage.track for passage in passages} - {0}
     energy = {t: sum(c.energy_at(target) for c in passages if c.track == t) for t in tracks}
     track = max(energy, key=energy.__getitem__, default=-1)
@@ -118,7 +131,10 @@ def fit_delay_estimator(
 def find_delays(
     passages: Sequence[FloatArray], inputs: IntArray, target: int
 ) -> GaugeDelays | None:
-    """From passages that load the target. None if too few gauges lie along a line with it."""
+    """Find the inputs that lie along a line with the target, or return None if too few do.
+
+    The passages must load the target.
+    """
     lags, likeness = np.zeros((2, len(passages), len(inputs)))
     for index, strain_ue in enumerate(passages):
         size = _padded(len(strain_ue))
@@ -144,13 +160,14 @@ def find_delays(
 
 
 def _ridge_weights(gram: FloatArray) -> FloatArray:
+    """Return the weights that estimate the last column from the others."""
     count = len(gram) - 1
     weights: FloatArray = svd.weights(gram, np.arange(count), np.array([count]), "weighted", _RIDGE)
     return weights.ravel()
 
 
 def _misfit(shifted_ue: FloatArray) -> float:
-    """The share of the lined-up gauges' energy that their common shape does not explain."""
+    """Return the share of the aligned gauges' energy that their common shape does not explain."""
     energies = np.linalg.eigvalsh(np.corrcoef(shifted_ue.T))
     return float(1 - energies[-1] / energies.sum())
 
@@ -160,6 +177,6 @@ def _padded(rows: int) -> int:
 
 
 def _sharpened(spectra: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """Of unit energy, and weighted towards the axles and away from the slow sag of the span."""
+    """Scale spectra to unit energy, weighted towards the axles and away from the span's sag."""
     weighted = spectra * np.sqrt(np.arange(len(spectra)))[:, None]
     return np.asarray(weighted / np.linalg.norm(weighted, axis=0).clip(min=1e-300))

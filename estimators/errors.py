@@ -2,4 +2,4 @@
 
 
 class EstimatorError(ValueError):
-    pass
+    """A calibration that cannot be made, or a stored model that cannot be read."""

@@ -11,7 +11,7 @@ from estimators.arrays import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """From a passage's sums over its rows, which are NaN for a faulty gauge."""
+    """A passage's sums over its rows, and the features from them. A faulty gauge's are NaN."""
 
     gram: FloatArray
     sums_ue: FloatArray
@@ -19,16 +19,16 @@ class Features:
 
     @classmethod
     def of(cls, strain_ue: FloatArray) -> "Features":
-        """From (rows, gauges) with the baseline removed; some gauge must be healthy."""
+        """Sum (rows, gauges) of strain with the baseline removed. Some gauge must be healthy."""
         return cls(strain_ue.T @ strain_ue, np.ones(len(strain_ue)) @ strain_ue, len(strain_ue))
 
     def among(self, gauges: BoolArray) -> "Features":
-        """As though the others were faulty."""
+        """Return the features as though all but these gauges were faulty."""
         return Features(self.gram, np.where(gauges, self.sums_ue, np.nan), self.rows)
 
     @cached_property
     def rms_ue(self) -> FloatArray:
-        """NaN for a faulty gauge."""
+        """Each gauge's RMS; NaN for a faulty one."""
         return np.where(np.isnan(self.sums_ue), np.nan, np.sqrt(self.gram.diagonal() / self.rows))
 
     @cached_property
@@ -42,7 +42,7 @@ class Features:
 
 
 def loaded_track(rms_ue: FloatArray, tracks: IntArray) -> int:
-    """The track whose healthy gauges have the highest mean RMS. Track 0 is no track."""
+    """Return the track whose healthy gauges have the highest mean RMS. Track 0 is no track."""
     under: dict[int, list[float]] = {}
     for track, gauge_ue in zip(tracks.tolist(), rms_ue.tolist(), strict=True):
         if track > 0 and not math.isnan(gauge_ue):

@@ -1,4 +1,4 @@
-"""How a set of gauges stood to each other in calibration, under one track's trains."""
+"""The gains of a set of gauges relative to each other in calibration, under one track's trains."""
 
 from dataclasses import dataclass
 
@@ -19,11 +19,11 @@ _LEAST_ENERGY_SHARE = 0.2
 
 @dataclass(frozen=True, eq=False)
 class GainBaseline:
-    """Each gauge's gain is judged in two ways.
+    """Each gauge's usual gain, by two measures, and the limits beyond which it has changed.
 
-    The slope against its prediction from all the others sees a change of sign. Its RMS against
-    that of its steadiest peers also holds where it cannot be predicted sample by sample, and one
-    bad peer does not move it.
+    The slope against its prediction from all the others sees a change of sign. Its RMS against that
+    of its steadiest peers also holds where it cannot be predicted sample by sample, and one bad
+    peer does not move it.
     """
 
     precision: FloatArray
@@ -39,7 +39,7 @@ class GainBaseline:
 
     @classmethod
     def of(cls, grams: FloatArray) -> "GainBaseline":
-        """From X Xᵀ of each passage."""
+        """Fit the baseline to the X Xᵀ of each calibration passage."""
         # A gauge that came loose during the campaign must not teach us that this is usual.
         changes = _against_peers(grams, robust=True)[2]
         off = np.abs(changes) > np.maximum(_GROSS, 15 * np.median(np.abs(changes), axis=0))
@@ -66,14 +66,17 @@ class GainBaseline:
         )
 
     def excess(self, gram: FloatArray) -> FloatArray:
-        """(slope and RMS, gauges): each change of gain over its limit."""
+        """Return each change of gain divided by its limit: (slope and RMS, gauges)."""
         log_rms = np.log(np.diag(gram) + _STILL_UE2) / 2
         log_ratios = log_rms[:, None] - log_rms[self.peers] - self.usual_log_ratios
         by_slope = _slopes(gram, self.precision) / self.usual_slopes - 1
         return np.asarray(np.abs([by_slope, _peer_median(log_ratios)]) / self.limits)
 
     def worst_gauge(self, gram: FloatArray) -> int | None:
-        """The gauge that is most surely off, if any is. It makes its neighbours' slopes off too."""
+        """Return the gauge whose gain has most surely changed, or None.
+
+        Such a gauge puts its neighbours' slopes off too.
+        """
         by_slope, by_rms = self.excess(gram)
         if by_rms.max() > 1:
             return int(by_rms.argmax())
@@ -93,7 +96,10 @@ class GainBaseline:
 
 
 def _against_peers(grams: FloatArray, robust: bool) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Each gauge's steadiest peers, its usual log RMS over theirs, and each passage's change."""
+    """Return each gauge's steadiest peers, its usual log RMS over theirs, and each change.
+
+    The changes have a row for each passage.
+    """
     log_rms = np.log(np.diagonal(grams, axis1=1, axis2=2) + _STILL_UE2) / 2
     log_ratios = log_rms[:, :, None] - log_rms[:, None, :]
     usual = np.median(log_ratios, axis=0)
@@ -106,7 +112,7 @@ def _against_peers(grams: FloatArray, robust: bool) -> tuple[IntArray, FloatArra
 
 
 def _peer_median(changes: FloatArray) -> FloatArray:
-    """The median over the peers; of two, the smaller, since the other may be the faulty one."""
+    """Return the median over the peers; of two, the smaller, since the other may be faulty."""
     if changes.shape[-1] == 2:
         changes = np.concatenate([changes, np.zeros_like(changes[..., :1])], axis=-1)
     ordered, count = np.sort(changes, axis=-1), changes.shape[-1]
@@ -114,10 +120,12 @@ def _peer_median(changes: FloatArray) -> FloatArray:
 
 
 def precision_of(gram: FloatArray) -> FloatArray:
+    """Return the inverse of X Xᵀ, with a small ridge."""
     return np.linalg.inv(gram + _RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram)))
 
 
 def _slopes(gram: FloatArray, precision: FloatArray) -> FloatArray:
+    """Return each gauge's slope against its prediction from the others."""
     weights = np.eye(len(gram)) - precision / np.diag(precision)[:, None]
     mixed = weights @ gram
     return np.asarray(np.diag(mixed) / (mixed * weights).sum(axis=1).clip(min=1e-30))

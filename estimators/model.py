@@ -1,4 +1,4 @@
-"""A calibrated model, and what it makes of a passage."""
+"""A calibrated model, which classifies a passage and estimates its virtual gauges."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
@@ -34,7 +34,7 @@ class EstimationPlan:
 
 @dataclass(frozen=True, eq=False)
 class Classification:
-    """What the permanent gauges say of a passage."""
+    """A passage's class, and the permanent gauges that may be used to estimate from it."""
 
     label: Label
     suspicion: IntArray
@@ -42,13 +42,15 @@ class Classification:
     inputs: IntArray
     """The gauges that are healthy and consistent."""
     unfamiliar: bool
-    """The model for all classes serves it."""
+    """No class explains it, so the model for all classes serves it."""
     within_calibration: bool
     """Calibration saw its like, so that the cross-validated errors hold for it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """One gauge's estimated strain in one passage, with the fit that says how good it is."""
+
     strain_ue: FloatArray
     fit: Fit
     within_calibration: bool
@@ -60,7 +62,10 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Its methods take the permanent gauges' strain alone: (rows, gauges), NaN where faulty."""
+    """All that calibration learned, to classify passages and estimate gauges.
+
+    Its methods take the permanent gauges' strain alone: (rows, gauges), NaN where faulty.
+    """
 
     permanent: tuple[str, ...]
     virtual: tuple[str, ...]
@@ -105,11 +110,14 @@ class Model:
     def read(
         self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
     ) -> Classification:
-        """`suspicion` is that of the last passage's reading."""
+        """Classify a passage, and check its gauges against each other.
+
+        `suspicion` is that of the last passage's classification.
+        """
         of_all = Features.of(strain_ue)
         healthy, gram = ~np.isnan(strain_ue[0]), of_all.gram
         if 2 * (healthy & (suspicion == INCONSISTENT)).sum() >= healthy.sum():
-            suspicion = np.where(healthy, 0, suspicion)  # Too few are left to accuse them.
+            suspicion = np.where(healthy, 0, suspicion)  # Too few are left to check them.
         accepted = healthy & (suspicion < INCONSISTENT)
         features = of_all.among(accepted)
         label = self.classifier.label(features)
@@ -136,7 +144,7 @@ class Model:
     def estimate(
         self, strain_ue: FloatArray, classification: Classification, gauge: str, damage: Damage
     ) -> Estimate:
-        """A virtual gauge, or a permanent one that has failed."""
+        """Estimate the strain of a virtual gauge, or of a permanent one that has failed."""
         inputs, target = classification.inputs, self.gauges.index(gauge)
         label = ALL_CLASSES if classification.unfamiliar else classification.label
         plan = self.plan(inputs, target, damage)
@@ -156,7 +164,10 @@ class Model:
         return Estimate(estimate_ue, fit, classification.within_calibration)
 
     def plan(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
-        """A set of gauges that calibration did not foresee is cross-validated when first met."""
+        """Return the plan for estimating `target` from `inputs`.
+
+        A set of gauges that calibration did not foresee is cross-validated when first met.
+        """
         key = inputs.tobytes(), target
         if key not in self._plans:
             if len(self._plans) > _MOST_CACHED:
@@ -165,14 +176,14 @@ class Model:
         return self._plans[key]
 
     def virtual_plans(self, damage: Damage) -> dict[str, EstimationPlan]:
-        """With every permanent gauge healthy."""
+        """Return each virtual gauge's plan, with every permanent gauge healthy."""
         inputs = np.arange(len(self.permanent))
         return {name: self.plan(inputs, self.gauges.index(name), damage) for name in self.virtual}
 
     def _projection(
         self, inputs: IntArray, target: int, label: Label, tuning: float
     ) -> tuple[FloatArray, float]:
-        """What each input contributes, and the noise that their sum lacks."""
+        """Return each input's weight, and the noise that their sum lacks."""
         key = inputs.tobytes(), target, label, tuning
         if (found := self._projections.get(key)) is None:
             if len(self._projections) > _MOST_CACHED:
@@ -204,7 +215,7 @@ class Model:
         )
 
     def _labels_from(self, gauges: BoolArray) -> list[Label]:
-        """The checks' classes as these gauges alone would find them."""
+        """Return the validation passages' classes, as these gauges alone would find them."""
         key = gauges.tobytes()
         if key not in self._labels:
             if len(self._labels) > _MOST_CACHED:
@@ -218,7 +229,10 @@ class Model:
         return self._labels[key]
 
     def _distinguishes_tracks(self, gauges: BoolArray) -> bool:
-        """When a track has lost its gauges, its trains pass for light ones on another."""
+        """Return whether these gauges alone still find the right track.
+
+        When a track has lost its gauges, its trains pass for light ones on another.
+        """
         if gauges.all():
             return True
         pairs = zip(self._validation_tracks, self._labels_from(gauges), strict=True)

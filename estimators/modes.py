@@ -15,9 +15,12 @@ ALL_CLASSES = Label(track=0)
 
 @dataclass(frozen=True, eq=False)
 class Modes:
+    """The sums of X Xᵀ from which each class's SVD modes follow, with the noise and a sample."""
+
     grams: FloatArray
     """(folds, groups + 1, gauges, gauges). The last group holds the passages with no class."""
     passages: IntArray
+    """How many each group has."""
     group_tracks: IntArray
     offsets: FloatArray
     """(Σ y)² / rows for each gauge, which R² takes from Σ y²."""
@@ -30,11 +33,11 @@ class Modes:
 
     @property
     def tracks_seen(self) -> set[int]:
-        """Those on which a train ran alone."""
+        """The tracks on which a train ran alone."""
         return set(self.sample_tracks.tolist())
 
     def pool(self, label: Label) -> tuple[int, ...]:
-        """The groups whose passages stand for this one: its class, else its track, else all."""
+        """Return the groups whose passages serve a label: its class, else its track, else all."""
         if label.group >= 0:
             if self.passages[label.group] >= LEAST_FOR_A_CLASS:
                 return (label.group,)
@@ -49,6 +52,7 @@ class Modes:
         return Label(int(self.group_tracks[group]), group=group)
 
     def gram(self, label: Label, without_fold: int | None = None) -> FloatArray:
+        """Return X Xᵀ of the label's pool, less one fold, or of all classes if that is empty."""
         folds = self.grams[:, self.pool(label)].sum(axis=1)
         kept = folds[np.arange(FOLDS) != without_fold].sum(axis=0)
         if kept.any() or label == ALL_CLASSES:

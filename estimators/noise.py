@@ -16,7 +16,10 @@ _QUIET_SHARE = 0.15
 
 
 def noise_covariance(passages: Iterable[NDArray[np.float32]]) -> FloatArray:
-    """From second differences where each passage is quietest, which leave the train out."""
+    """Estimate the covariance of the gauges' noise.
+
+    It uses second differences where each passage is quietest, which leave the train out.
+    """
     quiet = []
     for strain_ue in passages:
         second_differences = np.diff(strain_ue.astype(np.float64), 2, axis=0)
@@ -30,11 +33,11 @@ def noise_covariance(passages: Iterable[NDArray[np.float32]]) -> FloatArray:
 def missing_noise_ue(
     covariance: FloatArray, inputs: IntArray, target: int, weights: FloatArray
 ) -> float:
-    """The standard deviation of the noise that the target has and its estimate has not."""
+    """Return the standard deviation of the noise that the target has and its estimate lacks."""
     lacking = covariance[target, target] - weights @ covariance[np.ix_(inputs, inputs)] @ weights
     return float(np.sqrt(max(lacking, 0)))
 
 
 def synthetic_noise_ue(sd_ue: float, target: int, rows: int) -> FloatArray:
-    """The same for the same passage, so that a replay gives the same β."""
+    """Return white noise, the same for the same passage, so that a replay gives the same β."""
     return np.random.default_rng([target, rows]).normal(0, sd_ue, rows)

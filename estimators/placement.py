@@ -9,7 +9,10 @@ _RIDGE = np.array([1e-5])
 
 
 def in_order_of_worth(modes: Modes) -> list[int]:
-    """Greedy search: each next gauge most lowers the cross-validated error of those left out."""
+    """Rank the gauges by greedy search, the most useful first.
+
+    Each next gauge is the one that most lowers the cross-validated error of those left out.
+    """
     held_out = modes.grams.sum(axis=1)
     trained = [modes.gram(ALL_CLASSES, without_fold=fold) for fold in range(FOLDS)]
     spreads = np.diag(held_out.sum(axis=0)) - modes.offsets

@@ -12,7 +12,7 @@ _MOST_MODES = 40
 
 
 def candidates(estimator: EstimatorName, inputs: int) -> FloatArray:
-    """The values of λ, as a share of the inputs' mean energy, or of k to choose among."""
+    """Return the values to choose among: of λ, as a share of the inputs' mean energy, or of k."""
     return _RIDGES if estimator == "weighted" else np.arange(1.0, min(inputs, _MOST_MODES) + 1)
 
 
@@ -23,7 +23,7 @@ def weights(
     estimator: EstimatorName,
     tunings: FloatArray,
 ) -> FloatArray:
-    """(tunings, targets, inputs): what each input contributes to each target."""
+    """Return what each input contributes to each target: (tunings, targets, inputs)."""
     if estimator == "weighted":
         # U_v Σ² U_mᵀ (U_m Σ² U_mᵀ + λI)⁻¹, with one decomposition for every λ.
         energies, modes = np.linalg.eigh(gram[np.ix_(inputs, inputs)])
@@ -39,6 +39,9 @@ def weights(
 def squared_error(
     gram: FloatArray, inputs: IntArray, targets: IntArray, weights: FloatArray
 ) -> FloatArray:
-    """Σ (y − ŷ)² of each target over the samples behind `gram`, for (…, targets, inputs)."""
+    """Return Σ (y − ŷ)² of each target over the samples behind `gram`.
+
+    `weights` is shaped (…, targets, inputs).
+    """
     fitted = weights @ gram[np.ix_(inputs, inputs)] - 2 * gram[np.ix_(targets, inputs)]
     return np.asarray(gram[targets, targets] + (weights * fitted).sum(axis=-1)).clip(min=0)

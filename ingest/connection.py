@@ -1,4 +1,4 @@
-"""What connections to a server share: whom they trust, and why one failed."""
+"""What connections to a server share: the TLS context, and the wording of a failure."""
 
 import socket
 import ssl
@@ -12,7 +12,11 @@ _ANOTHER_NAME = (62, 64)
 
 
 def trusting(ca_file: Path | None, table: str) -> ssl.SSLContext:
-    """Verifies certificate and host name: by this CA alone, or with none by the system's."""
+    """Return a TLS context that verifies the certificate and the host name.
+
+    It trusts this CA alone, or the system's if none is given. `table` is the config table that an
+    error names.
+    """
     try:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:
@@ -23,7 +27,10 @@ def trusting(ca_file: Path | None, table: str) -> ssl.SSLContext:
 
 
 def why_not(error: BaseException, table: str) -> str:
-    """The cause and the fix, in the same words each time, so that a log can say them once."""
+    """Describe the cause of a failed connection, and its fix.
+
+    The words are the same each time, so that a log can say them once.
+    """
     while not isinstance(error, OSError) and (inner := error.__cause__ or error.__context__):
         error = inner
     if isinstance(error, ssl.SSLCertVerificationError):

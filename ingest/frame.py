@@ -36,7 +36,7 @@ class Frame:
         return NS_PER_S / self.rate_hz
 
     def filled(self) -> BoolArray:
-        """Which channels have a sample. The first row mostly tells."""
+        """Return which channels have a sample. The first row mostly tells."""
         empty: BoolArray = np.isnan(self.strain_ue[0])
         if empty.any():
             empty[empty] = np.isnan(self.strain_ue[:, empty]).all(axis=0)
@@ -50,7 +50,7 @@ class Frame:
         return [self.rows(slice(edges[i], edges[i + 1])) for i in range(len(edges) - 1)]
 
     def unbroken(self) -> list[Self]:
-        """The frame cut at each gap, and at each step back of the clock."""
+        """Split the frame at each gap, and at each step back of the clock."""
         slip_ns = np.abs(np.diff(self.times_ns) - self.step_ns)
         return self.split(np.flatnonzero(slip_ns > (GAP_SAMPLES - 1) * self.step_ns) + 1)
 

@@ -1,4 +1,4 @@
-"""Which gauges can be believed during a passage."""
+"""Detect the gauges that are faulty during a passage."""
 
 import math
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ _Floats = NDArray[np.floating[Any]]
 
 
 class Health(StrEnum):
+    """A gauge's state in one passage: working, or its kind of fault."""
+
     OK = "ok"
     OUT_OF_RANGE = "out_of_range"
     FLAT = "flat"
@@ -40,7 +42,7 @@ class Health(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class PassageRows:
-    """What all the gauges of a passage share."""
+    """The times and flags of a passage's rows, which all its gauges share."""
 
     times_ns: IntArray
     rate_hz: float
@@ -50,7 +52,7 @@ class PassageRows:
 
 
 def check_gauges(rows: PassageRows, strain_ue: FloatArray, noise_ue: FloatArray) -> list[Health]:
-    """Each gauge's health over one passage, from (rows, gauges) and their noise at rest."""
+    """Return each gauge's health over one passage, from (rows, gauges) and the noise at rest."""
     health, at_once = [], max(1, _SCREENED_AT_ONCE // len(strain_ue))
     for first in range(0, len(noise_ue), at_once):
         some = slice(first, first + at_once)
@@ -85,7 +87,10 @@ def _check_gauge(rows: PassageRows, strain_ue: FloatArray, noise_ue: float) -> H
 
 
 def too_noisy(quietest_ue: FloatArray, peers: BoolArray) -> BoolArray:
-    """From each gauge's least spread in a passage that has some rest in it."""
+    """Return which gauges are far noisier than their peers.
+
+    `quietest_ue` is each gauge's least spread in a passage that has some rest in it.
+    """
     known_ue = np.sort(quietest_ue[peers & (quietest_ue > 0)])
     usual_ue = known_ue[(len(known_ue) - 1) // 2] if len(known_ue) else np.inf
     return np.asarray(quietest_ue > max(_LEAST_NOISY_UE, _NOISY_OVER_OTHERS * usual_ue))
@@ -101,7 +106,7 @@ def fill_gaps(strain_ue: FloatArray) -> FloatArray:
 
 
 def _screen(gauges_ue: FloatArray, noise_ue: FloatArray, rate_hz: float) -> BoolArray:
-    """A quick sieve on (gauges, rows). A gauge that it clears would pass every test below."""
+    """Return which of (gauges, rows) need the full check. The others would pass every test."""
     high_ue, low_ue = gauges_ue.max(axis=1), gauges_ue.min(axis=1)
     doubtful: BoolArray = ~((high_ue > low_ue) & (high_ue <= low_ue + 0.99 * MOST_SWING_UE))
     held = np.flatnonzero(gauges_ue[:, 1:] == gauges_ue[:, :-1])
@@ -121,7 +126,7 @@ def _screen(gauges_ue: FloatArray, noise_ue: FloatArray, rate_hz: float) -> Bool
 
 
 def _leaps(gauges_ue: _Floats, leap_ue: _Floats, widest: int) -> BoolArray:
-    """Whether some sample is this far from the median around it, which counting tells."""
+    """Return which gauges have a sample `leap_ue` from the median around it, by counting."""
     padded, rows = _mirrored(gauges_ue, widest), gauges_ue.shape[1]
     leaps = np.zeros(len(gauges_ue), dtype=bool)
     for beyond, shift_ue in ((np.less, -leap_ue), (np.greater, leap_ue)):
@@ -142,18 +147,22 @@ def _least_spike_ue(noise_ue: FloatArray | float) -> FloatArray:
 
 
 def _widest_spike(rate_hz: float) -> int:
+    """Return the most rows that a spike may span."""
     return min(max(round(rate_hz * _WIDEST_SPIKE_S), 2), 10)
 
 
 def _runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
-    """Where each run of true begins, and where it is over."""
+    """Return where each run of true begins, and the index just past its end."""
     padded = np.concatenate([[False], flags, [False]])
     edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
 def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
-    """A value held for longer than the gauge's noise and resolution allow by chance."""
+    """Detect a clipped or a frozen gauge.
+
+    It holds a value for longer than its noise and resolution allow by chance.
+    """
     held = strain_ue[1:] == strain_ue[:-1]
     if np.count_nonzero(held) < 4:
         return None
@@ -178,7 +187,7 @@ def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
 
 
 def _greatest_share(flags: BoolArray) -> float:
-    """Of true, in equal parts of 40 or so."""
+    """Return the greatest share of true among equal parts of about 40 flags."""
     if not len(flags):
         return 1.0
     parts = max(1, len(flags) // 40)
@@ -187,7 +196,7 @@ def _greatest_share(flags: BoolArray) -> float:
 
 
 def _has_spike(strain_ue: FloatArray, noise_ue: float, rate_hz: float) -> bool:
-    """A few samples that leap off a line which is not moving as fast, and do not ring after."""
+    """Return whether a few samples leap off a line that is slower, and do not ring after."""
     least_ue, steps_ue = float(_least_spike_ue(noise_ue)), np.abs(np.diff(strain_ue))
     widest = _widest_spike(rate_hz)
     if len(strain_ue) <= 2 * widest or steps_ue.max() < least_ue / 2:

@@ -25,7 +25,7 @@ _LEAST_HELD_NS = 5 * NS_PER_S
 _FIRST_NS, _LAST_NS = -(2**62), 2**63 - 2**50
 
 _LoggerKey = tuple[float, tuple[str, ...]]
-"""Sorts the fastest first."""
+"""Identifies a logger by its rate and channels, and sorts the fastest first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +38,13 @@ class _LoggerRows:
     strain_ue: FloatArray
 
     def nearest(self, times_ns: IntArray) -> tuple[IntArray, FloatArray]:
-        """The row nearest to each time, and how many steps away it is."""
+        """Return the row nearest to each time, and how many steps away it is."""
         rows = _nearest(self.times_ns, times_ns)
         return rows, np.abs(self.times_ns[rows] - times_ns) * (self.rates_hz[rows] / NS_PER_S)
 
 
 def margin_ns(frames: Sequence[Frame]) -> int:
-    """How far to either side of a span its rows depend on these loggers' frames."""
+    """Return how far to either side of a span its rows depend on these loggers' frames."""
     steps = len({frame.channels for frame in frames}) + 2 * GAP_SAMPLES + 1
     return round(steps * max((frame.step_ns for frame in frames), default=0))
 
@@ -52,7 +52,7 @@ def margin_ns(frames: Sequence[Frame]) -> int:
 def join(
     frames: Sequence[Frame], start_ns: int, end_ns: int, channels: Sequence[str] = ()
 ) -> list[Frame]:
-    """The joined rows from `start_ns` up to, but without, `end_ns`, in time order.
+    """Return the joined rows from `start_ns` up to, but without, `end_ns`, in time order.
 
     Given all the frames within `margin_ns` of it, a span has the same rows whole or in pieces. They
     have the columns `channels`, and then those of the frames. A row that came twice is used once.
@@ -70,7 +70,7 @@ def join(
 
 
 def joined(streams: Sequence[Iterator[Frame]]) -> Iterator[Frame]:
-    """Each logger's frames as one run, holding a frame or two of each.
+    """Join the loggers' streams into one, holding a frame or two of each.
 
     Rows that go back to times already joined pass through alone.
     """
@@ -106,7 +106,7 @@ def _keys(channels: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _names(loggers: Iterable[tuple[str, ...]]) -> dict[str, str]:
-    """Each channel's first spelling, by its key."""
+    """Return each channel's first spelling, by its key."""
     names: dict[str, str] = {}
     for channels in loggers:
         for key, name in zip(_keys(channels), channels, strict=True):
@@ -125,7 +125,7 @@ def _nearest(among_ns: IntArray, times_ns: IntArray) -> IntArray:
 
 
 def _runs(frame: Frame, start_ns: int, end_ns: int) -> list[Frame]:
-    """The frame's rows in a span, cut wherever one is lost or the clock does not go forward."""
+    """Return the frame's rows in a span, cut where one is lost or the clock does not advance."""
     inside = (frame.times_ns >= start_ns) & (frame.times_ns < end_ns)
     if not inside.any():
         return []
@@ -152,7 +152,7 @@ def _without_duplicates(runs: list[Frame]) -> Iterator[Frame]:
 
 
 def _layers(runs: Iterable[Frame]) -> list[dict[_LoggerKey, list[Frame]]]:
-    """The runs dealt out so that, in a layer, no channel has two values at one time."""
+    """Sort the runs into layers, so that in each no channel has two values at one time."""
     layers: list[dict[_LoggerKey, list[Frame]]] = []
     for run in runs:
         logger = _logger_key(run)
@@ -185,6 +185,7 @@ def _logger_rows(runs: list[Frame], names: dict[str, str]) -> _LoggerRows:
 
 
 def _instants(loggers: list[_LoggerRows]) -> IntArray:
+    """Return the first logger's times, and those of the others' samples that none reaches."""
     times_ns = loggers[0].times_ns
     for logger in loggers[1:]:
         rows, steps_away = logger.nearest(times_ns)

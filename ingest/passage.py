@@ -14,11 +14,13 @@ LONG_GAP_NS = 30 * NS_PER_S
 
 @dataclass(frozen=True, eq=False)
 class Passage:
+    """The strain of one train on every channel, with each gauge's health."""
+
     times_ns: IntArray
     rate_hz: float
     channels: tuple[str, ...]
     strain_ue: FloatArray
-    """(rows, channels), less the baseline and with short gaps bridged. A faulty gauge is NaN."""
+    """(rows, channels), less the baseline and with short gaps filled. A faulty gauge is NaN."""
     baseline_ue: FloatArray
     health: tuple[Health, ...]
     cut_start: bool = False
@@ -48,7 +50,7 @@ class Passage:
         return self.health[self.channels.index(channel)]
 
     def columns(self, channels: Sequence[str]) -> FloatArray:
-        """These channels' strain, with NaN for one that is absent or faulty."""
+        """Return these channels' strain, with NaN for one that is absent or faulty."""
         strain_ue = np.full((len(self.strain_ue), len(channels)), np.nan, order="F")
         for column, channel in enumerate(channels):
             if channel in self.channels:

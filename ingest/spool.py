@@ -11,8 +11,13 @@ VERSION = 1
 
 
 class Spool:
+    """A durable queue of numbered messages, in an SQLite file."""
+
     def __init__(self, path: Path, after: int) -> None:
-        """`after` is the number of the last message whose results are stored."""
+        """Open or create the spool.
+
+        `after` is the number of the last message whose results are stored.
+        """
         self._db = sqlite3.connect(path)
         try:
             self._prepare(path)
@@ -34,7 +39,10 @@ class Spool:
         topics: Sequence[str | None] = (),
         refusals: Sequence[str | None] = (),
     ) -> None:
-        """On return the messages survive a power cut. A refusal says why one is of no use."""
+        """Store the messages, so that on return they survive a power cut.
+
+        A refusal says why one is of no use.
+        """
         numbers = range(self.newest + 1, self.newest + 1 + len(payloads))
         with self._db:
             rows = zip_longest(numbers, payloads, topics, refusals)
@@ -43,7 +51,10 @@ class Spool:
         self.size_bytes += sum(map(len, payloads))
 
     def read(self, after: int, most: int) -> Iterator[tuple[int, bytes, str | None, str | None]]:
-        """One at a time, since a message may be large."""
+        """Yield the number, payload, topic and refusal of up to `most` messages past `after`.
+
+        They are read one at a time, since a message may be large.
+        """
         for _ in range(most):
             query = "SELECT * FROM messages WHERE number > ? ORDER BY number LIMIT 1"
             row = self._db.execute(query, (after,)).fetchone()
@@ -53,6 +64,7 @@ class Spool:
             yield row
 
     def release(self, up_to: int) -> None:
+        """Delete the messages up to and including this number."""
         with self._db:
             query = "SELECT total(length(payload)) FROM messages WHERE number <= ?"
             (freed,) = self._db.execute(query, (up_to,)).fetchone()

@@ -1,1 +1,1 @@
-"""Talking to the broker."""
+"""MQTT clients: the connection to the broker, the subscriber and the publisher."""

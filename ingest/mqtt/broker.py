@@ -16,8 +16,10 @@ KEEPALIVE_S = 30
 
 
 class _Client(mqtt.Client):
+    """A paho client whose connection errors give the cause and the fix."""
+
     def reconnect(self) -> MQTTErrorCode:
-        """Every connection is made here, the first one too."""
+        """Connect to the broker. Every connection is made here, the first one too."""
         try:
             return super().reconnect()
         except (OSError, UnicodeError) as error:
@@ -26,6 +28,8 @@ class _Client(mqtt.Client):
 
 @dataclass(frozen=True)
 class Broker:
+    """A broker's address, with the login and the certificates to use."""
+
     url: str
     username: str | None = None
     password: str | None = field(default=None, repr=False)
@@ -45,7 +49,7 @@ class Broker:
 
     @property
     def hang_up_message(self) -> str:
-        """What to say of a broker that takes the connection and drops it with no answer."""
+        """The message for a broker that takes the connection and drops it with no answer."""
         if self.encrypted:
             # Under TLS 1.3 a client's certificate is refused only after the handshake.
             fix = "It may want a client certificate from its own CA: check cert_file under [mqtt]."
@@ -54,6 +58,7 @@ class Broker:
         return f"it hung up before the login. {fix}"
 
     def client(self, client_id: str = "", manual_ack: bool = False) -> mqtt.Client:
+        """Return an MQTT 5 client with the login and TLS set up, not yet connected."""
         client = _Client(
             CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv5, manual_ack=manual_ack
         )

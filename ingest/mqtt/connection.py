@@ -21,6 +21,8 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 5.0
 
 
 class Connection:
+    """A connection to the broker that reconnects by itself, as long as `turn` is called."""
+
     def __init__(
         self,
         broker: Broker,
@@ -28,7 +30,7 @@ class Connection:
         client_id: str = "",
         session: Properties | None = None,
     ) -> None:
-        """With `session`, the broker keeps our messages while we are away."""
+        """Prepare the connection. With `session`, the broker keeps our messages while away."""
         self._broker, self._on_login = broker, on_login
         self.client = broker.client(client_id, manual_ack=True)
         self.client.on_connect, self.client.on_disconnect = self._on_connect, self._on_disconnect
@@ -43,7 +45,7 @@ class Connection:
         self._retry_at_s, self._retry_s = 0.0, _FIRST_RETRY_S
 
     def turn(self, wait_s: float) -> bool:
-        """Connect if need be, then read a packet. Returns whether there was anything to read."""
+        """Connect if need be, read a packet, and return whether there was anything to read."""
         client = self.client
         if client.socket() is None and time.monotonic() >= self._retry_at_s:
             self._connect()
@@ -99,7 +101,7 @@ class Connection:
 
 
 def send_one(broker: Broker, topic: str, payload: bytes, wait_s: float) -> None:
-    """One try, which returns once the broker has accepted the message."""
+    """Publish one message in a single try, and return once the broker has accepted it."""
     answers: list[ReasonCode] = []
     connection = Connection(broker, lambda: connection.client.publish(topic, payload, qos=1))
     connection.client.on_publish = lambda _, __, ___, code, ____: answers.append(code)

@@ -24,14 +24,19 @@ _RETRY_NO_SUBSCRIBER_S = 2.0
 
 
 class StoppedError(Exception):
-    """We were told to stop before the broker had accepted everything."""
+    """A stop was requested before the broker had accepted everything."""
 
 
 class Publisher:
+    """Sends messages to one topic, and counts those that the broker has accepted."""
+
     def __init__(
         self, broker: Broker, topic: str, wait_s: float, stop: threading.Event | None = None
     ) -> None:
-        """`wait_s` is how long the broker may stay silent before we give up. It may be infinite."""
+        """Prepare the client.
+
+        `wait_s` is how long the broker may stay silent before we give up. It may be infinite.
+        """
         self._broker, self._topic, self._wait_s = broker, topic, wait_s
         self._stop = stop or threading.Event()
         self._stop_by_s = math.inf
@@ -48,13 +53,13 @@ class Publisher:
         """Messages that the broker threw away because nobody had subscribed."""
 
     def send(self, payloads: Iterable[bytes]) -> None:
-        """Connect, and return once the broker has accepted them all."""
+        """Connect, send the messages, and return once the broker has accepted them all."""
         with self.connection():
             self._deliver(payloads)
 
     @contextmanager
     def connection(self) -> Iterator[None]:
-        """One that is lost is made again, and what was in flight is sent again."""
+        """Hold a connection open. A lost one is made again, and what was in flight is resent."""
         self._disconnecting = False
         self._client.connect_async(*self._broker.address, KEEPALIVE_S)
         self._client.loop_start()
@@ -66,7 +71,10 @@ class Publisher:
             self._client.loop_stop()
 
     def send_until_heard(self, payloads: Sequence[bytes]) -> None:
-        """Within a `connection`, return once the broker has taken them all for a subscriber."""
+        """Send the messages until the broker has taken them all for a subscriber.
+
+        Call it within a `connection`.
+        """
         while not self._deliver(payloads):
             log.warning("waiting for a subscriber to %s: start `shm run`", self._topic)
             while not self._deliver(payloads[:1]):
@@ -74,7 +82,7 @@ class Publisher:
                     raise StoppedError
 
     def _deliver(self, payloads: Iterable[bytes]) -> bool:
-        """Whether they all had a subscriber."""
+        """Send the messages, wait for the broker, and return whether all had a subscriber."""
         unheard = self.unheard
         for payload in payloads:
             self._wait_until_in_flight(_IN_FLIGHT - 1)

@@ -27,6 +27,8 @@ _SAMPLE_BYTES = 64 * 2**10
 
 @dataclass(frozen=True)
 class Delivery:
+    """A received message, with what is needed to acknowledge it."""
+
     payload: bytes
     message_id: int = 0
     qos: int = 0
@@ -37,7 +39,10 @@ class Delivery:
 
 
 class Subscriber:
-    """It reads only inside `receive`, so what we have no room for stays with the broker."""
+    """A subscription with a lasting session and manual acknowledgement.
+
+    It reads only inside `receive`, so what we have no room for stays with the broker.
+    """
 
     def __init__(self, broker: Broker, topics: Sequence[str], client_id: str) -> None:
         self._url, self._topics = broker.url, topics
@@ -57,7 +62,7 @@ class Subscriber:
         return self._connection.trouble or ("" if self.subscribed.is_set() else "not connected yet")
 
     def receive(self, wait_s: float) -> list[Delivery]:
-        """What has arrived, after waiting at most this long for the first."""
+        """Return the messages that have arrived, waiting at most `wait_s` for the first."""
         connection = self._connection
         while (
             connection.turn(wait_s)

@@ -27,7 +27,7 @@ _PLACE = "binary frame"
 
 
 def encode(frame: Frame) -> bytes:
-    """Of a frame whose times are even."""
+    """Encode a frame whose times are evenly spaced."""
     present = ~np.isnan(frame.strain_ue)
     strain_ue = np.where(present, frame.strain_ue, 0.0)
     decimals = _decimals(strain_ue)
@@ -82,7 +82,7 @@ def decode(payload: bytes) -> Frame:
 
 
 def _decimals(strain_ue: FloatArray) -> NDArray[np.uint8]:
-    """For each channel, the fewest that lose nothing, as far as a float has digits for them."""
+    """Return each channel's fewest decimals that lose nothing, as far as a float has digits."""
     largest_ue = np.abs(strain_ue).max(axis=0)
     decimals = np.zeros(len(largest_ue), np.uint8)
     for tried in range(_MOST_DECIMALS):
@@ -92,6 +92,7 @@ def _decimals(strain_ue: FloatArray) -> NDArray[np.uint8]:
 
 
 def _counts(codes: NDArray[np.uint64]) -> IntArray:
+    """Decode the steps and add them up, to each sample's whole count of its last decimal."""
     steps = (codes >> np.uint64(1)).view(np.int64)
     np.negative(steps, out=steps, where=codes.view(np.uint8)[:, ::8] % 2 == 0)
     return np.cumsum(steps, axis=0, out=steps)
@@ -102,7 +103,10 @@ def _corrupt_error(cause: str) -> IngestError:
 
 
 class _BodyReader:
-    """Unpacks no more than is asked for, so a stream that expands without end does no harm."""
+    """Reads the zlib stream of a binary frame.
+
+    It unpacks no more than is asked for, so a stream that expands without end does no harm.
+    """
 
     def __init__(self, packed: bytes) -> None:
         self._unpacker, self._rest = zlib.decompressobj(), packed

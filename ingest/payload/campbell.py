@@ -32,13 +32,15 @@ _SAME_RATE = 0.1
 
 @dataclass(frozen=True)
 class Field:
+    """One column of a logger's table."""
+
     name: str
     unit: str
     numeric: bool
 
 
 def entries(text: Raw, entry: re.Pattern[bytes], place: str) -> Iterator[re.Match[bytes]]:
-    """A list's or an object's entries, one at a time. Each match takes the comma before it."""
+    """Yield a list's or an object's entries one at a time, each with the comma before it."""
     view, at, count = memoryview(text), 0, 0
     while found := entry.match(view, at, at + MOST_PIECE_BYTES):
         yield found
@@ -52,6 +54,7 @@ def entries(text: Raw, entry: re.Pattern[bytes], place: str) -> Iterator[re.Matc
 
 
 def is_reading(value: Value) -> bool:
+    """Return whether a value is a number, or a logger's mark for a missing one."""
     if isinstance(value, str):
         return value.upper() in _NO_READING
     return not isinstance(value, bool)
@@ -60,6 +63,7 @@ def is_reading(value: Value) -> bool:
 def frame_of(
     fields: Sequence[Field], records: Iterable[Record], defaults: Defaults, place: str
 ) -> Frame:
+    """Build a frame from the sensors' columns of the records. Errors name `place`."""
     units = _sensors(fields, defaults)
     channels = checked_names([fields[column].name for column in units], "fields")
     timestamps, numbers = Timestamps(defaults.zone), array("d")
@@ -88,7 +92,7 @@ def frame_of(
 
 
 def _sensors(fields: Sequence[Field], defaults: Defaults) -> dict[int, Unit]:
-    """Each sensor's column, and its unit."""
+    """Return the unit of each column that is a sensor."""
     if defaults.wanted:
         keys = set(map(name_key, defaults.wanted))
         columns = [c for c, field in enumerate(fields) if name_key(field.name) in keys]
@@ -105,6 +109,7 @@ def _sensors(fields: Sequence[Field], defaults: Defaults) -> dict[int, Unit]:
 
 
 def _rate_hz(times_ns: IntArray, given_hz: float | None, place: str) -> float:
+    """Return the rate that the times show, or `given_hz` if that is close or they show none."""
     if given_hz and len(times_ns) < _RECORDS_TO_SHOW_A_RATE:
         return given_hz
     steps_ns = np.diff(times_ns)

@@ -16,16 +16,22 @@ _NOT_NUMERIC = ("xsd:string", "xsd:boolean", "xsd:dateTime")
 
 
 class _Field(msgspec.Struct):
+    """An entry of `head.fields`."""
+
     name: str
     units: str | None = None
     type: str | None = None
 
 
 class _Head(msgspec.Struct):
+    """The part of `head` that is read."""
+
     fields: list[_Field]
 
 
 class _Record(msgspec.Struct):
+    """An entry of `data`."""
+
     time: str
     vals: list[Value]
 

@@ -10,6 +10,8 @@ from ingest.units import Unit, parse_unit
 
 @dataclass(frozen=True)
 class Defaults:
+    """The arguments of `messages.decode` that complete a message."""
+
     unit: Unit | None
     modulus_gpa: float
     zone: tzinfo
@@ -18,6 +20,7 @@ class Defaults:
     near_ns: int | None
 
     def unit_for(self, named: str | None, place: str) -> Unit:
+        """Return the unit that a message names, or the default if it names none."""
         unit = parse_unit(named[:80]) if named else self.unit
         if unit is not None:
             return unit

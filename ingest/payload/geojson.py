@@ -20,6 +20,8 @@ _PLACE = "observations"
 
 
 class _Properties(msgspec.Struct, rename="camel"):
+    """The parts of `properties` that are read, not yet parsed."""
+
     observation_names: Raw
     observations: Raw
 

@@ -1,4 +1,4 @@
-"""Our JSON frame."""
+"""Encode and decode our JSON frame. docs/loggers.md has its fields."""
 
 import struct
 from itertools import starmap
@@ -38,7 +38,7 @@ def decode(document: Document, defaults: Defaults) -> Frame:
 
 
 def encode(frame: Frame) -> bytes:
-    """Of a frame whose times are even. NaN becomes null."""
+    """Encode a frame whose times are evenly spaced. NaN becomes null."""
     return msgspec.json.encode(
         {
             "t0": f"{np.datetime64(int(frame.times_ns[0]), 'ns')}Z",
@@ -51,7 +51,10 @@ def encode(frame: Frame) -> bytes:
 
 
 def _samples(text: bytes, width: int) -> FloatArray:
-    """A block of rows at a time, since Python's lists take twenty times the room of the text."""
+    """Parse `samples` into (rows, channels).
+
+    It takes a block of rows at a time, since Python's lists take twenty times the room of the text.
+    """
     if not text.startswith(b"["):
         raise IngestError("samples: it must be a list of rows, such as [[0.24, 0.81]].")
     packed, rows, first = bytearray(), 0, 1

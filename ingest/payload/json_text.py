@@ -57,7 +57,10 @@ def read_document(payload: bytes) -> Document:
 
 
 def parse(piece: Raw | bytes, decoder: Decoder[T], place: str, first_index: int = 0) -> T:
-    """`first_index` is where the piece starts, if it is a part of a longer list."""
+    """Decode one piece of a message, or raise an `IngestError` that names its `place`.
+
+    `first_index` is where the piece starts, if it is a part of a longer list.
+    """
     if not len(piece):
         raise IngestError(f"{place}: it is missing.")
     if len(piece) > MOST_PIECE_BYTES:

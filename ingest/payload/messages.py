@@ -1,4 +1,4 @@
-"""A message of any form as a frame, and a frame as messages."""
+"""Decode a message of any form to a frame, and encode a frame as messages."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, tzinfo
@@ -26,7 +26,7 @@ def decode(
     wanted: Sequence[str] | None = None,
     near_ns: int | None = None,
 ) -> Frame:
-    """The form is told by the content. Whatever is wrong with a message raises `IngestError`.
+    """Decode a message, whose form is told by its content. Any fault raises `IngestError`.
 
     `unit`, `zone` and `rate_hz` stand in where the message shows none. `wanted` picks the sensors
     from a Campbell table, which holds other things too. `near_ns` is a time that the stream has
@@ -53,7 +53,7 @@ def check_sendable(frame: Frame) -> None:
 
 
 def encode(frame: Frame, seconds: float = 1.0, binary: bool = False) -> Iterator[bytes]:
-    """The frame as messages of about this length, cut again wherever its times are uneven."""
+    """Yield the frame as messages of about this length, cut again where its times are uneven."""
     check_sendable(frame)
     size = max(1, round(min(seconds * frame.rate_hz, _MOST_SENT_VALUES // len(frame.channels))))
     first = 0

@@ -1,4 +1,4 @@
-"""A message's stamps as nanoseconds of UTC."""
+"""Convert a message's timestamps to nanoseconds of UTC."""
 
 import re
 from array import array
@@ -18,12 +18,15 @@ _LONGEST = 64
 
 
 def parse_time(given: str | float, zone: tzinfo = UTC) -> int:
-    """ISO 8601 or Unix seconds, as nanoseconds of UTC."""
+    """Convert ISO 8601 or Unix seconds to nanoseconds of UTC."""
     return _candidates_ns(given, zone)[0]
 
 
 class Timestamps:
-    """One message's stamps, in order. Together they may show which run of a repeated hour it is."""
+    """One message's timestamps, in order.
+
+    Together they may show which run it is of the hour that local time repeats in autumn.
+    """
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
@@ -33,6 +36,7 @@ class Timestamps:
         self._candidates_ns.extend(_candidates_ns(given, self._zone))
 
     def times_ns(self, near_ns: int | None) -> IntArray:
+        """Return the times in UTC. `near_ns` is a time that the stream has lately reached."""
         first_ns, second_ns = np.frombuffer(self._candidates_ns, np.int64).reshape(-1, 2).T
         if (first_ns == second_ns).all():
             return first_ns.copy()
@@ -50,7 +54,7 @@ class Timestamps:
 
 
 def _candidates_ns(given: str | float, zone: tzinfo) -> tuple[int, int]:
-    """The time on the first and on the second run of its hour, which differ once a year."""
+    """Return the time on the first and on the second run of its hour, which differ once a year."""
     text = str(given).strip()
     try:
         first_ns, second_ns = _read(text, given, zone) if len(text) <= _LONGEST else (-1, -1)

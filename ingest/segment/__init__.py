@@ -1,4 +1,4 @@
-"""Cutting a stream of frames into train passages."""
+"""Segment a stream of frames into train passages."""
 
 from ingest.segment.events import Dismissed, Event, Observed, Reason
 from ingest.segment.segmenter import Segmenter

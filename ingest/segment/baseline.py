@@ -14,7 +14,11 @@ from ingest.segment.settings import GaugeLayout
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """Its arrays may also have a row for each block of a batch."""
+    """Each gauge's level and noise at rest, and the thresholds that follow from them.
+
+    The `on` thresholds open a passage, and the lower `off` ones keep it open. The arrays may also
+    have a row for each block of a batch.
+    """
 
     level_ue: FloatArray
     noise_ue: FloatArray
@@ -24,17 +28,19 @@ class Baseline:
 
     @classmethod
     def of(cls, blocks: Sequence[Block], layout: GaugeLayout) -> "Baseline":
+        """Estimate the baseline from blocks of rest, by their medians."""
         return cls.of_tables(levels_of(blocks), spreads_of(blocks), layout)
 
     @classmethod
     def of_tables(cls, levels: FloatArray, spreads: FloatArray, layout: GaugeLayout) -> "Baseline":
-        """From (blocks, gauges), or from a stack of such tables."""
+        """Estimate the baseline from (blocks, gauges) tables, or from a stack of them."""
         steps = np.abs(np.diff(levels, axis=-2)) if levels.shape[-2] > 1 else levels * 0
         noise_ue, wander_ue = np.fmax(median(spreads), 0), np.fmax(median(steps), 0)
         return cls(median(levels), noise_ue, wander_ue, layout)
 
     @property
     def table(self) -> FloatArray:
+        """The level, the noise and the wander, stacked in that order."""
         return np.array([self.level_ue, self.noise_ue, self.wander_ue])
 
     @classmethod
@@ -42,7 +48,10 @@ class Baseline:
         return cls(table[0], table[1], table[2], layout)
 
     def after(self, blocks: Sequence[Block], noisy: BoolArray) -> "Baseline":
-        """At the level of these blocks. They may still ring, so only the noisy take their noise."""
+        """Return this baseline moved to the level of the blocks that follow a passage.
+
+        They may still ring, so only the `noisy` gauges take their noise from them.
+        """
         now = Baseline.of(blocks, self.layout)
         return replace(
             self, level_ue=now.level_ue, noise_ue=np.where(noisy, now.noise_ue, self.noise_ue)
@@ -75,14 +84,16 @@ class Baseline:
         return np.abs(block.level_ue - self.level_ue)
 
     def triggered(self, block: Block | Summary) -> BoolArray:
+        """Return which gauges are above the thresholds that open a passage."""
         return (self.deviation_ue(block) > self.level_on_ue) | (block.spread_ue > self.spread_on_ue)
 
     def vibrating(self, block: Block | Summary) -> BoolArray:
         return block.spread_ue > self.spread_off_ue
 
     def disturbed(self, block: Block | Summary) -> BoolArray:
-        """Above the lower thresholds, which keep a passage open."""
+        """Return which gauges are above the lower thresholds, which keep a passage open."""
         return (self.deviation_ue(block) > self.level_off_ue) | self.vibrating(block)
 
     def out_of_range(self, block: Block | Summary) -> BoolArray:
+        """Return which gauges move further than any working gauge can."""
         return np.fmax(self.deviation_ue(block), 4 * block.spread_ue) > MOST_SWING_UE

@@ -18,6 +18,8 @@ _SORTED_AT_ONCE = 2**15  # values, so that they stay in the processor's cache
 
 
 class Block(NamedTuple):
+    """About half a second of rows, with each channel's level and spread."""
+
     start_ns: int
     end_ns: int
     longest_step_ns: int
@@ -29,15 +31,22 @@ class Block(NamedTuple):
     rows_ue: FloatArray
 
     def with_rows(self, rows: IntArray) -> "Block":
+        """Return the block with only these rows, and its statistics unchanged."""
         return Block(*self[:5], self.times_ns[rows], self.rows_ue[rows])
 
     def collapsed(self) -> "Block":
-        """Each gauge's least and greatest value alone, for a block in which nothing vibrates."""
+        """Return the block with only each gauge's least and greatest value.
+
+        It is meant for a block in which nothing vibrates.
+        """
         extremes_ue = np.array([np.fmin.reduce(self.rows_ue), np.fmax.reduce(self.rows_ue)])
         return Block(*self[:5], np.array([self.start_ns, self.end_ns]), extremes_ue)
 
     def peaks(self, watched: BoolArray) -> "Block":
-        """Only the rows in which some gauge has a local extreme: a quarter of them at most."""
+        """Return the block with only the rows in which a watched gauge has a local extreme.
+
+        They are a quarter of the rows at most.
+        """
         size = 8 * int(watched.sum())
         kept = []
         for first in range(0, len(self.rows_ue), size):
@@ -49,7 +58,7 @@ class Block(NamedTuple):
 
 @dataclass(eq=False)
 class Summary:
-    """Of several blocks, shaped (blocks, channels)."""
+    """The levels and spreads of several blocks, shaped (blocks, channels)."""
 
     level_ue: FloatArray
     spread_ue: FloatArray
@@ -71,7 +80,10 @@ class Batch(Summary):
         return Batch(*(array[which] for array in vars(self).values()))
 
     def blocks(self, collapsed: bool = False) -> list[Block]:
-        """With arrays of their own, so that a block that is kept does not keep a whole frame."""
+        """Split the batch into blocks.
+
+        Their arrays are copies, so that a block that is kept does not keep a whole frame.
+        """
         times_ns = self.times_ns[:, [0, -1]] if collapsed else self.times_ns
         rows_ue = self.extremes_ue if collapsed else self.rows_ue
         heads = (times_ns[:, 0], times_ns[:, -1], self.longest_step_ns)
@@ -80,7 +92,7 @@ class Batch(Summary):
 
 
 def cut_blocks(times_ns: IntArray, rows_ue: FloatArray, size: int) -> Batch:
-    """Blocks of `size` rows, of which there must be a whole number."""
+    """Cut the rows into blocks of `size`, of which there must be a whole number."""
     times = times_ns.reshape(-1, size)
     rows = rows_ue.reshape(len(times), size, -1)
     quantiles = np.empty((len(rows), 7, rows.shape[2]))
@@ -97,7 +109,7 @@ def cut_blocks(times_ns: IntArray, rows_ue: FloatArray, size: int) -> Batch:
 
 
 def _quantiles(rows: FloatArray) -> FloatArray:
-    """(blocks, 7, channels): the median, the two tails, the outer tails and the extremes."""
+    """Return the median, the tails, the outer tails and the extremes: (blocks, 7, channels)."""
     size = rows.shape[1]
     ordered = rows.transpose(0, 2, 1).copy()
     ordered.sort()
@@ -115,7 +127,7 @@ def _quantiles(rows: FloatArray) -> FloatArray:
 
 @lru_cache(maxsize=8)
 def _ranks(size: int) -> IntArray:
-    """Where the quantiles lie in a sorted block, for each number of samples present."""
+    """Return where the quantiles lie in a sorted block, for each number of samples present."""
     outer = min(max(_SPIKE_ROWS / (size - 1 or 1), _SPIKE_SHARE), _TAIL)
     shares = [0.5, _TAIL, 1 - _TAIL, outer, 1 - outer, 0, 1]
     return np.rint(np.outer(np.arange(-1, size).clip(min=0), shares)).astype(np.int64)
@@ -130,7 +142,7 @@ def spreads_of(blocks: Sequence[Block]) -> FloatArray:
 
 
 def median(table: FloatArray) -> FloatArray:
-    """Down each column of a table, or of a stack of them, passing over NaN.
+    """Return the median down each column of a table, or of a stack of them, ignoring NaN.
 
     It is NaN, without a warning, where there is nothing else.
     """

@@ -9,13 +9,15 @@ from ingest.passage import Passage
 
 @dataclass(frozen=True)
 class Observed:
-    """A time in which a train would have been seen."""
+    """A span of time in which a train would have been seen."""
 
     start_ns: int
     end_ns: int
 
 
 class Reason(StrEnum):
+    """Why a movement was not taken for a train."""
+
     ONE_GAUGE = "one_gauge"
     FAULTY_GAUGES = "faulty_gauges"
     TOO_SMALL = "too_small"
@@ -25,7 +27,7 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Dismissed:
-    """Something moved, and it was not taken for a train."""
+    """A movement that was not taken for a train."""
 
     start_ns: int
     end_ns: int

@@ -1,4 +1,4 @@
-"""Turning the blocks of a crossing into a passage, if healthy gauges bear it out."""
+"""Turn the blocks of an open passage into a finished one, if healthy gauges confirm a train."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ _LEAST_TRAIN_S = 0.25
 
 
 def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage | Dismissed:
-    """`whole` says that the blocks end with the bridge at rest."""
+    """Build the passage from these blocks, or dismiss them as no train.
+
+    `whole` says that the blocks end with the bridge at rest.
+    """
     layout, baseline = passage.layout, passage.baseline
     times_ns = np.concatenate([block.times_ns for block in blocks])
     # Each gauge's samples lie together, since all that follows works gauge by gauge.
@@ -72,6 +75,7 @@ def _health(
     strain_ue: FloatArray,
     whole: bool,
 ) -> tuple[Health, ...]:
+    """Return each channel's health over the passage."""
     layout, noisy, triggers = passage.layout, passage.noisy, passage.baseline.triggered(summary)
     if whole or passage.lead_blocks:
         noisy = noisy | too_noisy(np.fmin.reduce(summary.spread_ue), layout.watched)
@@ -103,6 +107,7 @@ def _health(
 def _dismissal_reason(
     passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray, moved: BoolArray
 ) -> Reason | None:
+    """Return why the movement is no train, or None if it is one."""
     swings_ue = np.ptp(strain_ue, axis=0)
     if swings_ue[moved].max() < passage.layout.settings.min_swing_ue:
         return Reason.TOO_SMALL
@@ -134,6 +139,7 @@ def _has_gap(blocks: list[Block], present: BoolArray, rate_hz: float) -> bool:
 
 
 def _overlaps(passage: OpenPassage, summary: Summary, healthy: BoolArray) -> bool:
+    """Return whether more than one track was loaded."""
     groups = [group for group in passage.layout.groups & healthy if group.any()]
     if len(groups) < 2:
         return False

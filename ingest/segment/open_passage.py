@@ -32,6 +32,8 @@ class Plateau:
 
 
 class OpenPassage:
+    """The blocks of a train that is still on the span, and the counters that tell its end."""
+
     def __init__(
         self, layout: GaugeLayout, baseline: Baseline, lead: list[Block], usable: BoolArray
     ) -> None:
@@ -41,13 +43,15 @@ class OpenPassage:
         self.lead_blocks = len(lead)
         self.usable = usable
         self.noisy = np.zeros_like(usable)
-        """Gauges that have begun to hiss, and would hold the passage open for ever."""
+        """Gauges that have turned noisy, and would hold the passage open for ever."""
         self.noisy_blocks = np.zeros(len(usable), dtype=np.int64)
+        """For each gauge, how many blocks in a row have looked like noise."""
         self.thinned = False
         self.thin_at_bytes = HELD_BYTES
         self.held_bytes = sum(block.rows_ue.nbytes for block in lead)
         self.peak_ue = 0.0
         self.anchor_ue = baseline.level_ue
+        """The level at which the strain last moved."""
         self.quiet_blocks = self.blocks_without_quorum = self.still_blocks = 0
         self.residual_ue = np.full(len(usable), np.inf)
         """What each gauge is still off by; infinite while it vibrates."""
@@ -55,6 +59,7 @@ class OpenPassage:
         self.plateau: Plateau | None = None
 
     def add(self, block: Block) -> None:
+        """Append a block, and update the counters and the plateaus."""
         self.blocks.append(block)
         self.held_bytes += block.rows_ue.nbytes
         if np.isnan(block.level_ue[self.layout.watched]).all():
@@ -84,13 +89,13 @@ class OpenPassage:
         return self._residual_within(_LIKELY_RESIDUAL)
 
     def span_empty_in(self, block: Block) -> bool:
-        """Whether the first block after a gap shows the span empty."""
+        """Return whether the first block after a gap shows the span empty."""
         loaded = self.baseline.deviation_ue(block) > _SMALL_RESIDUAL * self.peak_ue
         voted = not np.isnan(block.level_ue[self.layout.watched]).all()
         return voted and not self._quorum(loaded | self.baseline.vibrating(block))
 
     def resting_blocks(self) -> int:
-        """How many blocks at the end are rest, once they are enough to end the passage; else 0."""
+        """Return how many of the last blocks are rest, or 0 if too few to end the passage."""
         hold = self.layout.blocks(self.layout.settings.hold_s)
         if self.quiet_blocks >= hold:
             return self.quiet_blocks
@@ -100,7 +105,10 @@ class OpenPassage:
         return hold if self.blocks_without_quorum >= hold + self.layout.blocks(_ONE_GAUGE_S) else 0
 
     def new_baseline(self, ending: bool) -> Plateau | None:
-        """The plateau that has turned out to be the bridge's rest, if one has."""
+        """Return the plateau that has turned out to be the new baseline, if one has.
+
+        `ending` says that no more data will come.
+        """
         here = self.plateau
         if (
             here
@@ -116,7 +124,10 @@ class OpenPassage:
         return longest if ending and longest.visits > 1 else None
 
     def too_long(self) -> bool:
-        """Thin the rows if they have outgrown their room; say so if that no longer helps."""
+        """Thin the rows if they outgrow their memory, and return whether to cut the passage.
+
+        It is cut when thinning no longer helps, or when it has lasted too long.
+        """
         if self.held_bytes > self.thin_at_bytes:
             self.blocks = [self._thin(block) for block in self.blocks]
             self.held_bytes = sum(block.rows_ue.nbytes for block in self.blocks)
@@ -134,7 +145,10 @@ class OpenPassage:
         return block.collapsed()
 
     def _detect_noise(self, block: Block) -> None:
-        """Noise is ragged and carries no load, while most gauges of its track feel nothing."""
+        """Mark the gauges that have turned noisy.
+
+        Noise is ragged and carries no load, while most gauges of its track feel nothing.
+        """
         baseline, groups = self.baseline, self.layout.groups & self.baseline.alive
         calm = 2 * (groups & ~baseline.disturbed(block)).sum(axis=1) >= groups.sum(axis=1)
         unloaded = baseline.deviation_ue(block) < block.spread_ue
@@ -146,6 +160,7 @@ class OpenPassage:
         self.noisy = self.noisy | (self.noisy_blocks >= self.layout.blocks(_ONE_GAUGE_S))
 
     def _residual_within(self, share: float) -> bool:
+        """Return whether the strain is still, and within this share of the peak of its baseline."""
         allowed_ue = np.maximum(self.baseline.level_off_ue, share * self.peak_ue)
         return not self._quorum(self.residual_ue > allowed_ue)
 
@@ -153,6 +168,8 @@ class OpenPassage:
         return self.layout.quorum(voting & self.usable, self.baseline.alive & self.usable)
 
     def _follow_plateaus(self, block: Block) -> None:
+        """Count this block towards the plateau at its level, once the strain stands still."""
+
         def holds(plateau: Plateau) -> bool:
             apart = np.abs(block.level_ue - plateau.level_ue) > self.baseline.level_on_ue
             return not self._quorum(apart)

@@ -1,4 +1,4 @@
-"""Facts and arrays as bytes: a line of JSON, then the arrays one after another."""
+"""The container of a snapshot: a header as one line of JSON, then the arrays one after another."""
 
 import json
 import math
@@ -35,7 +35,7 @@ def unpack_arrays(data: bytes, header: Mapping[str, Any]) -> Arrays:
 
 @np.errstate(over="ignore")
 def encode_samples(samples: FloatArray) -> Arrays:
-    """(rows, gauges) as small whole numbers, if they have so few decimals that nothing is lost."""
+    """Encode (rows, gauges) as small integers if that loses nothing, and else as floats."""
     ends = np.concatenate([samples[:_TRIED_ROWS], samples[-_TRIED_ROWS:]]).ravel()
     ends = ends[np.isfinite(ends)]
     exact = (np.rint(np.outer(ends, _SCALES)) / _SCALES == ends[:, None]).all(axis=0)
@@ -57,6 +57,7 @@ def encode_samples(samples: FloatArray) -> Arrays:
 
 
 def decode_samples(arrays: Arrays) -> FloatArray:
+    """Return the samples that `encode_samples` was given."""
     if "coding" not in arrays:
         return arrays["samples"]
     steps, coding = arrays["samples"], arrays["coding"]

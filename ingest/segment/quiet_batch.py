@@ -1,7 +1,7 @@
-"""Quiet blocks, many at once. It leaves the watch just as looking at each in turn would.
+"""The fast path for quiet data: many blocks at once, with the result of `Trigger.update` on each.
 
-While nothing triggers, every baseline to come follows from the blocks' levels and spreads alone.
-So all are learned first, and what lies past the first block that triggers is thrown away.
+While nothing triggers, every baseline to come follows from the blocks' levels and spreads alone. So
+all are computed first, and what lies past the first block that triggers is thrown away.
 """
 
 import numpy as np
@@ -14,7 +14,10 @@ from ingest.segment.trigger import FAULT_LASTS_NS, Trigger
 
 
 def process_quiet_blocks(trigger: Trigger, batch: Batch, last_ns: int) -> int:
-    """Take the first blocks, up to a gap, a trigger or one with no noise; and say how many."""
+    """Give the trigger the first quiet blocks of the batch, and return how many they were.
+
+    They end at a gap, at a block that triggers, or at one with no noise.
+    """
     starts_ns, ends_ns = batch.times_ns[:, 0], batch.times_ns[:, -1]
     before_ns = np.concatenate([[last_ns], ends_ns[:-1]])
     contiguous = (starts_ns - before_ns <= SHORT_GAP_NS) & (ends_ns > before_ns)
@@ -43,14 +46,14 @@ def _count_leading(flags: BoolArray) -> int:
 
 
 def _baseline_updates(trigger: Trigger, count: int) -> IntArray:
-    """The blocks after which the rest is learned afresh."""
+    """Return the indices of the blocks after which the baseline is updated."""
     every, enough = trigger.blocks_per_update, trigger.blocks_per_update + trigger.lag_blocks
     wait = max(every - trigger.blocks_since_update, enough - len(trigger.recent), 1)
-    return np.arange(wait - 1, count if enough <= trigger.most_recent_blocks else 0, every)
+    return np.arange(wait - 1, count if enough <= trigger.recent_capacity else 0, every)
 
 
 def _baseline_tables(trigger: Trigger, batch: Batch, baseline_updates: IntArray) -> FloatArray:
-    """The table of today's rest and of each lesson's, as (3, 1 + lessons, gauges)."""
+    """Return the current baseline and that after each update, as (3, 1 + updates, gauges)."""
     assert trigger.baseline is not None
     reach = trigger.window_blocks + trigger.lag_blocks
     earlier, gauges = trigger.recent[-reach:], len(trigger.layout.channels)
@@ -64,7 +67,7 @@ def _baseline_tables(trigger: Trigger, batch: Batch, baseline_updates: IntArray)
 
 
 def _faulty_until_ns(trigger: Trigger, batch: Batch, baseline: Baseline) -> IntArray:
-    """(blocks, gauges), as it stands after each block."""
+    """Return `Trigger.faulty_until_ns` as it stands after each block: (blocks, gauges)."""
     out_of_range = baseline.out_of_range(batch)
     if not out_of_range.any():
         return np.broadcast_to(trigger.faulty_until_ns, out_of_range.shape)
@@ -73,12 +76,16 @@ def _faulty_until_ns(trigger: Trigger, batch: Batch, baseline: Baseline) -> IntA
 
 
 def _add_recent(trigger: Trigger, batch: Batch, still_ue: FloatArray) -> None:
-    """A block that comes of age is collapsed if its spread is within that position's `still_ue`."""
+    """Append the batch to the trigger's recent blocks.
+
+    A block that becomes too old to keep whole is collapsed, if its spread is within the `still_ue`
+    of that moment.
+    """
     recent, whole, count = trigger.recent, trigger.whole_blocks, len(batch)
-    first = max(count - trigger.most_recent_blocks, 0)
+    first = max(count - trigger.recent_capacity, 0)
     for position in range(max(whole - len(recent), 0), min(whole, count)):
         aged = position - whole
-        kept = count - aged <= trigger.most_recent_blocks
+        kept = count - aged <= trigger.recent_capacity
         if kept and not (recent[aged].spread_ue > still_ue[position]).any():
             recent[aged] = recent[aged].collapsed()
     young = max(count - whole, first)
@@ -87,12 +94,13 @@ def _add_recent(trigger: Trigger, batch: Batch, still_ue: FloatArray) -> None:
     vibrating = (older.spread_ue > still_ue[first + whole :]).any(axis=1)
     for index in np.flatnonzero(vibrating).tolist():
         blocks[index : index + 1] = older[index : index + 1].blocks()
-    trigger.recent = (recent + blocks + batch[young:].blocks())[-trigger.most_recent_blocks :]
+    trigger.recent = (recent + blocks + batch[young:].blocks())[-trigger.recent_capacity :]
 
 
 def _apply_updates(
     trigger: Trigger, tables: FloatArray, baseline_updates: IntArray, count: int
 ) -> None:
+    """Leave the trigger as these baseline updates, within `count` blocks, would have."""
     if not len(baseline_updates):
         trigger.blocks_since_update += count
         return

@@ -18,15 +18,23 @@ from ingest.segment.warmup import find_baseline
 
 _WARMUP_STEP_S = 30.0
 _LONGEST_WARMUP_S = 300.0
-# In a long rest, blocks and relearning start afresh on each minute of the clock. So the segmenter
-# forgets where the data began or had a gap, and data that fills one changes no distant train.
+# In a long rest, blocks and baseline updates start afresh on each minute of the clock. So the
+# segmenter forgets where the data began or had a gap, and data that fills one changes no distant
+# train.
 _MINUTE_NS = 60 * NS_PER_S
 _MINUTES_UNTIL_RESTED = 3
 _LEAST_BATCH_BLOCKS, _MOST_BATCH_BLOCKS = 8, 1024
 
 
 class Segmenter:
-    """Frames must have the layout's channels, in its order."""
+    """Finds the train passages in a stream of frames.
+
+    Rows are cut into blocks. The first blocks are held until `find_baseline` knows the baseline.
+    Each block then goes to the `Trigger` until that opens a passage, and to the `OpenPassage` until
+    the train has gone and `finalize` builds the result.
+
+    Frames must have the layout's channels, in its order.
+    """
 
     def __init__(self, layout: GaugeLayout) -> None:
         self.layout = layout
@@ -35,30 +43,31 @@ class Segmenter:
         self.last_row_ns: int | None = None
         self.last_block_ns: int | None = None
         self.warmup: list[Block] | None = []
-        """Blocks held until the rest is known; None after that."""
+        """Blocks held until the baseline is known; None after that."""
         self.trigger = Trigger(layout)
         self.open_passage: OpenPassage | None = None
         self.rested_minutes = 0
-        """How many in a row have found the bridge long at rest."""
+        """How many minutes of the clock in a row have begun with the bridge long at rest."""
         self._step_ns = round(NS_PER_S / layout.rate_hz)
         self._queue: deque[Block] = deque()
         self._events: list[Event] = []
 
     @property
     def settled(self) -> bool:
-        """No train is on the span, so far as all the data fed can tell."""
+        """Whether the span is empty, so far as all the data fed can tell."""
         return self.warmup is None and self.open_passage is None
 
     @property
     def rested(self) -> bool:
-        """Nothing from before this rest has any bearing on what is to come."""
+        """Whether the rest has been so long that nothing before it affects what is to come."""
         return self._long_at_rest and self.rested_minutes == _MINUTES_UNTIL_RESTED
 
     @property
     def _long_at_rest(self) -> bool:
-        return self.settled and len(self.trigger.recent) >= self.trigger.most_recent_blocks
+        return self.settled and len(self.trigger.recent) >= self.trigger.recent_capacity
 
     def feed(self, frame: Frame) -> list[Event]:
+        """Process a frame, and return the events that it completes."""
         last_ns = frame.times_ns[0] if self.last_row_ns is None else self.last_row_ns
         before_ns = np.concatenate([[last_ns], frame.times_ns[:-1]])
         steps_ns, new_minute = (
@@ -89,13 +98,13 @@ class Segmenter:
         return self._pop_events()
 
     def finish(self) -> list[Event]:
-        """Close what is open, as the end of the data does."""
+        """Close what is open, as at the end of the data, and return the last events."""
         self._flush_rows()
         self._end_stretch()
         return self._pop_events()
 
     def health(self) -> dict[str, Health]:
-        """Faults that show without a train."""
+        """Return each gauge's health, as far as it shows without a train."""
         states = self.trigger.health()
         return dict(zip(self.layout.channels, states, strict=True)) if states else {}
 
@@ -104,6 +113,7 @@ class Segmenter:
         return events
 
     def _start_minute(self, now_ns: int) -> None:
+        """Restart the blocks and the baseline updates on a minute of the clock, in a long rest."""
         if not self._long_at_rest:
             self.rested_minutes = 0
             return
@@ -115,9 +125,10 @@ class Segmenter:
     def _process_quiet_minutes(
         self, times_ns: IntArray, rows_ue: FloatArray, new_minute: BoolArray, breaks: BoolArray
     ) -> int:
-        """From one beat on through those that would change nothing. It says how many rows it took.
+        """Process quiet rows from the start of a minute on, and return how many they were.
 
-        Such a beat finds the bridge rested, and falls where relearning starts afresh anyway.
+        The batch runs on through each minute whose start would change nothing: one that finds the
+        bridge rested, and falls where the baseline updates start afresh anyway.
         """
         if not self.rested or self.trigger.single_gauge_event is not None:
             return 0
@@ -131,6 +142,7 @@ class Segmenter:
         return taken
 
     def _add_rows(self, times_ns: IntArray, rows_ue: FloatArray) -> None:
+        """Cut rows into blocks and add those, and buffer the rows that are left over."""
         size = self.layout.block_rows
         first = -len(self.times_ns) % size
         self._buffer_rows(times_ns[:first], rows_ue[:first])
@@ -148,12 +160,13 @@ class Segmenter:
             self.rows_ue = np.concatenate([self.rows_ue, rows_ue])
 
     def _add_batch(self, batch: Batch) -> None:
+        """Add the blocks, many at once where they are quiet and one by one elsewhere."""
         singly = _LEAST_BATCH_BLOCKS
         while len(batch) > singly:
             if self.settled and self.trigger.single_gauge_event is None:
                 taken = self._process_quiet(batch)
                 batch = batch[taken:]
-                # Data that cannot be skimmed must not pay for trying again and again.
+                # Data that is not quiet must not pay for trying again and again.
                 singly = _LEAST_BATCH_BLOCKS if taken else 2 * singly
             for block in batch[:singly].blocks():
                 self._add_block(block)
@@ -170,12 +183,14 @@ class Segmenter:
         return taken
 
     def _flush_rows(self) -> None:
+        """Add the buffered rows as a block, however few they are."""
         if len(self.times_ns):
             (block,) = cut_blocks(self.times_ns, self.rows_ue, len(self.times_ns)).blocks()
             self.times_ns, self.rows_ue = self.times_ns[:0], self.rows_ue[:0]
             self._add_block(block)
 
     def _add_block(self, block: Block) -> None:
+        """Process a block, or hold it while the baseline is not yet known."""
         watched = self.layout.watched
         if np.isnan(block.level_ue[watched]).all() and np.isnan(block.rows_ue[:, watched]).all():
             return  # Rows of nothing are a gap.
@@ -193,6 +208,7 @@ class Segmenter:
             self._end_warmup(now=full)
 
     def _end_warmup(self, now: bool) -> None:
+        """Process the held blocks if their baseline is sure, or regardless if `now`."""
         assert self.warmup
         baseline, sure = find_baseline(self.warmup, self.layout, self.trigger.baseline)
         if sure or now:
@@ -201,6 +217,7 @@ class Segmenter:
             self._process_blocks(blocks)
 
     def _end_stretch(self) -> None:
+        """Close all that is open and warm up anew, as after a long gap."""
         if self.warmup:
             self._end_warmup(now=True)
         self._end_open_passage()
@@ -236,7 +253,7 @@ class Segmenter:
         self._close_if_over(self.open_passage)
 
     def _resume_at(self, block: Block) -> None:
-        """After a short gap, which may lie inside a train or between a logger's records."""
+        """Resume after a short gap, which may lie inside a train or between a logger's records."""
         passage = self.open_passage
         if passage is not None and (passage.at_rest or passage.span_empty_in(block)):
             self._close(passage, len(passage.blocks), whole=passage.at_rest)
@@ -263,6 +280,7 @@ class Segmenter:
             )
 
     def _adopt_baseline(self, passage: OpenPassage, ending: bool) -> bool:
+        """Close the passage at a plateau that is the new baseline, and return whether one is."""
         plateau = passage.new_baseline(ending)
         if plateau is not None:
             still = self.layout.blocks(self.layout.settings.hold_s)
@@ -270,7 +288,7 @@ class Segmenter:
         return plateau is not None
 
     def _close_at_rest(self, passage: OpenPassage, first: int, count: int, whole: bool) -> None:
-        """End the passage in these blocks of rest, and look again at all that follows."""
+        """Close the passage in `count` blocks of rest from `first`, and requeue what follows."""
         padding = min(self.layout.blocks(self.layout.settings.padding_s), max(count - 2, 1))
         self._close(passage, first + padding, whole)
         self.trigger.restart(passage.baseline.after(passage.blocks[first:][:count], passage.noisy))

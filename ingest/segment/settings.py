@@ -1,4 +1,4 @@
-"""What the segmenter is told: its settings, and the gauges it watches."""
+"""The segmenter's settings, and the layout of the gauges that it watches."""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ LEAST_BLOCK_ROWS = 16
 
 @dataclass(frozen=True)
 class SegmenterSettings:
+    """The thresholds and times that define a passage. The field names are config keys."""
+
     trigger_ue: float = 3.0
     """The least change of level that can open a passage; noise raises it."""
     min_swing_ue: float = 5.0
@@ -28,6 +30,8 @@ class SegmenterSettings:
 
 @dataclass(frozen=True)
 class GaugeLayout:
+    """The channels of a stream, with their rate, their tracks and the settings."""
+
     rate_hz: float
     channels: tuple[str, ...]
     tracks: tuple[int | None, ...]
@@ -37,6 +41,7 @@ class GaugeLayout:
 
     @cached_property
     def watched(self) -> BoolArray:
+        """Which channels are permanent gauges."""
         return np.array(self.permanent, dtype=bool)
 
     @cached_property
@@ -51,10 +56,11 @@ class GaugeLayout:
         return max(LEAST_BLOCK_ROWS, round(self.rate_hz / 2))
 
     def blocks(self, seconds: float) -> int:
+        """Return how many blocks cover this time: one at least."""
         return _blocks(seconds, self.rate_hz, self.block_rows)
 
     def quorum(self, voting: BoolArray, alive: BoolArray) -> bool:
-        """Two gauges agree, or one does that has no working neighbour under its track."""
+        """Return whether two gauges vote, or one with no working neighbour under its track."""
         votes = int(np.count_nonzero(voting))
         if votes != 1:
             return votes > 1
@@ -62,7 +68,7 @@ class GaugeLayout:
         return len(group) > 0 and not (group & alive & ~voting).any()
 
     def count_still_neighbours(self, triggered: BoolArray, still: BoolArray) -> int:
-        """How many of the `still` gauges share a track with one that stirred."""
+        """Count the `still` gauges that share a track with one that triggered."""
         groups = self.groups[(self.groups & triggered).any(axis=1)]
         return int(((groups.any(axis=0) if len(groups) else self.watched) & still).sum())
 

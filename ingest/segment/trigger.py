@@ -1,4 +1,4 @@
-"""Watching the bridge between trains: following its baseline, and waiting for a trigger."""
+"""The trigger, which follows the baseline between trains and opens a passage when one comes."""
 
 from dataclasses import dataclass, replace
 
@@ -26,7 +26,7 @@ _NO_FAULT_NS = -(2**62)
 
 @dataclass(frozen=True)
 class SingleGaugeEvent:
-    """A time in which one gauge moved alone."""
+    """A span of time in which one gauge moved alone."""
 
     start_ns: int
     end_ns: int
@@ -35,6 +35,8 @@ class SingleGaugeEvent:
 
 
 class Trigger:
+    """Follows the baseline from block to block, and opens a passage when enough gauges move."""
+
     def __init__(self, layout: GaugeLayout) -> None:
         self.layout = layout
         self.baseline: Baseline | None = None
@@ -43,14 +45,16 @@ class Trigger:
         self.frozen_blocks = 0
         self.was_alive = np.zeros(len(layout.channels), dtype=bool)
         self.faulty_until_ns = np.full(len(layout.channels), _NO_FAULT_NS)
+        """A gauge that went out of range has no vote until then."""
         self.single_gauge_event: SingleGaugeEvent | None = None
-        self.most_recent_blocks = layout.blocks(max(_RECENT_S, layout.settings.padding_s))
+        self.recent_capacity = layout.blocks(max(_RECENT_S, layout.settings.padding_s))
         self.whole_blocks = layout.blocks(max(_WHOLE_ROWS_S, layout.settings.padding_s))
         self.window_blocks = layout.blocks(_BASELINE_WINDOW_S)
         self.lag_blocks = layout.blocks(_BASELINE_LAG_S)
         self.blocks_per_update = layout.blocks(_BASELINE_UPDATE_S)
 
     def restart(self, baseline: Baseline) -> None:
+        """Drop the recent blocks, and start from this baseline."""
         self.recent, self.blocks_since_update = [], 0
         self.set_baseline(baseline)
 
@@ -59,7 +63,10 @@ class Trigger:
         self.was_alive = self.was_alive | baseline.alive
 
     def resume_at(self, block: Block) -> None:
-        """A still block near the baseline is the baseline: the zero crept during the gap."""
+        """Resume after a gap, and move the baseline to this block if it is still and near it.
+
+        The zero may have crept during the gap.
+        """
         assert self.baseline is not None
         self.recent, baseline = [], self.baseline
         crept = (baseline.deviation_ue(block) < 4 * baseline.level_on_ue) & ~baseline.vibrating(
@@ -71,25 +78,29 @@ class Trigger:
             )
 
     def usable(self, block: Block) -> BoolArray:
-        """The gauges whose word counts in this block."""
+        """Mark the gauges that are out of range in this block, and return those that may vote."""
         assert self.baseline is not None
         self.faulty_until_ns[self.baseline.out_of_range(block)] = block.end_ns + FAULT_LASTS_NS
         return self.fault_free(self.faulty_until_ns - block.end_ns)
 
     def expire_faults(self, now_ns: int) -> None:
-        """Forget a distrust that has run out, so that like states are equal."""
+        """Clear the faults that have run out, so that like states are equal."""
         self.faulty_until_ns = np.where(
             self.faulty_until_ns > now_ns, self.faulty_until_ns, _NO_FAULT_NS
         )
 
     def fault_free(self, faulty_for_ns: IntArray) -> BoolArray:
+        """Return which watched gauges have no fault, given how long each one's still lasts."""
         # The upper bound frees a gauge when the clock has stepped back.
         return np.asarray(
             self.layout.watched & ((faulty_for_ns <= 0) | (faulty_for_ns > FAULT_LASTS_NS))
         )
 
     def can_detect(self, block: Block, usable: BoolArray) -> bool:
-        """Whether any gauge would show a train. Data that never had noise is not called frozen."""
+        """Count frozen blocks, and return whether any gauge would show a train in this one.
+
+        Data that never had noise is not called frozen.
+        """
         if (block.spread_ue[usable] > 0).any():
             self.frozen_blocks = 0
             return True
@@ -100,7 +111,10 @@ class Trigger:
         return bool((swings_ue >= 0).any()) and self.frozen_blocks < self.layout.blocks(_FROZEN_S)
 
     def update(self, block: Block, usable: BoolArray) -> OpenPassage | None:
-        """Take one more block: a crossing if it triggers one, which the block is not yet in."""
+        """Take one more block, and return an open passage if it triggers one.
+
+        The block is not yet in that passage.
+        """
         baseline = self.baseline
         assert baseline is not None
         triggered, alive = baseline.triggered(block) & usable, baseline.alive & usable
@@ -124,7 +138,10 @@ class Trigger:
         return None
 
     def end_single_gauge_event(self, now_ns: int | None = None) -> list[Dismissed]:
-        """Report a gauge that moved alone, once it has been still for a while, or at once."""
+        """Dismiss the event of a gauge that moved alone, once it has been still for a while.
+
+        With no `now_ns` it is dismissed at once.
+        """
         event = self.single_gauge_event
         if event is None or (now_ns is not None and now_ns - event.end_ns < _ONE_EVENT_NS):
             return []
@@ -132,7 +149,7 @@ class Trigger:
         return [Dismissed(event.start_ns, event.end_ns, Reason.ONE_GAUGE, event.may_be_train)]
 
     def health(self) -> tuple[Health, ...] | None:
-        """What the rest alone says of each gauge."""
+        """Return each gauge's health from the data at rest alone, or None with no baseline."""
         if self.baseline is None:
             return None
         levels_ue = [block.level_ue for block in self.recent[-20:]] or [self.baseline.level_ue]
@@ -147,7 +164,7 @@ class Trigger:
         return tuple(map(Health, np.select(list(faults.values()), list(faults), Health.OK)))
 
     def _lead_in(self, baseline: Baseline, usable: BoolArray) -> list[Block]:
-        """The padding, and more the slower the approach was."""
+        """Return the blocks that start a passage: the padding, and more for a slow approach."""
         approach = 0
         for block in reversed(self.recent):
             if not (baseline.disturbed(block) & usable).any():
@@ -156,9 +173,10 @@ class Trigger:
         return self.recent[-(self.layout.blocks(self.layout.settings.padding_s) + 4 * approach) :]
 
     def _add_recent(self, block: Block, baseline: Baseline, usable: BoolArray) -> None:
+        """Append a block to the recent ones, and update the baseline when that is due."""
         recent = self.recent
         recent.append(block)
-        del recent[: -self.most_recent_blocks]
+        del recent[: -self.recent_capacity]
         aged = len(recent) - 1 - self.whole_blocks
         if aged >= 0 and not (baseline.vibrating(recent[aged]) & usable).any():
             recent[aged] = recent[aged].collapsed()

@@ -1,4 +1,4 @@
-"""Finding the bridge's rest at the start of a stretch of data, which may begin inside a train."""
+"""Find the first baseline of a stretch of data, which may begin inside a train."""
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -27,7 +27,7 @@ class _Level:
 def find_baseline(
     blocks: list[Block], layout: GaugeLayout, earlier: Baseline | None
 ) -> tuple[Baseline, bool]:
-    """The likeliest rest among these blocks, and whether more data could not change that."""
+    """Return the likeliest baseline of these blocks, and whether more data could not change it."""
     trigger_ue = layout.settings.trigger_ue
     levels, spreads = levels_of(blocks), spreads_of(blocks)
     usable = layout.watched & (np.fmax.reduce(levels) - np.fmin.reduce(levels) <= MOST_SWING_UE)
@@ -79,7 +79,7 @@ def find_baseline(
 
 
 def _edges(blocks: list[Block], voted: BoolArray) -> BoolArray:
-    """The first and the last block of each unbroken run."""
+    """Mark the first and the last block of each unbroken run."""
     voters = [blocks[index] for index in np.flatnonzero(voted)]
     gaps = [b.start_ns - a.end_ns > SHORT_GAP_NS for a, b in pairwise(voters)]
     edges = np.zeros(len(blocks), dtype=bool)
@@ -88,12 +88,12 @@ def _edges(blocks: list[Block], voted: BoolArray) -> BoolArray:
 
 
 def _pairwise_max(spreads: FloatArray) -> FloatArray:
-    """The larger spread of each two blocks in a row, so that one lucky block sets nothing."""
+    """Return the larger spread of each two blocks in a row, so one lucky block sets nothing."""
     return np.fmax(spreads[1:], spreads[:-1]) if len(spreads) > 1 else spreads
 
 
 def _white_noise_ue(blocks: list[Block]) -> FloatArray:
-    """From second differences, which a train's smooth strain barely touches."""
+    """Estimate the noise from second differences, which a train's smooth strain barely touches."""
     rows = np.concatenate([block.rows_ue[:64] for block in blocks[:60]])
     if len(rows) < 3:
         return np.zeros(rows.shape[1])
@@ -109,6 +109,8 @@ def _still_levels(
     alive: BoolArray,
     layout: GaugeLayout,
 ) -> list[_Level]:
+    """Group the blocks in which nothing moves by their level, in order of first appearance."""
+
     def holds(level: _Level, index: int) -> bool:
         apart = usable & (np.abs(levels[index] - level.level_ue) > tolerance_ue)
         return not layout.quorum(apart, alive)
@@ -133,6 +135,7 @@ def _still_levels(
 def _likeliest_level(
     found: list[_Level], blocks: int, usable: BoolArray, earlier: Baseline | None
 ) -> _Level:
+    """Choose the level of rest, when none has lasted long enough to be sure."""
     first, starts_still = found[0], found[0].blocks[0] == 0
     if starts_still and first.blocks[-1] >= blocks - 2:
         return first

@@ -11,7 +11,7 @@ GAUGES, TRACKS = tuple("ABCDEF"), np.array([1, 1, 1, 2, 2, 2])
 
 
 def passage(track, seed):
-    """Both girders of a track follow one load; the other track's see a quarter of it."""
+    """Simulate a train: its track's girders follow one load, and the others see a quarter."""
     rng = np.random.default_rng([track, seed])
     phase = np.linspace(0, np.pi, 600)
     load = rng.uniform(80, 200) * np.sin(phase) * (1 + 0.3 * np.sin(rng.uniform(15, 30) * phase))

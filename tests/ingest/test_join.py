@@ -1,3 +1,5 @@
+"""Joining several loggers by time keeps every sample, whole or in pieces."""
+
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +25,7 @@ def whole(frames):
 
 
 def table(frames, channels="ABC"):
-    """A row for each instant: its time from T0, its rate, and each channel's value."""
+    """Return a row for each instant: its time from T0, its rate, and each channel's value."""
     parts = [np.empty((0, 2 + len(channels)))]
     for frame in frames:
         columns = dict(zip(frame.channels, frame.strain_ue.T, strict=True))
@@ -69,7 +71,7 @@ def test_a_logger_that_gains_a_channel_keeps_its_columns():
 
 @st.composite
 def loggers(draw):
-    """Each logger's frames, with gaps and stamps that jitter. Its values count up from 0."""
+    """Draw each logger's frames, with gaps and stamps that jitter. Its values count up from 0."""
     streams = []
     for channel in "ABC"[: draw(st.integers(2, 3))]:
         rate_hz = draw(st.sampled_from([5, 20, 50, 100, 100, 100.02, 128]))

@@ -6,7 +6,10 @@ import zlib
 
 
 def csijson(fields, records):
-    """`fields` maps a name to its unit. `records` are pairs of a stamp and its values."""
+    """Build a CSIJSON message.
+
+    `fields` maps a name to its unit. `records` are pairs of a timestamp and its values.
+    """
     head = {
         "signature": 4711,
         "environment": {"station_name": "span {east}", "table_name": "Strain", "model": "CR1000X"},
@@ -30,7 +33,7 @@ def geojson(names, records, key="properties"):
 
 
 def binary(body, rows, names=("A",), planes=1, rate_hz=100.0, start_ns=1_700_000_000 * 10**9):
-    """`body` is all that follows the names."""
+    """Build a binary frame. `body` is all that follows the names."""
     text = "\n".join(names).encode()
     head = struct.pack("<qdIHIB", start_ns, rate_hz, rows, len(names), len(text), planes)
     return b"SHMB\x01" + zlib.compress(head + text + body, 1)

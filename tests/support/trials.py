@@ -60,7 +60,7 @@ def with_dead(passage, dead):
 
 
 def with_two_dead(passages=40):
-    """For each pair of dead gauges and each virtual one: is it trusted, and its load ratio."""
+    """Yield each pair of dead gauges, with each virtual one's trust and load ratio."""
     chosen = trial()[:passages]
     measured = {name: sum(sum_ue3(p.columns([name])[:, 0]) for p in chosen) for name in HIDDEN}
     for dead in combinations(PERMANENT, 2):
@@ -106,7 +106,7 @@ def _records(seed):
 
 
 def frames_with_fault(fault, gauge, faulty=range(2, 12)):
-    """Sixteen trains, of which ten have the fault."""
+    """Yield sixteen trains, of which those in `faulty` have the fault."""
     column, rng = GAUGES.index(gauge), np.random.default_rng(0)
     for number, frame in enumerate(_records(20100 + column)):
         strain_ue = frame.strain_ue.copy()
@@ -116,7 +116,7 @@ def frames_with_fault(fault, gauge, faulty=range(2, 12)):
 
 
 def faults_found(frames):
-    """For each passage: its faulty gauges with their health, and whether it was unfamiliar."""
+    """Yield each passage's faulty gauges with their health, and whether it was unfamiliar."""
     suspicion = {}
     for passage in segment(frames):
         sensing = classify_and_estimate(passage, SENSORS[:15], model(), suspicion)
@@ -127,7 +127,10 @@ def faults_found(frames):
 
 
 def passages_until_named(fault, gauge):
-    """Also whether any other gauge was blamed, and whether the gauge was cleared in the end."""
+    """Return how many passages it takes to name the fault.
+
+    Also return whether any other gauge was blamed, and whether the gauge was cleared in the end.
+    """
     found = [faults for faults, _ in faults_found(frames_with_fault(fault, gauge))]
     named = [faults.get(gauge) == FAULTS[fault][0] for faults in found[2:12]]
     others = any(faults.keys() - {gauge} for faults in found)

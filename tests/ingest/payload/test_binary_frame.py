@@ -1,3 +1,5 @@
+"""The binary frame: its documented layout, its size, and bad frames."""
+
 from dataclasses import replace
 
 import numpy as np

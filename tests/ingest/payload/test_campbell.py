@@ -1,3 +1,5 @@
+"""Campbell's CSIJSON and GeoJSON: sensors, units, rates, local time, and bad tables."""
+
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 

@@ -1,3 +1,5 @@
+"""The JSON frame, both ways, and the spool that holds messages."""
+
 import json
 from zoneinfo import ZoneInfo
 

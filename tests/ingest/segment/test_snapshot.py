@@ -26,7 +26,7 @@ def add_fault(strain, rng):
 
 
 def stream_with_faults(seed):
-    """Quiet minutes, with trains that pass or stop, faulty gauges, and a clock that jumps."""
+    """Return quiet minutes, with trains that pass or stop, faulty gauges, and a clock jump."""
     rng = np.random.default_rng(seed)
     passing, stopping = train(RATE_HZ), train(RATE_HZ, 80, seconds=50, ripple=0)
     strain = gauges(rest(RATE_HZ, 170), passing, rest(RATE_HZ, 60), stopping, rest(RATE_HZ, 130))
@@ -39,7 +39,7 @@ def stream_with_faults(seed):
 
 
 def merged(events):
-    """Observed times, which a frame's end cuts in two, as one set of half seconds."""
+    """Return the events, with observed times as one set of half seconds, since frames cut them."""
     spans = [event for event in events if isinstance(event, Observed)]
     seen = {n for each in spans for n in range(each.start_ns >> 29, (each.end_ns >> 29) + 1)}
     return [vars(event) for event in events if not isinstance(event, Observed)], seen
