@@ -1,7 +1,9 @@
-"""A drop in β: whether the last days did clearly more damage than the rest of the window.
+"""Detect a drop in β: whether the last days did damage clearly faster than the rest of the window.
 
 Today's β less last week's would not show it. A week barely moves a century of damage, while the
 published index wanders with the mix of trains.
+
+This test is not in Akintunde et al.
 """
 
 import math
@@ -18,24 +20,28 @@ SURE_STANDARD_ERRORS = 4.5
 
 @dataclass(frozen=True)
 class DamageRateChange:
-    """The recent traffic against the earlier."""
+    """The rate of damage in a window's last days, compared with that in the rest of it."""
 
     standard_errors: float
-    """Of the logarithm of the ratio of the two rates of damage."""
+    """ln(recent rate of damage / earlier rate), in units of its standard error."""
     beta_lost: float
     """How much lower the Miner index would be had the whole life run at the recent rate."""
     damage_ratio: float
-    """For each passage."""
+    """The mean damage of a passage, recent over earlier."""
     trains_ratio: float
-    """1 where no rate can be measured."""
+    """The passages a year, recent over earlier; 1 where no rate can be measured."""
 
     @property
     def beta_drop(self) -> float:
+        """`beta_lost` if the rate of damage has risen significantly, and otherwise 0."""
         return self.beta_lost if self.standard_errors > SURE_STANDARD_ERRORS else 0.0
 
 
 def damage_rate_change(window: Window, forecast: BetaForecast) -> DamageRateChange | None:
-    """None while either side has too few passages to tell."""
+    """Compare the rate of damage in the window's last `recent_days` with that before them.
+
+    Returns None while either side has fewer than `LEAST_PASSAGES` passages.
+    """
     recent_s = window.traffic.recent_s
     earlier, recent = window.damages_apart(recent_s)
     if min(len(earlier), len(recent)) < LEAST_PASSAGES:
@@ -61,4 +67,5 @@ def damage_rate_change(window: Window, forecast: BetaForecast) -> DamageRateChan
 
 
 def _variance(damages: FloatArray, total: float) -> float:
+    """Return the variance of ln(total), Σd² / (Σd)², for passages that arrive at random."""
     return float(damages @ damages) / total**2

@@ -12,6 +12,8 @@ REFERENCE_CYCLES = 2e6
 
 @dataclass(frozen=True)
 class DesignCurve:
+    """The S-N curve of one detail category in a design code."""
+
     code: str
     """`AREMA` (the same curves as AASHTO's) or `EN` (EN 1993-1-9)."""
     category: str
@@ -25,7 +27,10 @@ class DesignCurve:
         return f"{self.code} {self.category}"
 
     def damage(self, ranges_mpa: FloatArray, counts: FloatArray) -> float:
-        """Miner's sum of these cycles."""
+        """Return Miner's sum Σ n/N of these cycles on this curve.
+
+        The slope is 3. An EN curve has slope 5 beyond 5e6 cycles, and a cut-off at 1e8.
+        """
         per_cycle = (ranges_mpa / self.reference_mpa) ** 3 / REFERENCE_CYCLES
         if self.code == "EN":
             flatter = (ranges_mpa / self.threshold_mpa) ** 5 / 5e6
@@ -56,7 +61,7 @@ EN_CURVES = tuple(
 
 
 def find_curve(name: str) -> DesignCurve | None:
-    """The curve that `AREMA D`, `aashto-e'`, `EN 71`, or a bare `D` or `71` names."""
+    """Return the curve named as `AREMA D`, `aashto-e'`, `EN 71`, `D` or `71`; None if unknown."""
     text = "".join(name.upper().replace("′", "'").replace("’", "'").replace("-", " ").split())
     for prefixes, curves in (
         (("", "AREMA", "AASHTO"), AREMA_CURVES),

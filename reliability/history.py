@@ -1,4 +1,7 @@
-"""One sensor's life, passage by passage. Its work does not grow with the years on record."""
+"""Accumulate one sensor's damage passage by passage, and assess its reliability.
+
+Only running totals and the window are kept, so the work does not grow with the years on record.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -22,7 +25,7 @@ FULL_WINDOW_PASSAGES = 100
 
 @dataclass(frozen=True)
 class Elapsed:
-    """The time since the last passage."""
+    """The time since the last passage, split into observed time and outage."""
 
     observed_s: float = 0.0
     outage_s: float = 0.0
@@ -35,6 +38,7 @@ class DamageTotals:
     """A sensor's running totals. With its window, they are all that its history needs."""
 
     observed_s: float = 0.0
+    """The time for which the sensor has been observed, with outages left out."""
     breaks: int = 0
     passages: int = 0
     missed: int = 0
@@ -42,38 +46,49 @@ class DamageTotals:
     """It missed the last passage, so the time since then is not observed."""
     cycles: float = 0.0
     sum_s3: float = 0.0
+    """Σ n·S³ of the counted passages, with S in MPa."""
     max_range_mpa: float = 0.0
     life_damage: float | None = None
     """Σ n·S^m since the bridge opened; None until the first window is full."""
     life_code_damage: float = 0.0
+    """Miner's sum on the design curve since the bridge opened; 0 while `life_damage` is None."""
     spare_trains: float = 0.0
     """Trains seen ahead of `trains_per_day`, so that a quiet night is no shortfall."""
     rate_per_year: float = 0.0
-    """The last known rate, at which unseen time is priced."""
+    """The last known passages a year, at which trains are assumed to run during an outage."""
     overloaded_s: float | None = None
     """The observed time when it last missed a passage for being too heavy to measure."""
 
 
 @dataclass(frozen=True)
 class Assessment:
+    """A sensor's reliability at one moment, and how far it can be relied on."""
+
     load_model: LoadModel
     forecast: BetaForecast | None
     """None without an age or a rate."""
     window_passages: int
     measured_per_year: float | NoRate
+    """The passages a year measured in the window, or why there is no such rate."""
     above_stated_rate: bool
+    """The measured rate is clearly above `trains_per_day`."""
     trusted: bool
+    """The window is trusted, and lacks no heavy trains."""
     lacks_heavy_trains: bool
     """The window left out passages for their weight, so its means are too low."""
     code_damage: float | None
+    """Miner's sum on the design curve since the bridge opened; None without a forecast."""
     rate_change: DamageRateChange | None
 
     @property
     def provisional(self) -> bool:
+        """Whether the window holds fewer than `FULL_WINDOW_PASSAGES` passages."""
         return self.window_passages < FULL_WINDOW_PASSAGES
 
 
 class History:
+    """One sensor's damage totals and window, updated passage by passage."""
+
     def __init__(
         self,
         resistance: Resistance,
@@ -94,7 +109,11 @@ class History:
         load_error: float = 0.0,
         trusted: bool = True,
     ) -> None:
-        """Count a passage that the sensor saw, or that was estimated for it."""
+        """Count a passage that the sensor measured, or that was estimated for it.
+
+        When the first window is full, the damage of the life so far is fixed at the window's mean
+        damage times the passages since the opening (Eq. 9). After that each passage adds its own.
+        """
         was = self._after(elapsed)
         row = (was.observed_s, was.breaks, load.cycles, load.damage, load.code_damage)
         self.window = self.window.plus((*row, load_error, trusted))
@@ -129,13 +148,13 @@ class History:
         )
 
     def miss(self, elapsed: Elapsed, too_heavy: bool = False) -> None:
-        """A passage that the sensor missed: the time that led up to it is an outage."""
+        """Count a passage that the sensor missed, and the time that led up to it as an outage."""
         was = self._after(_unobserved(elapsed))
         overloaded_s = was.observed_s if too_heavy else was.overloaded_s
         self.totals = replace(was, missed=was.missed + 1, blind=True, overloaded_s=overloaded_s)
 
     def assess(self, elapsed: Elapsed, age_years: float | None) -> Assessment | None:
-        """Where the sensor stands `elapsed` after the last passage; None before its first."""
+        """Return the assessment at `elapsed` after the last passage; None before the first."""
         if not len(self.window):
             return None
         now = self._after(_unobserved(elapsed) if self.totals.blind else elapsed)
@@ -174,6 +193,10 @@ class History:
         )
 
     def _rate(self, window: Window, totals: DamageTotals) -> float | None:
+        """Return the passages a year: the stated rate, or else the measured one.
+
+        Failing both, it is the last known rate once the lifetime damage is fixed, and None before.
+        """
         if self.traffic.trains_per_day is not None:
             return self.traffic.trains_per_day * YEAR_DAYS
         measured = window.measured_rate()
@@ -182,7 +205,11 @@ class History:
         return None if totals.life_damage is None else totals.rate_per_year
 
     def _after(self, elapsed: Elapsed) -> DamageTotals:
-        """The account once the trains that went unseen in `elapsed` are priced."""
+        """Return the totals after `elapsed`, with the damage of the trains that went unseen in it.
+
+        Those are the trains of an outage, and any shortfall against `trains_per_day`. Each adds the
+        window's mean damage, but only once the lifetime damage is fixed.
+        """
         was = self.totals
         if not (elapsed.observed_s or elapsed.outage_s or elapsed.breaks):
             return was
@@ -202,4 +229,5 @@ class History:
 
 
 def _unobserved(elapsed: Elapsed) -> Elapsed:
+    """Return `elapsed` with its observed time counted as outage."""
     return Elapsed(outage_s=elapsed.observed_s + elapsed.outage_s, breaks=elapsed.breaks)

@@ -8,7 +8,10 @@ from reliability.arrays import FloatArray
 
 
 def silverman_bandwidth(samples: FloatArray) -> float:
-    """Eq. 8 of Akintunde et al. The sd stands alone where the quartiles meet; 0 for one sample."""
+    """Return Silverman's h = 0.9 · min(sd, IQR/1.34) · count^(−1/5): Eq. 8 of Akintunde et al.
+
+    It has the samples' unit. Where the IQR is 0 the sd is used alone, and under two samples give 0.
+    """
     count = len(samples)
     if count < 2:
         return 0.0
@@ -21,14 +24,17 @@ def silverman_bandwidth(samples: FloatArray) -> float:
 
 
 def _quantile(ordered: FloatArray, share: float) -> float:
-    """Interpolated linearly. It runs for each sensor at each passage, and numpy's is slow."""
+    """Return a quantile of sorted samples, interpolated linearly.
+
+    It runs for each sensor at each passage, and numpy's is slow.
+    """
     rank, beyond = divmod(share * (len(ordered) - 1), 1)
     below, above = ordered[int(rank) : int(rank) + 2].tolist()
     return float(below + beyond * (above - below))
 
 
 def density(samples: FloatArray, at: FloatArray) -> FloatArray:
-    """Eq. 7 of Akintunde et al."""
+    """Return the samples' estimated probability density at `at`: Eq. 7 of Akintunde et al."""
     bandwidth = silverman_bandwidth(samples)
     if bandwidth == 0:
         raise ValueError("a density needs at least two samples that differ")

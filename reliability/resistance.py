@@ -1,4 +1,7 @@
-"""What a detail can carry, in the units of S·N^(1/m) with S in MPa."""
+"""A detail's fatigue resistance R, and the index β of the limit state R − Q for a load Q.
+
+R and Q are in the units of S·N^(1/m), with S in MPa, as in Eq. 5 of Akintunde et al.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +13,8 @@ _LEAST_LOAD = 1e-6
 
 @dataclass(frozen=True)
 class NormalResistance:
+    """A normally distributed resistance, for an S-N curve of slope `m`."""
+
     mean: float
     sd: float
     m: float
@@ -17,11 +22,17 @@ class NormalResistance:
     """The largest range that the tests behind it cover."""
 
     def beta(self, load_mean: float, load_cov: float) -> float:
-        """Eq. 3 of Akintunde et al., for a load with this coefficient of variation."""
+        """Return β = (μ_R − μ_Q) / √(σ_R² + σ_Q²): Eq. 3 of Akintunde et al.
+
+        μ_Q is `load_mean`, and σ_Q is that times `load_cov`, its coefficient of variation.
+        """
         return (self.mean - load_mean) / math.hypot(self.sd, load_mean * load_cov)
 
     def load_at(self, beta: float, load_cov: float) -> float:
-        """The mean load that gives this index: 0 if even none does, infinite if no load can."""
+        """Return the mean load at which the index is `beta`: the inverse of the method `beta`.
+
+        It is 0 if the unloaded index is no higher, and infinite if no load takes the index so low.
+        """
         spare = self.mean**2 - (beta * self.sd) ** 2
         if beta > 0 and spare <= 0:
             return 0.0
@@ -36,7 +47,10 @@ class NormalResistance:
 
 @dataclass(frozen=True)
 class LognormalResistance:
-    """From ln N = ln k − m ln S + σ·ε, with S a range in MPa."""
+    """A lognormal resistance, from the S-N curve ln N = ln k − m ln S + σ·ε.
+
+    S is a range in MPa, and ε is standard normal. So ln R has mean ln k / m and sd σ / m.
+    """
 
     ln_k: float
     m: float
@@ -45,13 +59,17 @@ class LognormalResistance:
     """The largest range that the tests behind it cover."""
 
     def beta(self, load_mean: float, load_cov: float) -> float:
-        """The exact index for a lognormal load with this coefficient of variation."""
+        """Return β = (μ_lnR − ln μ_Q + ζ²/2) / √(σ_lnR² + ζ²), with ζ² = ln(1 + `load_cov`²).
+
+        This is Eq. 3 of Akintunde et al. on ln R − ln Q, and is exact for a lognormal load of mean
+        μ_Q = `load_mean` with that coefficient of variation.
+        """
         zeta2 = math.log1p(load_cov**2)
         margin = self.ln_k / self.m - math.log(max(load_mean, _LEAST_LOAD)) + zeta2 / 2
         return margin / math.sqrt((self.sigma / self.m) ** 2 + zeta2)
 
     def load_at(self, beta: float, load_cov: float) -> float:
-        """The mean load that gives this index: 0 if even none does."""
+        """Return the mean load whose index is `beta`; 0 if the unloaded index is no higher."""
         zeta2 = math.log1p(load_cov**2)
         margin = beta * math.sqrt((self.sigma / self.m) ** 2 + zeta2)
         load_mean = math.exp(self.ln_k / self.m + zeta2 / 2 - margin)
@@ -69,5 +87,5 @@ BUILT_IN: dict[str, Resistance] = {
 
 
 def failure_probability(beta: float) -> float:
-    """Φ(−β)."""
+    """Return the probability of failure Φ(−β): Eq. 4 of Akintunde et al."""
     return 0.5 * math.erfc(beta / math.sqrt(2))

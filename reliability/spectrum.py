@@ -1,4 +1,7 @@
-"""A passage's cycles in a form that is small to keep, and can be priced again later."""
+"""A passage's cycles as a small histogram of strain ranges, and the damage that they do.
+
+The histogram is in strain, so its damage can be worked out again with other detail properties.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -22,20 +25,24 @@ _GATE_SLACK = 1 - 1e-6
 
 @dataclass(frozen=True)
 class DetailProperties:
-    """What turns a gauge's strain into damage at a detail."""
+    """The properties that turn a gauge's strain into damage at a detail."""
 
     mpa_per_ue: float
+    """The detail's stress for one microstrain at the gauge."""
     gate_mpa: float = 0.0
+    """Cycles of a smaller range are left out."""
     m: float = 3.0
+    """The slope of the detail's resistance."""
     curve: DesignCurve | None = None
 
 
 @dataclass(frozen=True)
 class PassageDamage:
-    """What one passage did to one detail."""
+    """The cycles and the damage of one passage at one detail."""
 
     cycles: float
     sum_s3: float
+    """Σ n·S³, with S in MPa."""
     max_range_mpa: float
     damage: float
     """Σ n·S^m, with the slope of the detail's resistance."""
@@ -44,6 +51,7 @@ class PassageDamage:
 
     @property
     def s_re_mpa(self) -> float:
+        """The equivalent (root-mean-cube) range, Eq. 6 of Akintunde et al.; 0 with no cycles."""
         return float((self.sum_s3 / self.cycles) ** (1 / 3)) if self.cycles else 0.0
 
 
@@ -63,7 +71,7 @@ class Spectrum:
 
     @classmethod
     def of_each(cls, cycles_ue: Sequence[Cycles], gates_ue: Sequence[float]) -> list["Spectrum"]:
-        """Several sensors' at once, which is much quicker than each in turn."""
+        """Bin the cycles of several sensors at once, which is much quicker than each in turn."""
         if not cycles_ue:
             return []
         sizes = [len(each.ranges) for each in cycles_ue]
@@ -86,6 +94,7 @@ class Spectrum:
         ]
 
     def to_damage(self, pricing: DetailProperties) -> PassageDamage:
+        """Return the cycles, Σ n·S³, Σ n·S^m and code damage of the ranges that pass the gate."""
         ranges_mpa, counts = self.ranges_ue * pricing.mpa_per_ue, self.counts
         kept = ranges_mpa >= max(pricing.gate_mpa * _GATE_SLACK, sys.float_info.min)
         if not (bins := np.count_nonzero(kept)):
@@ -106,7 +115,7 @@ class Spectrum:
 
 
 def _bins(ranges_ue: FloatArray) -> NDArray[np.int64]:
-    """Counted from 0."""
+    """Return the bin of each range, counted from 0."""
     octaves = np.log2(ranges_ue / _NOISE_UE)
     bins = octaves * _NOISE_BINS_PER_OCTAVE
     octaves *= _BINS_PER_OCTAVE

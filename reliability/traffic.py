@@ -11,12 +11,15 @@ YEAR_S = YEAR_DAYS * DAY_S
 
 @dataclass(frozen=True)
 class Traffic:
+    """The settings for a bridge's traffic, and for the window in which it is measured."""
+
     trains_per_day: float | None = None
-    """None: measure it."""
+    """The stated rate; None to measure it."""
     growth: float = 0.0
+    """The yearly growth of the traffic, r of Eq. 9 in Akintunde et al.: 0.01 is 1%."""
     window_days: float = 60.0
     every_train_recorded: bool = False
-    """The user vouches that the records of a triggered logger leave no train out."""
+    """The user states that the records of a triggered logger leave no train out."""
     recent_days: float = 7.0
     """The part of the window that a drop in β compares with the rest."""
 
@@ -30,12 +33,20 @@ class Traffic:
 
 
 class NoRate(StrEnum):
+    """The reason why no rate of passages can be measured."""
+
     TOO_SHORT = "too_short"
+    """Less than a day has been observed."""
     CHOSEN_RECORDS = "chosen_records"
+    """The data looks like selected records of one train each, which may leave trains out."""
 
 
 def traffic_years(age_years: float, age_now_years: float, growth: float) -> float:
-    """G of Eq. 9 in Akintunde et al.: the traffic up to an age, in years of today's traffic."""
+    """Return the traffic from the opening up to `age_years`, in years of today's traffic.
+
+    This is G(y) = ((1 + r)^y − 1) / (r (1 + r)^y₀), or y if r = 0. It is Eq. 9 of Akintunde et al.
+    divided by today's cycles a year, with today's age y₀ in place of their 100 years.
+    """
     if growth == 0:
         return age_years
     rate = math.log1p(growth)
@@ -43,7 +54,10 @@ def traffic_years(age_years: float, age_now_years: float, growth: float) -> floa
 
 
 def look_chosen(passages: int, lone_passages: int, stretches: int, observed_s: float) -> bool:
-    """Whether nearly every unbroken stretch of data is one passage, as chosen records are."""
+    """Return whether nearly every unbroken stretch of data is one passage, as in chosen records.
+
+    `lone_passages` counts the passages that have a stretch to themselves.
+    """
     return (
         lone_passages >= 0.8 * stretches
         and lone_passages >= 0.5 * passages
@@ -52,6 +66,6 @@ def look_chosen(passages: int, lone_passages: int, stretches: int, observed_s: f
 
 
 def clearly_above(passages: int, observed_s: float, trains_per_day: float) -> bool:
-    """Whether a count exceeds a rate by a tenth, and by more than chance would explain."""
+    """Return whether a count exceeds a rate by a tenth, and by more than chance would explain."""
     expected = trains_per_day * observed_s / DAY_S
     return passages > max(1.1 * expected, expected + 3 * math.sqrt(expected))

@@ -1,4 +1,4 @@
-"""The passages of a sensor's last days of observed time."""
+"""The rolling window: the passages of a sensor's last `window_days` of observed time."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +18,8 @@ code damage; then its error in load, and whether it is trusted."""
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """An immutable table of the passages in the window, a `WindowRow` for each, oldest first."""
+
     rows: FloatArray
     """Each column lies together in memory, since every figure is a sum down one."""
     observed_s: float
@@ -26,11 +28,13 @@ class Window:
 
     @classmethod
     def of(cls, rows: list[WindowRow], traffic: Traffic) -> "Window":
+        """Build the window that ends at the last of these rows."""
         table = np.asfortranarray(np.array(rows, dtype=np.float64).reshape(-1, 7))
         return cls._until(rows[-1][_OBSERVED_S] if rows else 0.0, table, traffic)
 
     @classmethod
     def _until(cls, observed_s: float, rows: FloatArray, traffic: Traffic) -> "Window":
+        """Build the window that ends at `observed_s`, leaving out the rows that are too old."""
         first = rows[:, _OBSERVED_S].searchsorted(observed_s - traffic.window_s, side="right")
         return cls(rows[first:], observed_s, traffic)
 
@@ -38,12 +42,13 @@ class Window:
         return len(self.rows)
 
     def at(self, observed_s: float) -> "Window":
-        """The window once the sensor has been observed for this long."""
+        """Return the window as it is once the sensor has been observed for `observed_s`."""
         if observed_s == self.observed_s:
             return self
         return self._until(observed_s, self.rows, self.traffic)
 
     def plus(self, row: WindowRow) -> "Window":
+        """Return the window with this passage added, and its end moved up to the passage."""
         rows = np.empty((len(self) + 1, 7), order="F")
         rows[:-1], rows[-1] = self.rows, row
         return self._until(row[_OBSERVED_S], rows, self.traffic)
@@ -54,6 +59,7 @@ class Window:
 
     @property
     def length_s(self) -> float:
+        """The observed time that the window covers."""
         return min(self.observed_s, self.traffic.window_s)
 
     @property
@@ -66,7 +72,10 @@ class Window:
 
     @property
     def trusted(self) -> bool:
-        """The newest estimate is, and nearly all before it: an odd one does not taint months."""
+        """Whether the newest passage is trusted, and so are 95% of the passages and the damage.
+
+        So one untrusted estimate does not make months of results untrusted.
+        """
         if self._means[_TRUSTED] == 1:
             return True
         trusted, damages = self.rows[:, _TRUSTED], self.rows[:, _DAMAGE]
@@ -74,16 +83,17 @@ class Window:
         return bool(trusted[-1] and nearly_all)
 
     def load_model(self, resistance: Resistance) -> LoadModel:
+        """Return the load model of the window's passages, with their mean error in load."""
         error = self._means[_ERROR]
         return LoadModel.of(self.rows[:, _CYCLES], self.rows[:, _DAMAGE], resistance, error)
 
     def damages_apart(self, recent_s: float) -> tuple[FloatArray, FloatArray]:
-        """Each passage's damage before the last `recent_s`, and in it."""
+        """Return the damage of each passage before the last `recent_s`, and of each within it."""
         first = self.rows[:, _OBSERVED_S].searchsorted(self.observed_s - recent_s, side="right")
         return self.rows[:first, _DAMAGE], self.rows[first:, _DAMAGE]
 
     def measured_rate(self) -> float | NoRate:
-        """Passages a year."""
+        """Return the passages a year of observed time, or the reason why there is no such rate."""
         return self._measured_rate
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Run as a script on a kernel's source, it writes the machine code to standard output.
+"""A script that compiles a kernel's source, and writes the machine code to standard output.
 
 The source names its function and that function's numba types as `KERNEL` and `ARGUMENTS`.
 Nothing imports this file: see `reliability.native.loader`.
@@ -13,7 +13,7 @@ from numba import cfunc, types
 
 
 def machine_code(source: str) -> bytes:
-    """An object file that defines `kernel`, for any processor of this architecture."""
+    """Compile an object file that defines `kernel`, for any processor of this architecture."""
     names = runpy.run_path(source, run_name="kernel")
     compiled = cfunc(types.int64(*names["ARGUMENTS"]), error_model="numpy")(names["KERNEL"])
     module = llvm.parse_assembly(compiled.inspect_llvm())

@@ -22,7 +22,7 @@ from threading import Lock
 log = logging.getLogger(__name__)
 
 Kernel = Callable[..., int]
-"""It is given the address of each array."""
+"""A compiled function. Arrays are passed to it by address."""
 
 _COMPILER = Path(__file__).with_name("compile.py")
 _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
@@ -61,7 +61,10 @@ def _load_once(source: Path, arguments: tuple[type, ...]) -> Kernel | None:
 
 
 def _folders() -> list[Path]:
-    """Where the user says; beside the source; systemd's `CacheDirectory`; the user's cache."""
+    """Return the cache folders, in order of preference.
+
+    They are `NUMBA_CACHE_DIR`, one beside the source, systemd's `CacheDirectory`, and the user's.
+    """
     folders = [os.environ.get("NUMBA_CACHE_DIR", ""), str(_COMPILER.with_name("__pycache__"))]
     folders.append(os.environ.get("CACHE_DIRECTORY", "").partition(os.pathsep)[0])
     with suppress(RuntimeError):  # A service's user may have no home.
@@ -71,7 +74,7 @@ def _folders() -> list[Path]:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """Only this user can change it, or root, or whoever owns our source already."""
+    """Return whether only this user, root or the owner of our source can change a file."""
     if sys.platform == "win32":
         return True  # Its modes say nothing; the install and the user's profile have their ACLs.
     owners = 0, os.geteuid(), _COMPILER.stat().st_uid
@@ -79,6 +82,7 @@ def _is_private(status: os.stat_result) -> bool:
 
 
 def _read(path: Path) -> bytes | None:
+    """Return the cached machine code; None if it is missing, corrupt or not private."""
     with suppress(OSError):
         if _is_private(path.parent.stat()):
             with path.open("rb") as file:
@@ -91,6 +95,7 @@ def _read(path: Path) -> bytes | None:
 
 
 def _write(path: Path, code: bytes) -> bool:
+    """Cache the machine code behind its SHA-256, and return whether that was possible."""
     with suppress(OSError):
         path.parent.mkdir(mode=0o755, parents=True, exist_ok=True)
         if _is_private(path.parent.stat()):

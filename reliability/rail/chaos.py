@@ -23,7 +23,10 @@ class Basis:
 
     @classmethod
     def on(cls, samples: FloatArray, degree: int, mixed_degree: int | None = None) -> "Basis":
-        """By Gram–Schmidt. A product of different inputs goes only up to `mixed_degree`."""
+        """Build the basis on these samples, by Gram–Schmidt.
+
+        A product of different inputs goes only up to `mixed_degree`.
+        """
         varying = np.flatnonzero(np.ptp(samples, axis=0) > 1e-9 * np.abs(samples).max(axis=0))
         monomials = [
             monomial
@@ -56,7 +59,7 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class SparseChaos:
-    """One expansion for each output, on a shared basis."""
+    """A sparse polynomial chaos expansion for each output, on a shared basis."""
 
     basis: Basis
     coefficients: FloatArray
@@ -89,7 +92,10 @@ class SparseChaos:
 
 
 def sparse_terms(coefficients: FloatArray, tolerance: float) -> np.typing.NDArray[np.intp]:
-    """Eq. 14: the constant, and the fewest others that hold all but `tolerance` of the variance."""
+    """Return the constant and the fewest terms that hold all but `tolerance` of the variance.
+
+    This is Eq. 14. The terms are given by their indices.
+    """
     order = 1 + np.argsort(-(coefficients[1:] ** 2), kind="stable")
     squares = coefficients[order] ** 2
     needed = np.cumsum(squares) - squares < (1 - tolerance) * squares.sum()
@@ -97,7 +103,10 @@ def sparse_terms(coefficients: FloatArray, tolerance: float) -> np.typing.NDArra
 
 
 def relative_error(exact: FloatArray, estimates: FloatArray) -> float:
-    """Eq. 15, with the variance outside the square. Several outputs pool both sums."""
+    """Return the mean squared error as a share of the variance.
+
+    This is Eq. 15, with the variance outside the square. Several outputs pool both sums.
+    """
     variance = np.mean((exact - exact.mean(axis=0)) ** 2)
     # Outputs that are all alike leave only rounding, which is no error.
     return float(np.mean((exact - estimates) ** 2) / (variance + 1e-12 * np.mean(exact**2)))

@@ -10,6 +10,8 @@ from reliability.arrays import FloatArray
 
 
 class Conditions(NamedTuple):
+    """The radius, rail age and speed of a site. The field names are keys of the study file."""
+
     radius_m: float
     age_years: float
     speed_kmh: float
@@ -17,7 +19,7 @@ class Conditions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """ln(size) is linear in 1/radius, ln(1 + age) and speed, as far as the sites can show."""
+    """A regression of ln(size) on 1/radius, ln(1 + age) and speed, as far as the sites show it."""
 
     sites: FloatArray
     used: tuple[int, ...]
@@ -26,7 +28,7 @@ class Trend:
 
     @classmethod
     def fit(cls, sites: Sequence[Conditions], sizes: FloatArray) -> "Trend":
-        """`sizes` has a row for each site, and may have a column for each kind."""
+        """Fit the trend to `sizes`: a row for each site, and optionally a column for each kind."""
         design = np.array([_regressors(site) for site in sites])
         used: list[int] = []
         for index in range(3):
@@ -44,7 +46,7 @@ class Trend:
         return size
 
     def unsupported(self, conditions: Conditions) -> list[tuple[str, bool]]:
-        """Each condition that the sites do not vouch for, and whether it is extrapolated."""
+        """Return each condition that the sites do not support, and whether it is extrapolated."""
         low, high = self.sites.min(axis=0), self.sites.max(axis=0)
         return [
             (name, index in self.used)

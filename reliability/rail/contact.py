@@ -34,7 +34,7 @@ class WheelState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The strips in contact, which need not adjoin."""
+    """A contact patch: the strips in contact, which need not adjoin, and their stresses."""
 
     strips: np.typing.NDArray[np.intp]
     widths_mm: FloatArray
@@ -62,7 +62,10 @@ class Patch:
 
 
 def contact_patch(pairing: Pairing, rail: Rail, state: WheelState) -> Patch:
-    """`rail` is the pairing's, worn. The wheel must carry some load."""
+    """Solve the pressure and the traction under a wheel.
+
+    `rail` is the pairing's rail, worn. The wheel must carry some load.
+    """
     above = facing(rail, pairing.wheel, pairing.centred_tape_mm + state.shift_mm, state.roll_rad)
     strips, halves_mm, peaks_mpa = _pressed(pairing, rail, above, state)
     pressures = np.minimum(np.outer(_ELLIPSE, peaks_mpa), pairing.pressure_cap_mpa)
@@ -101,6 +104,7 @@ def contact_patch(pairing: Pairing, rail: Rail, state: WheelState) -> Patch:
 def _pressed(
     pairing: Pairing, rail: Rail, above: Facing, state: WheelState
 ) -> tuple[np.typing.NDArray[np.intp], FloatArray, FloatArray]:
+    """Return the strips that touch, with their half-lengths and uncapped peak pressures."""
     total_n = state.tread_n + state.flange_n
     cosines, sines = np.cos(above.angles_rad), np.sin(above.angles_rad)
     zones = np.array([~above.on_flange, above.on_flange])

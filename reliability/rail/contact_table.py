@@ -14,7 +14,7 @@ _WIDEST_MM = 30.0
 
 
 def contact_table(pairing: Pairing, rail: Rail) -> FloatArray:
-    """Shaped (zone, shift, figure), for the tread and then the flange.
+    """Tabulate the contact, shaped (zone, shift, figure), for the tread and then the flange.
 
     The figures are the wheel's height at first touch and its added radius, in m; the sine and
     cosine of the contact angle; and the creep coefficients f11, f22 and f23 under 1 N.
@@ -42,7 +42,10 @@ def contact_table(pairing: Pairing, rail: Rail) -> FloatArray:
 
 
 def _creep_coefficients(pairing: Pairing, along: FloatArray, across: FloatArray) -> FloatArray:
-    """For the gap along·x² + across·y², by Hamrock and Brewe's fit to Hertz's ellipse."""
+    """Return f11, f22 and f23 under 1 N, for the gap along·x² + across·y².
+
+    The ellipse is by Hamrock and Brewe's fit to Hertz's.
+    """
     ratio = np.maximum(along / across, across / along)
     slender = ratio ** (2 / np.pi)
     integral = 1 + (np.pi / 2 - 1) / ratio

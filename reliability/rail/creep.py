@@ -6,7 +6,10 @@ from reliability.arrays import FloatArray
 
 
 def kalker_coefficients(aspect: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """C11, C22 and C23 of steel for an ellipse's length over its width: fits to Kalker's table."""
+    """Return C11, C22 and C23 of steel for an ellipse's length over its width.
+
+    They are fits to Kalker's table.
+    """
     g = np.clip(aspect, 0.1, 10.0)
     return (
         3.2893 + g * (0.975 - 0.012 * g),
@@ -16,7 +19,7 @@ def kalker_coefficients(aspect: FloatArray) -> tuple[FloatArray, FloatArray, Flo
 
 
 def saturation(linear_n: FloatArray, limit_n: FloatArray) -> FloatArray:
-    """Shen, Hedrick and Elkins' factor, which brings a force of the linear theory under μN."""
+    """Return Shen, Hedrick and Elkins' factor, which brings a linear creep force under μN."""
     ratio = linear_n / (3 * limit_n + 1e-9)
     short = np.minimum(ratio, 1.0)
     factor: FloatArray = (1 - short + short * short / 3) / np.maximum(ratio, 1.0)
@@ -24,7 +27,7 @@ def saturation(linear_n: FloatArray, limit_n: FloatArray) -> FloatArray:
 
 
 def flexibilities(half_length_mm: float, half_width_mm: float, shear_mpa: float) -> FloatArray:
-    """FASTSIM's three, in mm/MPa, which make it agree with the linear theory on this ellipse."""
+    """Return FASTSIM's three flexibilities in mm/MPa, which match linear theory on this ellipse."""
     aspect = np.clip(np.array(half_length_mm / half_width_mm), 0.1, 10.0)
     c11, c22, c23 = kalker_coefficients(aspect)
     factors = np.array([8 / (3 * c11), 8 / (3 * c22), np.pi * np.sqrt(aspect) / (4 * c23)])
@@ -32,7 +35,7 @@ def flexibilities(half_length_mm: float, half_width_mm: float, shear_mpa: float)
 
 
 def fastsim(growth_mpa: np.typing.NDArray[np.complex128], limits_mpa: FloatArray) -> FloatArray:
-    """Kalker's FASTSIM, on arrays shaped (step, strip) that start at the leading edge.
+    """Run Kalker's FASTSIM, on arrays shaped (step, strip) that start at the leading edge.
 
     Traction, as x + iy, grows by `growth_mpa` at each step while it sticks, and slides at its
     limit. Returns its x and y parts.

@@ -19,7 +19,7 @@ DEVIATOR = np.array(
 
 
 def dang_van_index(stresses: ArrayLike, a: float, b: float) -> float:
-    """The greatest τ / (b − a·h) over one cycle of tensors, shaped (time, 3, 3).
+    """Return the greatest τ / (b − a·h) over one cycle of tensors, shaped (time, 3, 3).
 
     `b` has the stresses' unit, and tension is positive. Above 1 the steel is subject to fatigue.
     The index is infinite where the hydrostatic tension alone reaches b / a.
@@ -40,7 +40,7 @@ def dang_van_index(stresses: ArrayLike, a: float, b: float) -> float:
 
 
 def indices(stresses: FloatArray, a: float, b: float) -> FloatArray:
-    """The index of many cycles, shaped (point, time, 6) in the order of `DEVIATOR`."""
+    """Return the index of each of many cycles, shaped (point, time, 6) in `DEVIATOR`'s order."""
     deviators = stresses @ DEVIATOR.T
     shear = greatest_shear(deviators - smallest_spheres(deviators)[:, None])
     strength = b - a * stresses[..., :3].mean(axis=-1)
@@ -50,7 +50,7 @@ def indices(stresses: FloatArray, a: float, b: float) -> FloatArray:
 
 
 def greatest_shear(deviators: FloatArray) -> FloatArray:
-    """Half of σ1 − σ3, from the invariants."""
+    """Return half of σ1 − σ3, from the invariants."""
     first, second, *shears = np.moveaxis(deviators, -1, 0)
     xx, yy = 2 * first / _ROOT6, second / _ROOT2 - first / _ROOT6
     zz = -xx - yy
@@ -63,7 +63,7 @@ def greatest_shear(deviators: FloatArray) -> FloatArray:
 
 
 def smallest_spheres(clouds: FloatArray) -> FloatArray:
-    """The centre of the smallest hypersphere round each cloud, shaped (cloud, point, axis).
+    """Return the centre of the smallest hypersphere round each cloud of (cloud, point, axis).
 
     An active-set method on the dual problem, which ends at the exact answer: the centre is a
     weighted mean of the points on the sphere. The furthest point joins them until none is outside.

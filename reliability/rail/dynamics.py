@@ -25,7 +25,7 @@ class DerailmentError(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """One for each run."""
+    """The track of each run: its irregularities and its two rails."""
 
     step_m: float
     irregularities: FloatArray
@@ -41,6 +41,8 @@ class Tracks:
 
 @dataclass(frozen=True, eq=False)
 class Ride:
+    """The state of each wheel, and the force on it, at the sampled places of each run."""
+
     states: FloatArray
     """(place, wheel, run, field of `WheelState`)."""
     forces_n: FloatArray
@@ -50,7 +52,10 @@ class Ride:
 def ride(
     vehicle: Vehicle, pairing: Pairing, curve: Curve, tracks: Tracks, places_m: FloatArray
 ) -> Ride:
-    """What each wheel does when the leading axle is at each of `places_m`, in rising order."""
+    """Simulate the runs, and sample each wheel as the leading axle reaches each of `places_m`.
+
+    The places must be in rising order.
+    """
     half_m, radius_m = pairing.half_spacing_mm / 1000, pairing.wheel.radius_mm / 1000
     frame = Suspension(vehicle, curve, half_m, radius_m)
     contact = _Contact(pairing, curve, tracks)
@@ -92,7 +97,7 @@ def ride(
 
 
 class _Contact:
-    """Forces on the wheels, in arrays shaped (zone, wheel, run)."""
+    """The contact forces between the wheels and the rails, in arrays shaped (zone, wheel, run)."""
 
     def __init__(self, pairing: Pairing, curve: Curve, tracks: Tracks) -> None:
         self.radius_m, self.speed_m_s = pairing.wheel.radius_mm / 1000, curve.speed_m_s
@@ -106,6 +111,7 @@ class _Contact:
         self._overlap: FloatArray | None = None
 
     def geometry(self, shift_m: FloatArray) -> FloatArray:
+        """Interpolate the figures of `contact_table` at each wheel's shift."""
         place = (1000 * shift_m - SHIFTS_MM[0]) / SHIFT_STEP_MM
         cell = np.clip(place.astype(np.intp), 0, len(SHIFTS_MM) - 2)
         rows = self._starts + cell
@@ -118,6 +124,7 @@ class _Contact:
     def forces(
         self, motion: FloatArray, rates: FloatArray, step_s: float
     ) -> tuple[FloatArray, FloatArray, tuple[FloatArray, ...]]:
+        """Return the force on each wheel, and each zone's normal force and creepages."""
         touch, rise, sine, cosine, f11, f22, f23 = self.geometry(motion[1])
         overlap = np.maximum((touch - motion[2]) * cosine, 0)
         closing = 0 if self._overlap is None else overlap - self._overlap
@@ -146,7 +153,7 @@ class _Contact:
 
 
 def _rail_paths(tracks: Tracks, half_spacing_m: float) -> PPoly:
-    """Against distance: how far each rail lies outwards and up, shaped (axis, side, run)."""
+    """Return a spline over distance of each rail's offset outwards and up: (axis, side, run)."""
     places_m = tracks.step_m * np.arange(tracks.irregularities.shape[2])
     fade = np.sin(np.pi / 2 * np.minimum(places_m / _FADE_M, 1)) ** 2
     gauge, cant, *curvatures = (tracks.irregularities * fade).transpose(1, 2, 0)
@@ -159,7 +166,7 @@ def _rail_paths(tracks: Tracks, half_spacing_m: float) -> PPoly:
 
 
 def _at_rest(frame: Suspension, contact: _Contact, wheel_n: float) -> FloatArray:
-    """The position in which the suspension carries its loads, with the wheelsets held centred."""
+    """Return the position in which the suspension carries its loads, with centred wheelsets."""
     touch = contact.geometry(np.zeros(1))[0].max(axis=0)
     held = frame.wheels[[4, 6, 8, 9, 10, 11, 12, 14]]
     system = np.block([[frame.stiffness, 1e7 * held.T], [1e7 * held, np.zeros((8, 8))]])
@@ -171,7 +178,7 @@ def _at_rest(frame: Suspension, contact: _Contact, wheel_n: float) -> FloatArray
 
 
 def _time_step_s(frame: Suspension, contact: _Contact, wheel_n: float) -> float:
-    """Short enough for the explicit scheme: for the contact's spring, and for creep's damping."""
+    """Return a step that keeps the explicit scheme stable, for contact spring and creep damping."""
     # Twice the static load on a broad patch bounds both, whatever the profiles.
     load_n = 2 * wheel_n
     spring = 1.5 * contact.hertz ** (2 / 3) * np.cbrt(load_n)

@@ -1,4 +1,4 @@
-"""One contact, passed over the rail until it settles, to Dang Van's index over the section."""
+"""Dang Van's index over the section, for one contact that passes until the stress cycle settles."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,8 @@ DEPTHS_MM = np.array([0.25, 0.5, 0.8, 1.2, 1.6, 2.0, 2.5, 3.0, 3.6, 4.4, 5.5, 7.
 
 @dataclass(frozen=True, eq=False)
 class IndexMap:
+    """Dang Van's index over the section, with the passes taken and whether they settled."""
+
     values: FloatArray
     """At the section's `stations_mm`, by `DEPTHS_MM`."""
     passes: int
@@ -32,7 +34,10 @@ def index_map(
     dang_van: tuple[float, float],
     most_passes: int,
 ) -> IndexMap:
-    """`rail` is the one that the section was meshed from."""
+    """Pass the contact over the rail until it settles, and map Dang Van's index.
+
+    `rail` is the one that the section was meshed from.
+    """
     steady = shake_down(section, section.elastic(rail, patch), steel, most_passes)
     cycles = steady.stresses_mpa.reshape(len(section.stations_mm), len(section.depths_mm), -1)
     between = make_interp_spline(section.depths_mm, np.eye(len(section.depths_mm)), k=1)

@@ -44,7 +44,7 @@ class KarhunenLoeve:
 
 @dataclass(frozen=True, eq=False)
 class TrackField:
-    """Several kinds of irregularity, stationary along the track.
+    """A random field of several kinds of irregularity, stationary along the track.
 
     A track has hundreds of coefficients, too many for a chaos with every term free. But a
     stationary field is equally skewed everywhere. So each kind is one Hermite series in a Gaussian
@@ -61,7 +61,7 @@ class TrackField:
     def fit(
         cls, records: Sequence[FloatArray], sites: Sequence[Conditions], places: int
     ) -> "TrackField":
-        """From centred records shaped (kind, place), for stretches of `places` points."""
+        """Fit the field to centred (kind, place) records, for stretches of `places` points."""
         trend = Trend.fit(sites, np.array([record.std(axis=1) + _TINY for record in records]))
         scaled = [
             record / trend.size(site)[:, None] for record, site in zip(records, sites, strict=True)
@@ -81,7 +81,7 @@ class TrackField:
         )
 
     def draw(self, count: int, conditions: Conditions, rng: np.random.Generator) -> FloatArray:
-        """Shaped (count, kind, place)."""
+        """Draw `count` tracks for these conditions, shaped (count, kind, place)."""
         germs = self.germs.fields(rng.standard_normal((count, len(self.germs.deviations))))
         fields = germs.reshape(count, len(self.series), -1)
         for kind, (modes, series) in enumerate(zip(self.modes, self.series, strict=True)):
@@ -92,7 +92,7 @@ class TrackField:
 
 @dataclass(frozen=True, eq=False)
 class WearField:
-    """Wear round the rail's head."""
+    """A random field of wear round the rail's head."""
 
     mean: FloatArray
     modes: KarhunenLoeve
@@ -101,7 +101,7 @@ class WearField:
 
     @classmethod
     def fit(cls, wear_mm: FloatArray, sites: Sequence[Conditions]) -> "WearField":
-        """From profiles shaped (site, strip)."""
+        """Fit the field to wear profiles shaped (site, strip)."""
         trend = Trend.fit(sites, np.sqrt(np.mean(wear_mm**2, axis=1)) + 1e-3)
         scaled = wear_mm / np.array([trend.size(site) for site in sites])[:, None]
         centred = scaled - scaled.mean(axis=0)
@@ -119,7 +119,10 @@ class WearField:
 
 
 def _stationary_covariance(records: Sequence[FloatArray], places: int) -> FloatArray:
-    """Shaped (kind, place, kind, place), from every pair of points that lie that far apart."""
+    """Return the covariance, shaped (kind, place, kind, place).
+
+    Each entry is from every pair of points that lie that far apart.
+    """
     lags = np.arange(1 - places, places)
     sums = np.zeros((len(records[0]), len(records[0]), len(lags)))
     for record in records:

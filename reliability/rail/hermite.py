@@ -33,7 +33,10 @@ def germs_of(values: FloatArray, series: FloatArray) -> FloatArray:
 def fit_series(
     values: FloatArray, regressors: FloatArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
-    """c and β of values = Σ cₙ·Heₙ(germ) + regressors·β: a cubic, or a line if BIC prefers it."""
+    """Fit values = Σ cₙ·Heₙ(germ) + regressors·β, and return c and β.
+
+    The series is a cubic, or a line if BIC prefers it.
+    """
     design = np.empty((len(values), 0)) if regressors is None else regressors
     full = np.c_[np.ones(len(values)), design]
     start = np.linalg.lstsq(full, values)[0].astype(np.float64)
@@ -63,7 +66,10 @@ def fit_series(
 
 @dataclass(frozen=True, eq=False)
 class TriangularChaos:
-    """Variable i is a series in germ i, plus terms in the earlier germs that bind it to them."""
+    """A Hermite chaos of dependent variables.
+
+    Variable i is a series in germ i, plus terms in the earlier germs that bind it to them.
+    """
 
     series: list[FloatArray]
     terms: list[list[Term]]
@@ -71,7 +77,7 @@ class TriangularChaos:
 
     @classmethod
     def fit(cls, samples: FloatArray) -> "TriangularChaos":
-        """From samples shaped (sample, variable)."""
+        """Fit the chaos to samples shaped (sample, variable)."""
         chaos = cls([], [], [])
         germs = np.zeros_like(samples)
         for index, values in enumerate(samples.T):
@@ -103,7 +109,10 @@ def _evaluated(terms: list[Term], germs: FloatArray) -> FloatArray:
 
 
 def _telling_terms(values: FloatArray, earlier: FloatArray) -> list[Term]:
-    """Forward selection by the extended BIC, which allows for the many terms on offer."""
+    """Select the terms in the earlier germs that explain `values`.
+
+    It is forward selection by the extended BIC, which allows for the many candidates.
+    """
     count, germs = earlier.shape
     offered: list[Term] = [((germ, degree),) for germ in range(germs) for degree in (1, 2, 3)]
     offered += [((first, 1), (second, 1)) for first, second in combinations(range(germs), 2)]

@@ -25,10 +25,11 @@ IntArray = np.typing.NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Contacts:
-    """The peaks of pressure of many contacts. One that carries no load has none."""
+    """The spots (peaks of pressure) of many contacts. One that carries no load has none."""
 
     spots: FloatArray
     owners: IntArray
+    """The contact that each spot belongs to."""
     count: int
 
     @classmethod
@@ -37,18 +38,20 @@ class Contacts:
         return cls(np.vstack(each), owners, len(each))
 
     def greatest(self, values: FloatArray) -> FloatArray:
-        """For each contact, over its spots' rows of `values`."""
+        """Return each contact's greatest value, from `values` with a row for each spot."""
         result = np.zeros(self.count)
         np.maximum.at(result, self.owners, values.max(axis=1))
         return result
 
     def stations_mm(self) -> FloatArray:
-        """Where each spot's points lie round the head."""
+        """Return where each spot's points lie round the head."""
         return self.spots[:, [STATION]] + np.exp(self.spots[:, [LN_WIDTH]]) * OFFSETS
 
 
 @dataclass(frozen=True, eq=False)
 class IndexModel:
+    """The fitted metamodel of the index, with its cross-validation errors."""
+
     chaos: SparseChaos
     bounds: FloatArray
     degree: int
@@ -73,10 +76,11 @@ class IndexModel:
         judges: np.typing.NDArray[np.bool_],
         sparsity: float,
     ) -> "IndexModel":
-        """`maps` is (contact, station, depth), for the solved ones among the population.
+        """Fit the metamodel to the solved contacts, whose `maps` are (contact, station, depth).
 
-        The errors are taken over `judges`, the contacts that were drawn at random. The rest were
-        picked for being extreme, and their spread would flatter the ratio.
+        The errors are taken over `at_random`, the contacts that were drawn at random from the
+        population. The rest were picked for being extreme, and their spread would understate the
+        relative error.
         """
         inputs, exact = solved.spots, maps.max(axis=(1, 2))
         places_mm = np.clip(solved.stations_mm(), stations_mm[0], stations_mm[-1])
@@ -121,15 +125,16 @@ class IndexModel:
         )
 
     def __call__(self, contacts: Contacts) -> FloatArray:
-        """A row of `_under_spot` for each. No polynomial is taken beyond the solved inputs."""
+        """Predict a row of `_under_spot` for each spot, with inputs clipped to the solved range."""
         return self.chaos(np.clip(contacts.spots, *self.bounds))
 
     def share_beyond(self, contacts: Contacts) -> float:
+        """Return the share of the contacts that have a spot outside the solved range."""
         beyond = (contacts.spots < self.bounds[0]) | (contacts.spots > self.bounds[1])
         return float(contacts.greatest(1.0 * beyond).mean())
 
     def worst_places(self, contacts: Contacts) -> FloatArray:
-        """The station, depth and value of each loaded contact's greatest index."""
+        """Return the station, depth and value of each loaded contact's greatest index."""
         values = self(contacts)
         peaks = values.max(axis=1)
         worst = np.flatnonzero(peaks == contacts.greatest(values)[contacts.owners])
@@ -141,9 +146,9 @@ class IndexModel:
 
 
 def _under_spot(index: FloatArray, stations_mm: FloatArray, places_mm: FloatArray) -> FloatArray:
-    """The index at each point, and last the greatest of all.
+    """Return the index at each of a spot's points, and last the greatest of all.
 
-    That peak wanders among the points, so their own expansions, being smooth, fall short of it.
+    That peak moves among the points, so their own expansions, being smooth, fall short of it.
     """
     points = PchipInterpolator(stations_mm, index)(places_mm)
     between = index[(stations_mm >= places_mm[0]) & (stations_mm <= places_mm[-1])]
@@ -151,7 +156,7 @@ def _under_spot(index: FloatArray, stations_mm: FloatArray, places_mm: FloatArra
 
 
 def design(population: Contacts, count: int, rng: np.random.Generator) -> tuple[IntArray, int]:
-    """Which contacts to solve, and how many of those, at the front, are drawn at random.
+    """Return the contacts to solve, and how many of those, at the front, are drawn at random.
 
     A fifth are each the furthest from all chosen so far, so that the tails are not extrapolated.
     """

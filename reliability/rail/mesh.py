@@ -18,7 +18,7 @@ _FINEST = 0.25
 
 @dataclass(frozen=True, eq=False)
 class SectionMesh:
-    """Corners shaped (column, row). Row 0 is the running surface."""
+    """The corners of the mesh's elements, shaped (column, row). Row 0 is the running surface."""
 
     y_mm: FloatArray
     z_mm: FloatArray
@@ -29,9 +29,10 @@ class SectionMesh:
 
 
 def section_mesh(rail: Rail, contacts_mm: FloatArray, size_mm: float) -> SectionMesh:
-    """Fine under each contact, given as rows of a station and a half-width, and thin at the top.
+    """Mesh the section, finely under each contact and in thin rows at the top.
 
-    Elements are `size_mm` wide under a contact of usual width, and less under a narrow one.
+    `contacts_mm` has rows of a station and a half-width. Elements are `size_mm` wide under a
+    contact of usual width, and less under a narrow one.
     """
     stations = _outline(rail)[0]
     centres, halves = contacts_mm.T[..., None]
@@ -59,14 +60,14 @@ def section_mesh(rail: Rail, contacts_mm: FloatArray, size_mm: float) -> Section
 def under_surface(
     rail: Rail, stations_mm: FloatArray, depths_mm: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """y and z of points given as the mesh gives them."""
+    """Return y and z of points that are given by the mesh's stations and depths."""
     top, directions, _ = _rays(rail, stations_mm)
     points = top + directions * depths_mm[..., None]
     return points[..., 0], points[..., 1]
 
 
 def _rays(rail: Rail, stations_mm: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Start, direction and length of the columns, which run from the surface to the web's top."""
+    """Return the start, direction and length of the columns, from the surface to the web's top."""
     stations, *outline = _outline(rail)
     top = np.stack([np.interp(stations_mm, stations, each) for each in outline], axis=-1)
     depth_mm, half_mm = _STEM_MM[0]
@@ -77,7 +78,7 @@ def _rays(rail: Rail, stations_mm: FloatArray) -> tuple[FloatArray, FloatArray, 
 
 
 def _outline(rail: Rail) -> FloatArray:
-    """Stations, y and z of the head's outline, with each side ending at the same depth."""
+    """Return stations, y and z of the head's outline, with each side ending at the same depth."""
     kept = np.c_[rail.stations_mm, rail.y_mm, rail.z_mm][rail.z_mm > 1 - _SIDE_DEPTH_MM]
     ends = []
     for (station_mm, y_mm, z_mm), way in ((kept[0], -1), (kept[-1], 1)):

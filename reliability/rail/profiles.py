@@ -21,7 +21,7 @@ _CLEAR_MM = 50.0
 
 
 def resampled(points: FloatArray, step_mm: float, smoothing_mm: float = 0.0) -> FloatArray:
-    """A curve's points, shaped (n, 2), at even steps along it, after a Gaussian filter."""
+    """Resample a curve's points, shaped (n, 2), at even steps, with optional Gaussian smoothing."""
     chords = np.hypot(*np.diff(points, axis=0).T)
     apart = np.r_[True, chords > 1e-3]
     arc = np.r_[0, np.cumsum(chords)][apart]
@@ -39,7 +39,7 @@ def resampled(points: FloatArray, step_mm: float, smoothing_mm: float = 0.0) -> 
 
 @dataclass(frozen=True, eq=False)
 class Rail:
-    """The head from gauge face to field face, a point for each strip.
+    """The outline of a rail's head from gauge face to field face, a point for each strip.
 
     y is from the new rail's gauge point, and z from its top.
     """
@@ -71,7 +71,7 @@ class Rail:
 
     @property
     def pole_mm(self) -> tuple[float, float]:
-        """Wear is measured along rays to this point, which cannot cross as normals do."""
+        """The point towards which wear is measured, along rays that cannot cross as normals do."""
         return float(self.y_mm.min() + self.y_mm.max()) / 2, -_POLE_DEPTH_MM
 
     def worn(self, wear_mm: FloatArray) -> "Rail":
@@ -80,7 +80,7 @@ class Rail:
         return Rail(pole_y + (self.y_mm - pole_y) * left, pole_z + (self.z_mm - pole_z) * left)
 
     def wear_to(self, points: FloatArray) -> FloatArray:
-        """The wear that leaves this outline; NaN on the strips that it does not reach."""
+        """Return the wear that leaves this outline; NaN on the strips that it does not reach."""
         pole_y, pole_z = self.pole_mm
         y_mm, z_mm = points[:, 0] - pole_y, points[:, 1] - pole_z
         bearings = np.arctan2(y_mm, z_mm)
@@ -95,7 +95,10 @@ class Rail:
 
 @dataclass(frozen=True, eq=False)
 class Wheel:
-    """From the flange's tip outwards: y from the tape circle, and the radius above nominal."""
+    """A wheel's profile from the flange's tip outwards.
+
+    y is from the tape circle, and the rise is the radius above nominal.
+    """
 
     y_mm: FloatArray
     rise_mm: FloatArray
@@ -124,7 +127,7 @@ class Wheel:
 
 @dataclass(frozen=True, eq=False)
 class Facing:
-    """What each strip of a rail has above it."""
+    """The wheel's surface above each strip of a rail."""
 
     touch_mm: FloatArray
     """The height of the wheel at which it would touch this strip."""
@@ -134,7 +137,10 @@ class Facing:
 
 
 def facing(rail: Rail, wheel: Wheel, tape_mm: FloatArray | float, roll_rad: float = 0.0) -> Facing:
-    """With the tape circle at y = `tape_mm`, and the wheel's outer side lifted by `roll_rad`."""
+    """Return the wheel's surface above each strip of the rail.
+
+    The tape circle is at y = `tape_mm`, and the wheel's outer side is lifted by `roll_rad`.
+    """
     across = rail.y_mm - tape_mm
     on_wheel = across + roll_rad * rail.z_mm
     place = (on_wheel - wheel.y_mm[0]) / _WHEEL_STEP_MM
@@ -152,7 +158,7 @@ def facing(rail: Rail, wheel: Wheel, tape_mm: FloatArray | float, roll_rad: floa
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """A wheel on a new rail, and what they are made of."""
+    """A wheel on a new rail, with their spacing and material."""
 
     rail: Rail
     wheel: Wheel
@@ -169,7 +175,7 @@ class Pairing:
 
     @property
     def centred_tape_mm(self) -> float:
-        """Where the tape circle of a centred wheelset stands on the rail."""
+        """The y on the rail at which the tape circle of a centred wheelset stands."""
         return self.half_spacing_mm - self.gauge_mm / 2
 
     @property

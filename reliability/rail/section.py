@@ -27,6 +27,8 @@ _PLASTIC_DEPTH_MM = 8.0
 
 @dataclass(frozen=True, eq=False)
 class _Wave:
+    """The factorised stiffness matrix of one wavenumber."""
+
     unknowns: np.typing.NDArray[np.intp]
     factor: FloatArray
 
@@ -38,7 +40,9 @@ class _Wave:
 
 
 class Section:
-    """Stresses are xx, yy, zz, yz, xz and xy, at the Gauss points of the rows near the surface.
+    """The finite-element model of the rail, which gives its stresses under a moving load.
+
+    Stresses are xx, yy, zz, yz, xz and xy, at the Gauss points of the rows near the surface.
 
     Those points form a grid of `stations_mm` by `depths_mm`. Each is followed through `x_mm`,
     its distance ahead of the wheel, which falls from `reach_mm` to minus that.
@@ -86,7 +90,7 @@ class Section:
         self.points_mm: FloatArray = (values @ basis.doflocs.T)[near]
 
     def elastic(self, rail: Rail, patch: Patch) -> FloatArray:
-        """The stress as this contact passes, shaped (point, x, 6)."""
+        """Return the elastic stress as this contact passes, shaped (point, x, 6)."""
         ends_mm = np.r_[self.x_mm + self._step_mm / 2, self.x_mm[-1] - self._step_mm / 2]
         totals = np.cumsum(np.pad(patch.cell_forces_n, ((0, 0), (1, 0), (0, 0))), axis=1)
         edges_mm = patch.edges_mm
@@ -103,7 +107,7 @@ class Section:
         return self._response(forces.reshape(-1, len(self._numbers)))
 
     def residual(self, plastic: FloatArray) -> FloatArray:
-        """The stress of a plastic strain that is the same all along, shaped (point, 5)."""
+        """Return the stress from a (point, 5) plastic strain that is the same all along."""
         relaxed = 2 * self.shear_mpa * _tensors(plastic)
         forces = self._flat.T @ (relaxed * self.areas_mm2[:, None]).ravel()
         strains = (self._flat @ self._uniform.solve(forces)).reshape(-1, 6)
@@ -111,7 +115,7 @@ class Section:
         return stresses
 
     def travelling(self, plastic: FloatArray) -> FloatArray:
-        """The stress of a plastic strain that moves with the wheel, shaped (point, x, 5)."""
+        """Return the stress from a (point, x, 5) plastic strain that moves with the wheel."""
         relaxed = 2 * self.shear_mpa * _tensors(plastic)
         live = np.flatnonzero(plastic.any(axis=(1, 2)))
         waves = np.zeros((len(plastic), 6, len(self._numbers)), dtype=np.complex128)
@@ -139,7 +143,7 @@ class Section:
         return nodes[np.argsort(self._places[0][nodes])]
 
     def _shares(self, stations_mm: FloatArray) -> FloatArray:
-        """How the force on each strip falls to the nodes."""
+        """Return the share of each strip's force that falls to each node."""
         corners = self.mesh.stations_mm
         within = stations_mm[:, None] + STRIP_MM * np.linspace(-3 / 8, 3 / 8, 4)
         place = np.interp(within, corners, np.arange(len(corners)))
@@ -152,7 +156,7 @@ class Section:
         return shares
 
     def _support(self, support_mpa: float) -> sparse.csr_array:
-        """Springs in all three directions, spread evenly under the foot."""
+        """Return the stiffness of springs in all three directions, spread evenly under the foot."""
         widths = np.diff(self.mesh.y_mm[:, -1]) / np.ptp(self.mesh.y_mm[:, -1])
         foot = self._row_of_nodes(self.mesh.y_mm.shape[1] - 1)
         springs = np.zeros(self._places.shape[1])
@@ -185,7 +189,7 @@ def _gauss(corners: FloatArray) -> FloatArray:
 
 
 def _wavenumbers(period_mm: float, highest: float) -> tuple[FloatArray, FloatArray]:
-    """Nodes and weights for the Fourier integral.
+    """Return the nodes and weights of the Fourier integral.
 
     They are even among the contact's short waves, and close up towards zero, so that the rail
     bends over metres as under one wheel, and not as under a wheel every `period_mm`.
@@ -198,7 +202,10 @@ def _wavenumbers(period_mm: float, highest: float) -> tuple[FloatArray, FloatArr
 
 
 def _basis(mesh: SectionMesh) -> tuple[Basis, FloatArray]:
-    """Eight-node elements with 2 × 2 points, which do not lock; and each node's column and row."""
+    """Return the element basis, and each node's column and row.
+
+    The elements have eight nodes and 2 × 2 points, so they do not lock.
+    """
     columns, rows = mesh.y_mm.shape
     grid = MeshQuad.init_tensor(np.arange(columns), np.arange(rows))
     column, row = grid.p.astype(int)
@@ -210,7 +217,7 @@ def _basis(mesh: SectionMesh) -> tuple[Basis, FloatArray]:
 def _at_gauss_points(
     basis: Basis,
 ) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array, FloatArray]:
-    """Nodal values to values and slopes at the points, and the points' areas."""
+    """Return matrices from nodal values to the points' values and slopes, and the points' areas."""
     shapes = np.array([[shape, *shape.grad] for (shape,) in basis.basis])
     points = np.broadcast_to(np.arange(basis.dx.size).reshape(basis.dx.shape), shapes[:, 0].shape)
     nodes = np.broadcast_to(basis.element_dofs[..., None], points.shape)
@@ -224,7 +231,7 @@ def _at_gauss_points(
 def _strain_operators(
     values: sparse.csr_array, by_y: sparse.csr_array, by_z: sparse.csr_array
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """A wave's strain is the first plus k times the second, on its displacements."""
+    """Return two matrices on a wave's displacements: its strain is the first + k × the second."""
 
     def placed(operator: sparse.csr_array, *entries: tuple[int, int, int]) -> sparse.csr_array:
         strains, axes, signs = zip(*entries, strict=True)

@@ -20,6 +20,8 @@ _PLAIN_PASSES, _MOMENTUM = 24, 0.8
 
 @dataclass(frozen=True)
 class Bilinear:
+    """The steel's bilinear law: a yield stress, and linear kinematic hardening."""
+
     yield_mpa: float
     hardening_mpa: float
     """The slope of stress against plastic strain in tension."""
@@ -27,6 +29,8 @@ class Bilinear:
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
+    """The stress cycle and the plastic strain after the last pass."""
+
     stresses_mpa: FloatArray
     """(point, time, 6). The last instant is the unloaded rail, with its residual stress."""
     plastic: FloatArray
@@ -38,6 +42,7 @@ class SteadyState:
 def shake_down(
     section: Section, elastic_mpa: FloatArray, steel: Bilinear, most_passes: int
 ) -> SteadyState:
+    """Repeat the pass of `elastic_mpa` until the plastic strain settles, or for `most_passes`."""
     twice_shear = 2 * section.shear_mpa
     radius_mpa, stiffening = np.sqrt(2 / 3) * steel.yield_mpa, 2 / 3 * steel.hardening_mpa
     tolerance = TOLERANCE * radius_mpa / twice_shear
@@ -82,14 +87,14 @@ def shake_down(
 
 
 def _with_rest(passing: FloatArray) -> FloatArray:
-    """Adds the instant at which the wheel has gone."""
+    """Append the instant at which the wheel has gone."""
     return np.pad(passing, ((0, 0), (0, 1), (0, 0)))
 
 
 def _walk(trial_mpa: FloatArray, radius_mpa: float) -> tuple[FloatArray, FloatArray]:
-    """Radial return at each step in turn, of stresses measured from the yield surface's centre.
+    """Apply radial return at each step in turn, to stresses from the yield surface's centre.
 
-    Gives how far the centre has moved after each, and each point's least margin to yield.
+    Returns how far the centre has moved after each, and each point's least margin to yield.
     """
     steps = np.ascontiguousarray(trial_mpa.transpose(1, 2, 0))
     centre, furthest = np.zeros_like(steps[0]), np.zeros(len(trial_mpa))

@@ -16,7 +16,7 @@ _S1002_ROOT = (
 
 
 def rail_60e1() -> FloatArray:
-    """The upright head of a 60E1 (UIC 60) rail: arcs of 300, 80 and 13 mm, and sides at 1:20."""
+    """Return the upright head of a 60E1 (UIC 60) rail: arcs of 300, 80 and 13 mm, sides at 1:20."""
     side_rad = np.pi / 2 - np.arctan(1 / 20)
     crown_rad = np.arcsin(10.228 / 300)
     shoulder_rad = np.arcsin((26.0265 - 10.228) / 80 + np.sin(crown_rad))
@@ -29,7 +29,7 @@ def rail_60e1() -> FloatArray:
 
 
 def wheel_s1002() -> FloatArray:
-    """The S1002 profile of UIC 510-2: y from the tape circle, and the radius above nominal."""
+    """Return the S1002 profile of UIC 510-2: y from the tape circle, and radius above nominal."""
     y = np.linspace(-70, 60, 1301)
 
     def arc(radius: float, centre: float) -> FloatArray:
@@ -49,7 +49,7 @@ def wheel_s1002() -> FloatArray:
 
 
 def inclined(points: FloatArray, inclination: float) -> FloatArray:
-    """A rail's outline leant towards the track's centre; 0.025 is 1:40."""
+    """Return a rail's outline leant towards the track's centre; 0.025 is 1:40."""
     angle = np.arctan(inclination)
     turned: FloatArray = points @ np.array(
         [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]

@@ -11,7 +11,7 @@ _RESAMPLES = 400
 
 @dataclass(frozen=True, eq=False)
 class SobolIndices:
-    """One for each group. The intervals are 95% ones, shaped (group, 2)."""
+    """The first-order and total index of each group, with 95% intervals shaped (group, 2)."""
 
     first: FloatArray
     total: FloatArray
@@ -22,7 +22,7 @@ class SobolIndices:
 def sobol_indices(
     base: FloatArray, other: FloatArray, swapped: FloatArray, rng: np.random.Generator
 ) -> SobolIndices:
-    """By Saltelli's estimator of the first order and Jansen's of the total.
+    """Estimate the indices: the first order by Saltelli's estimator, and the total by Jansen's.
 
     `base` and `other` are independent outputs shaped (run, place). `swapped[i]` has the inputs
     of `base`, but for group i, which is that of `other`. A run's places may be correlated, so

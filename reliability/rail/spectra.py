@@ -13,7 +13,10 @@ POOR_TRACK = np.array([1.08e-6, 6.125e-7, 1.032e-7])
 
 
 def german_spectra(omega: FloatArray, levels: FloatArray) -> FloatArray:
-    """One-sided densities against Ω in rad/m: of gauge, cant as an angle, alignment and level."""
+    """Return the one-sided densities of gauge, cant as an angle, alignment and level.
+
+    `omega` is in rad/m.
+    """
     level, alignment, gauge = levels
     shape = _OMEGA_C**2 / ((omega**2 + _OMEGA_R**2) * (omega**2 + _OMEGA_C**2))
     paired = shape * omega**2 / (omega**2 + _OMEGA_S**2)
@@ -25,7 +28,10 @@ def german_spectra(omega: FloatArray, levels: FloatArray) -> FloatArray:
 def german_track(
     levels: FloatArray, count: int, step_m: float, rng: np.random.Generator
 ) -> FloatArray:
-    """Gauge in m, cant in rad, and horizontal and vertical curvature in 1/m: (kind, place)."""
+    """Draw a track's irregularities, shaped (kind, place).
+
+    They are gauge in m, cant in rad, and horizontal and vertical curvature in 1/m.
+    """
     omega = 2 * np.pi * np.fft.rfftfreq(count, step_m)
     inside = (omega * WAVELENGTHS_M[0] <= 2 * np.pi) & (omega * WAVELENGTHS_M[1] >= 2 * np.pi)
     densities = german_spectra(omega, levels) * inside

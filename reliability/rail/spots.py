@@ -1,4 +1,4 @@
-"""A contact as a few numbers for each of its peaks of pressure: the metamodel's inputs."""
+"""The metamodel's inputs: a few numbers for each spot, or peak of pressure, of a contact."""
 
 from itertools import pairwise
 
@@ -28,7 +28,7 @@ _DIP = 0.1
 
 
 def spots(patch: Patch) -> FloatArray:
-    """A row of `PARAMETERS` for each peak that carries more than a trace of the load."""
+    """Return a row of `PARAMETERS` for each peak that carries more than a trace of the load."""
     count = patch.strips[-1] + 1
     along, across, normal, sliding, halves_mm, peaks = np.zeros((6, count))
     cells = patch.cell_forces_n

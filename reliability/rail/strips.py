@@ -25,7 +25,7 @@ class ContactError(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class Strips:
-    """Candidates for contact, in order across the rail."""
+    """The strips that may come into contact, in order across the rail."""
 
     centres_mm: FloatArray
     widths_mm: FloatArray
@@ -36,7 +36,7 @@ class Strips:
 
 @cache
 def _kernels() -> FloatArray:
-    """Displacement and curvature at the edge of a strip t half-lengths wide, against ln t."""
+    """Tabulate displacement and curvature at the edge of a strip t half-lengths wide, by ln t."""
     t = np.exp(np.linspace(-_LOG_RANGE, _LOG_RANGE, _LOG_STEPS + 1))
     m = 1 / (1 + t**2)
     first = ellipkm1(t**2 * m)
@@ -46,7 +46,7 @@ def _kernels() -> FloatArray:
 
 
 def _carried(peaks_mpa: FloatArray, cap_mpa: float) -> FloatArray:
-    """The share of half an ellipse's area that lies under the cap."""
+    """Return the share of half an ellipse's area that lies under the cap."""
     level = np.minimum(cap_mpa / np.maximum(peaks_mpa, 1.0), 1.0)
     share: FloatArray = (np.arcsin(level) + level * np.sqrt(1 - level**2)) * 2 / np.pi
     return share
@@ -60,7 +60,7 @@ def press(
     modulus_mpa: float,
     cap_mpa: float = np.inf,
 ) -> tuple[FloatArray, FloatArray]:
-    """Each strip's half-length, and the peak of its ellipse before the cap cuts it off.
+    """Return each strip's half-length, and the peak of its ellipse before the cap cuts it off.
 
     Column j of `motions` closes the gaps, as far as makes row j of `shares` times the strips'
     forces equal `forces_n[j]`. Under a cap the patch grows until it carries those forces.
@@ -109,7 +109,10 @@ def press(
 def _without_tension(
     system: FloatArray, wanted: FloatArray, free: np.typing.NDArray[np.bool_], count: int
 ) -> FloatArray:
-    """Solve, releasing strips that pull and taking back those that overlap. Updates `free`."""
+    """Solve the system, releasing strips that pull and taking back those that overlap.
+
+    Updates `free`.
+    """
     for _ in range(_ITERATIONS):
         solution = np.zeros(len(wanted))
         try:

@@ -1,4 +1,4 @@
-"""A bogie with two wheelsets and its share of the body, on rails that give: the linear part.
+"""The linear part of the dynamics: a bogie, its wheelsets and share of the body, on sprung rails.
 
 Coordinates follow the curve as designed, with y towards its outside. Yaw turns a body's nose
 outwards, and roll lifts its outer side. Units are SI.
@@ -29,7 +29,11 @@ _NAMES = (
 
 @dataclass(frozen=True)
 class Vehicle:
-    """A passenger coach's by default. Springs and dampers are those of one side of the bogie."""
+    """The masses, dimensions and suspension of a vehicle; by default a passenger coach's.
+
+    Springs and dampers are those of one side of the bogie. The field names are the keys of the
+    study file's `[vehicle]`.
+    """
 
     body_kg: float = 16_000.0
     """The share that this bogie carries."""
@@ -59,6 +63,8 @@ class Vehicle:
 
 @dataclass(frozen=True)
 class Curve:
+    """The curve's radius and cant, and the speed through it."""
+
     radius_m: float
     """Infinite on straight track."""
     cant_rad: float
@@ -66,14 +72,14 @@ class Curve:
 
     @property
     def accelerations(self) -> tuple[float, float]:
-        """Outwards and downwards in the plane of the track, gravity included."""
+        """The accelerations outwards and downwards in the plane of the track, gravity included."""
         outward = self.speed_m_s**2 / self.radius_m
         sine, cosine = np.sin(self.cant_rad), np.cos(self.cant_rad)
         return outward * cosine - GRAVITY * sine, GRAVITY * cosine + outward * sine
 
 
 def combination(**factors: float) -> FloatArray:
-    """The row that takes this sum of the coordinates."""
+    """Return the row vector that takes this weighted sum of the coordinates."""
     row = np.zeros(len(_NAMES))
     for name, factor in factors.items():
         row[_NAMES.index(name)] = factor
@@ -81,11 +87,15 @@ def combination(**factors: float) -> FloatArray:
 
 
 def _of(number: int, **factors: float) -> FloatArray:
+    """Return `combination` for the coordinates of the axle or wheel with this number."""
     return combination(**{f"{name}{number}": factor for name, factor in factors.items()})
 
 
 class Suspension:
-    """M q̈ + C q̇ + K q = `load` + the contact forces, which act through the rows named below."""
+    """The equations of motion, M q̈ + C q̇ + K q = `load` + the contact forces.
+
+    The contact forces act through the rows of `wheels`.
+    """
 
     def __init__(self, vehicle: Vehicle, curve: Curve, half_spacing_m: float, radius_m: float):
         v = vehicle
@@ -128,7 +138,7 @@ class Suspension:
 def _springs(
     v: Vehicle, curve_m: float, radius_m: float
 ) -> Iterator[tuple[FloatArray, float, float, float]]:
-    """Each spring's stretch as a row and an offset, its stiffness and its damping."""
+    """Yield each spring's stretch as a row and an offset, its stiffness and its damping."""
     for wheel, (axle, side) in enumerate(WHEELS):
         ahead, arm = (0.5 - axle) * v.wheelbase_m, side * v.primary_spacing_m / 2
         under = v.bogie_height_m - radius_m

@@ -22,7 +22,10 @@ _WORTH_COPYING = 2**20  # samples; below this the room may be reused memory, and
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """One entry for each cycle or half cycle, in the unit of the history and in no order."""
+    """The counted cycles of a history.
+
+    There is one entry for each cycle or half cycle, in the unit of the history and in no order.
+    """
 
     ranges: FloatArray
     means: FloatArray
@@ -37,11 +40,11 @@ class Cycles:
         return float(self.ranges[self.ranges.argmax()]) if len(self.ranges) else 0.0
 
     def damage(self, m: float = 3.0) -> float:
-        """Σ n·S^m."""
+        """Return Σ n·S^m, with S in the unit of the history."""
         return float(self.counts @ self.ranges**m)
 
     def equivalent_range(self, m: float = 3.0) -> float:
-        """Eq. 6 of Akintunde et al.; 0 when there are no cycles."""
+        """Return (Σ n·S^m / Σ n)^(1/m), or 0 with no cycles: Eq. 6 of Akintunde et al. at m = 3."""
         return float((self.damage(m) / self.total) ** (1 / m)) if self.total else 0.0
 
 
@@ -128,7 +131,7 @@ def _take_nested(points: FloatArray) -> tuple[FloatArray, list[FloatArray]]:
 
 
 def _reversals(history: FloatArray) -> FloatArray:
-    """The peaks and valleys, and both ends. Finding them here spares a Python loop."""
+    """Return the peaks and valleys, and both ends. Finding them here spares a Python loop."""
     if len(history) < 2:
         return history
     moving: FloatArray = history[np.concatenate([[True], history[1:] != history[:-1]])]

@@ -15,7 +15,10 @@ _NOT_FINITE = -1
 
 @njit(inline="always")
 def _read_ahead(values: Doubles, at: int, final: int) -> tuple[float, float, float, float]:
-    """Reading before any write keeps the processor from waiting to see if the two overlap."""
+    """Return the four values from `at` on, reading none beyond `final`.
+
+    Reading before any write keeps the processor from waiting to see if the two overlap.
+    """
     return (
         values[at],
         values[min(at + 1, final)],
@@ -66,7 +69,10 @@ def _close_cycles(
     means: Doubles,
     found: int,
 ) -> tuple[int, int]:
-    """ASTM E1049, 5.4.4. What it would count as half cycles stays on the stack, in order."""
+    """Count the whole cycles by ASTM E1049, 5.4.4, and return the new `top` and `found`.
+
+    What the standard would count as half cycles stays on the stack, in order.
+    """
     last = stack[top] = history[first]
     start, top = 0, top + 1
     while first < past and history[first] == last:
@@ -119,7 +125,10 @@ def _count(
     means: Doubles,
     counts: Doubles,
 ) -> int:
-    """How many cycles it wrote. `stack` needs 2·size + 8 places, and each result `size`."""
+    """Write the cycles of `history`, and return their number, or `_NOT_FINITE`.
+
+    `stack` needs 2·size + 8 places, and each result `size`.
+    """
     left, whole = _close_cycles(history, 0, size, stack, 0, gate, ranges, means, 0)
     if whole == _NOT_FINITE:
         return _NOT_FINITE

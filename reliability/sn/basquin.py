@@ -18,6 +18,8 @@ Plane = tuple[FloatArray, float]
 
 @dataclass(frozen=True)
 class Basquin:
+    """Basquin's S-N-p curves: straight lines of slope m, with scatter σ in ln N."""
+
     ln_k: float
     m: float
     sigma: float
@@ -33,7 +35,7 @@ class Basquin:
 
 
 class Likelihood:
-    """The cost, −ln L, in the coordinates x = (centred ln k, m, 1) / σ.
+    """The cost, −ln L, of Basquin's line, in the coordinates x = (centred ln k, m, 1) / σ.
 
     There it is convex, so a minimum is the only one, and a bound on any parameter is a plane.
     """
@@ -50,12 +52,13 @@ class Likelihood:
         )
 
     def point(self, parameters: FloatArray) -> FloatArray:
-        """x for (ln k, m, σ), both along the last axis."""
+        """Convert (ln k, m, σ) to x, both along the last axis."""
         ln_k, m, sigma = np.moveaxis(parameters, -1, 0)
         centred = ln_k - m * self.mid_ln_range - self.mid_ln_life
         return np.stack([centred / sigma, m / sigma, 1 / sigma], axis=-1)
 
     def parameters(self, x: FloatArray) -> FloatArray:
+        """Convert x to (ln k, m, σ)."""
         ln_k = self.mid_ln_life + (x[0] + x[1] * self.mid_ln_range) / x[2]
         return np.array([ln_k, x[1] / x[2], 1 / x[2]])
 
@@ -73,7 +76,7 @@ class Likelihood:
         return np.asarray(scale - (self.design.T * second) @ self.design)
 
     def plane(self, name: str, value: float) -> Plane:
-        """Where a parameter has this value. Beyond the plane it is larger."""
+        """Return the plane on which a parameter has this value. Beyond the plane it is larger."""
         if name == "sigma":
             return np.array([0.0, 0.0, -value]), -1.0
         if name == "m":
@@ -81,12 +84,15 @@ class Likelihood:
         return np.array([1.0, self.mid_ln_range, self.mid_ln_life - value]), 0.0
 
     def curve_plane(self, ln_range: float, ln_life: float, probability: float) -> Plane:
-        """Where the curve of this probability passes through this point."""
+        """Return the plane on which the curve of this probability passes through this point."""
         row = np.array([-1.0, ln_range - self.mid_ln_range, ln_life - self.mid_ln_life])
         return row, self.lives.quantile(probability)
 
     def least_cost(self, planes: Sequence[Plane], near: FloatArray) -> float:
-        """The minimum on all these planes, by Newton's method: a profile needs hundreds."""
+        """Return the least cost on all these planes.
+
+        It uses Newton's method, since a profile needs hundreds of these.
+        """
         x, basis = self._start(planes, near)
         if x[2] <= 0:
             return math.inf
@@ -106,7 +112,7 @@ class Likelihood:
         return cost
 
     def _start(self, planes: Sequence[Plane], near: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """A point on the planes, and the directions that stay on them."""
+        """Return a point on the planes, and the directions that stay on them."""
         if not planes:
             return near, np.eye(3)
         rows = np.array([row for row, _ in planes])

@@ -30,7 +30,10 @@ def fit_basquin(
     genetic: np.random.Generator | None = None,
     progress: Progress = silent,
 ) -> Fit:
-    """By the interior-point method, or by the genetic algorithm if given its random numbers."""
+    """Fit Basquin's line to the tests by maximum likelihood.
+
+    It uses the interior-point method, or the genetic algorithm if `genetic` gives random numbers.
+    """
     specimens.require(failures=4 if slope is None else 3, levels=2 if slope is None else 1)
     likelihood = Likelihood(specimens, lives)
     low, high = box(NAMES, _OPEN, bounds or {})
@@ -53,7 +56,7 @@ def fit_basquin(
 
 
 def range_interval(specimens: Specimens, fit: Fit, cycles: float, probability: float) -> Interval:
-    """The 95% profile-likelihood interval of `fit.curve.range_mpa(cycles, probability)`."""
+    """Return the 95% profile-likelihood interval of `fit.curve.range_mpa(cycles, probability)`."""
     curve = fit.curve
     assert isinstance(curve, Basquin)
     likelihood = Likelihood(specimens, curve.lives)
@@ -76,7 +79,7 @@ def range_interval(specimens: Specimens, fit: Fit, cycles: float, probability: f
 def _start(
     likelihood: Likelihood, slope: float | None, low: FloatArray, high: FloatArray
 ) -> FloatArray:
-    """Least squares on the failures alone, brought inside the bounds."""
+    """Return a first (ln k, m, σ): least squares on the failures, brought inside the bounds."""
     _, ln_range, ln_life = likelihood.design[~likelihood.runout].T
     m = -(ln_range @ ln_life) / (ln_range @ ln_range) if slope is None else slope
     if np.std(ln_life + m * ln_range) < _LEAST_SIGMA:
@@ -96,7 +99,7 @@ def _start(
 def _interior_point(
     likelihood: Likelihood, start: FloatArray, low: FloatArray, high: FloatArray
 ) -> FloatArray:
-    """Eq. 10 of Ribeiro et al.: the least cost subject to A·x ≤ b."""
+    """Return the (ln k, m, σ) of least cost subject to A·x ≤ b: Eq. 10 of Ribeiro et al."""
     # 1/σ has to stay positive on the way, too.
     constraints = [LinearConstraint([[0, 0, 1]], 0, np.inf, keep_feasible=True)]
     for name, lowest, highest in zip(NAMES, low, high, strict=True):
@@ -136,7 +139,10 @@ def _genetic(
     rng: np.random.Generator,
     progress: Progress,
 ) -> FloatArray:
-    """The genes are ln N at the middle range, m, and ln σ, from a box far wider than the data."""
+    """Return the (ln k, m, σ) of least cost that the genetic algorithm finds.
+
+    The genes are ln N at the middle range, m, and ln σ, from a box far wider than the data.
+    """
     reach = 10 * (1 + np.ptp(likelihood.design[:, 2]))
     steepest = reach / max(np.ptp(likelihood.design[~likelihood.runout, 1]), 1e-3)
     m = np.clip([-steepest, steepest], low[1], high[1])
@@ -162,6 +168,7 @@ def _genetic(
 def _describe(
     likelihood: Likelihood, found: FloatArray, held: Mapping[str, float], fixed_slope: bool
 ) -> Fit:
+    """Check that `found` is the optimum, and return it with its errors and intervals."""
     best = likelihood.point(found)
     cost = float(likelihood.cost(best))
     planes = [likelihood.plane(name, value) for name, value in held.items()]

@@ -23,6 +23,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 @dataclass(frozen=True)
 class RandomFatigueLimit:
+    """The S-N-p curves of the random fatigue limit model."""
+
     b0: float
     b1: float
     sigma: float
@@ -57,7 +59,7 @@ class RandomFatigueLimit:
         return float(self._terms(specimens)[0].sum())
 
     def score(self, specimens: Specimens) -> tuple[float, FloatArray]:
-        """The log-likelihood, and its derivatives by b0, b1, ln σ, μ_γ and ln σ_γ."""
+        """Return the log-likelihood, and its derivatives by b0, b1, ln σ, μ_γ and ln σ_γ."""
         terms, ln_parts, (t, z, _, ln_excess, top) = self._terms(specimens)
         runout: NDArray[np.bool_] = specimens.runout
         share = np.exp(ln_parts - terms[:, None])
@@ -76,7 +78,7 @@ class RandomFatigueLimit:
         return float(terms.sum()), np.array(slopes)
 
     def _terms(self, specimens: Specimens) -> tuple[FloatArray, FloatArray, tuple[FloatArray, ...]]:
-        """Each test's log-likelihood, the logarithms of its parts, and the nodes they stand on."""
+        """Return each test's log-likelihood, the logs of its parts, and their quadrature nodes."""
         nodes = self._quadrature(specimens.stress_mpa, np.log(specimens.cycles))
         _, z, ln_weight, _, top = nodes
         runout = specimens.runout
@@ -88,10 +90,10 @@ class RandomFatigueLimit:
         return terms, ln_parts, nodes
 
     def _quadrature(self, range_mpa: FloatArray, ln_life: FloatArray) -> tuple[FloatArray, ...]:
-        """Nodes over t = (ln γ − μ_γ) / σ_γ, a row for each test, up to the `top` where γ = S.
+        """Return the nodes t = (ln γ − μ_γ) / σ_γ, their z, ln weight and ln(S − γ), and `top`.
 
-        Either scatter may be far narrower than the other, so the Gauss–Legendre panels are cut
-        at even steps of both t and z.
+        Each test has a row of nodes, up to the `top` where γ = S. Either scatter may be far
+        narrower than the other, so the Gauss–Legendre panels are cut at even steps of both t and z.
         """
         stress, life = range_mpa[:, None], ln_life[:, None]
         top = (np.log(stress) - self.mu_gamma) / self.sigma_gamma

@@ -28,7 +28,10 @@ def fit_fatigue_limit(
     genetic: np.random.Generator | None = None,
     progress: Progress = silent,
 ) -> Fit:
-    """By the interior-point method, or by the genetic algorithm if given its random numbers."""
+    """Fit the random fatigue limit model to the tests by maximum likelihood.
+
+    It uses the interior-point method, or the genetic algorithm if `genetic` gives random numbers.
+    """
     specimens.require(failures=len(NAMES) + 1, levels=3)
     specimens.require_falling()
     problem = _Problem(specimens, bounds or {})
@@ -50,6 +53,7 @@ def fit_fatigue_limit(
 
 
 def _natural(x: FloatArray) -> FloatArray:
+    """Convert x to the model's parameters, in which σ and σ_γ are not logarithms."""
     parameters = x.copy()
     parameters[_LOGGED] = np.exp(x[_LOGGED])
     return parameters
@@ -60,6 +64,8 @@ def _curve(x: FloatArray) -> RandomFatigueLimit:
 
 
 class _Problem:
+    """The cost and the bounds of one fit, with the best point that any search has evaluated."""
+
     def __init__(self, specimens: Specimens, bounds: Bounds) -> None:
         self.specimens = specimens
         self.least_seen, self.best_seen = math.inf, np.zeros(len(NAMES))
@@ -80,6 +86,7 @@ class _Problem:
             raise FitError("the bounds must allow b1 below zero, and σ and σ_γ above zero.")
 
     def cost(self, x: FloatArray) -> tuple[float, FloatArray]:
+        """Return −ln L and its gradient, and record x if it is the best so far."""
         value, slopes = _curve(np.clip(x, self.low - 1e-4, self.high + 1e-4)).score(self.specimens)
         if -value < self.least_seen:
             self.least_seen, self.best_seen = -value, x.copy()
@@ -91,7 +98,10 @@ class _Problem:
         return np.asarray((rows + rows.T) / 2)
 
     def starts(self) -> list[FloatArray]:
-        """Regressions for a few trial limits, with the scatter put on the life or the limit."""
+        """Return starting points: regressions for a few trial limits.
+
+        Each puts the scatter either on the life or on the limit.
+        """
         stress_mpa, ln_life = self.failures.stress_mpa, np.log(self.failures.cycles)
         starts = []
         for share, sigma_share, sigma_gamma in (
@@ -125,7 +135,11 @@ class _Problem:
         return np.asarray(min(found, key=lambda each: each[0])[1])
 
     def evolve(self, rng: np.random.Generator, progress: Progress) -> FloatArray:
-        """The genes for b0 and b1 are the life and the slope at a high stress: far less tied."""
+        """Return the best x that the genetic algorithm finds.
+
+        The genes for b0 and b1 are the life and the slope at a high stress, which are far less
+        correlated.
+        """
         top_mpa = max(float(self.failures.stress_mpa.max()), 1.001 * math.exp(self.high[3]))
         ln_life = np.log(self.failures.cycles)
         low = np.array([ln_life.min() - 3, math.log(0.1), *self.low[2:]])
@@ -151,6 +165,7 @@ class _Problem:
         return np.clip(decode(found[0]), self.low, self.high)
 
     def describe(self, best: FloatArray, progress: Progress) -> Fit:
+        """Return the fit at `best`, with its standard errors and profile intervals."""
         for corner in (self.low, self.high):
             best = np.where(np.abs(best - corner) < 2e-3, corner, best)
         free = (best > self.low) & (best < self.high)
@@ -184,7 +199,10 @@ class _Problem:
         return Fit(_curve(best), estimates, natural if regular else None, -cost, freedom)
 
     def _deviance(self, index: int, path: list[FloatArray], least: float, value: float) -> float:
-        """With one parameter held at `value`. `path` gathers the optima, as starts for the next."""
+        """Return the profile deviance with one parameter held at `value`.
+
+        `path` gathers the optima, as starts for the next call.
+        """
         low, high = self.low.copy(), self.high.copy()
         low[index] = high[index] = value
         nearest = min(path, key=lambda x: abs(x[index] - value))
@@ -204,7 +222,7 @@ class _Problem:
         return 2 * (float(result.fun) - least)
 
     def _recentred(self, x: FloatArray, index: int) -> FloatArray:
-        """Moving one parameter throws the curve off the tests: put it back, by b0 or by b1."""
+        """Adjust b0 or b1 to put the curve back on the tests, after parameter `index` has moved."""
         stress_mpa = self.failures.stress_mpa
         ln_excess = np.log(np.fmax(stress_mpa - math.exp(x[3]), 0.01 * stress_mpa))
         ln_life = np.log(self.failures.cycles)

@@ -1,4 +1,4 @@
-"""What a maximum-likelihood fit of lives returns, whichever the model."""
+"""The result of a maximum-likelihood fit of lives, whichever the model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,14 +17,16 @@ class Curve(Protocol):
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def ln_life(self, range_mpa: float, probability: float) -> float:
-        """ln of the cycles by which this share has failed; infinite if it never does."""
+        """Return ln of the cycles by which this share has failed; infinite if it never does."""
 
     def range_mpa(self, cycles: float, probability: float) -> float:
-        """The range at which this share fails within these cycles."""
+        """Return the range at which this share fails within these cycles."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """One fitted parameter, with its standard error and 95% interval."""
+
     value: float
     standard_error: float | None = None
     interval: Interval = (None, None)
@@ -34,6 +36,8 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted curve, with its parameters' estimates and its likelihood."""
+
     curve: Curve
     estimates: dict[str, Estimate]
     covariance: FloatArray | None
@@ -41,7 +45,7 @@ class Fit:
     log_likelihood: float
     """For the density of ln N, in every model, so that they can be compared."""
     freedom: int
-    """The failures less the curve's fitted coefficients."""
+    """The degrees of freedom: the failures less the curve's fitted coefficients."""
 
     @property
     def aic(self) -> float:
@@ -49,7 +53,7 @@ class Fit:
         return 2 * fitted - 2 * self.log_likelihood
 
     def margin(self, quantity: Callable[[Curve], float]) -> float:
-        """Half the width of a quantity's 95% band, by the delta method; NaN where it has none."""
+        """Return half the width of a quantity's 95% band, by the delta method; NaN if none."""
         if self.covariance is None:
             return np.nan
         free = [name for name, each in self.estimates.items() if each.held is None]
@@ -67,7 +71,7 @@ class Fit:
 
 
 def highest_category(curves: tuple[DesignCurve, ...], range_mpa: float) -> DesignCurve | None:
-    """The best code curve whose range at 2e6 cycles does not exceed this one."""
+    """Return the highest design curve whose range at 2e6 cycles does not exceed `range_mpa`."""
     below = [curve for curve in curves if curve.reference_mpa <= range_mpa]
     # C and C′ differ only in their threshold, of which a range at 2e6 cycles says nothing.
     return max(below, key=lambda curve: (curve.reference_mpa, -curve.threshold_mpa), default=None)

@@ -1,4 +1,4 @@
-"""A real-coded genetic algorithm, which sees nothing of a problem but its cost."""
+"""A real-coded genetic algorithm that minimises a cost function."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,7 @@ def evolve(
     tolerance: float = 1e-10,
     progress: Progress = silent,
 ) -> FloatArray:
-    """The fittest genes of each of several independent runs, shaped (run, gene).
+    """Return the fittest genes of each of several independent runs, shaped (run, gene).
 
     `cost` takes genes along the last axis. The search ends when, in every run, half of the
     population is within `tolerance` of the least cost.
@@ -53,7 +53,7 @@ def _finite(costs: FloatArray) -> FloatArray:
 
 
 def _select(genes: FloatArray, costs: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """A mate for each member: the winner of a tournament."""
+    """Select a mate for each member, by a tournament."""
     runs, population = costs.shape
     # The best of several members drawn at random is the one of lowest rank.
     ranks = rng.integers(population, size=(runs, population, _TOURNAMENT)).min(axis=2)
@@ -62,7 +62,10 @@ def _select(genes: FloatArray, costs: FloatArray, rng: np.random.Generator) -> F
 
 
 def _cross(genes: FloatArray, mates: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """One weight for all of a child's genes, so that it stays on its parents' ridge."""
+    """Cross each member with its mate.
+
+    One weight serves all of a child's genes, so that it stays on its parents' ridge.
+    """
     return genes + rng.uniform(0.0, 1.2, (*genes.shape[:2], 1)) * (mates - genes)
 
 
@@ -73,7 +76,7 @@ def _mutate(
     high: FloatArray,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """Steps that take their size and direction from the population, and a few fresh genes."""
+    """Mutate the children by differences between parents, and redraw a few genes at random."""
     runs, population, _ = parents.shape
     one, other = parents[
         np.arange(runs)[:, None], rng.integers(population, size=(2, runs, population))

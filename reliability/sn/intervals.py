@@ -20,15 +20,18 @@ _DOUBLINGS = 12
 
 
 def student_t(freedom: int) -> float:
+    """Return Student's t for a two-sided 95% interval, with these degrees of freedom."""
     return float(stdtrit(freedom, 1 - TAIL))
 
 
 def location_cutoffs(failures: int, freedom: int) -> tuple[float, float]:
+    """Return the deviances at the two ends of a location parameter's interval."""
     cutoff = failures * math.log1p(student_t(freedom) ** 2 / freedom)
     return cutoff, cutoff
 
 
 def scale_cutoffs(failures: int, freedom: int) -> tuple[float, float]:
+    """Return the deviances at the two ends of a scale parameter's interval."""
     low, high = (float(chdtri(freedom, tail)) / failures for tail in (TAIL, 1 - TAIL))
     return failures * (low - 1 - math.log(low)), failures * (high - 1 - math.log(high))
 
@@ -41,9 +44,10 @@ def profile_interval(
     limits: tuple[float, float] = (-math.inf, math.inf),
     tolerance: float = 1e-6,
 ) -> Interval:
-    """Where `deviance`, twice the fall of the profile log-likelihood, reaches each cut-off.
+    """Return the values on either side of `estimate` at which `deviance` reaches its cut-offs.
 
-    `step` is about one standard error, and `tolerance` is a share of it.
+    The deviance is twice the fall of the profile log-likelihood. `step` is about one standard
+    error, and `tolerance` is a share of it.
     """
 
     @cache

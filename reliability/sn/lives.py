@@ -15,6 +15,8 @@ _LARGEST_Z = 200.0
 
 
 class Lives(StrEnum):
+    """The distribution of the lives at one stress."""
+
     LOGNORMAL = "lognormal"
     WEIBULL = "weibull"
     """z follows the smallest extreme value distribution, and the Weibull shape is 1/σ."""
@@ -25,7 +27,7 @@ class Lives(StrEnum):
         return float(ndtri(probability))
 
     def log_terms(self, z: FloatArray, runout: NDArray[np.bool_]) -> FloatArray:
-        """The log-density of each failure, and the log-probability of each run-out's survival."""
+        """Return each failure's log-density, and each run-out's log-probability of survival."""
         if self is Lives.WEIBULL:
             return np.where(runout, 0.0, np.minimum(z, _LARGEST_Z)) - _exp(z)
         terms = -0.5 * z**2 - LN_ROOT_2PI
@@ -35,7 +37,7 @@ class Lives(StrEnum):
     def derivatives(
         self, z: FloatArray, runout: NDArray[np.bool_]
     ) -> tuple[FloatArray, FloatArray]:
-        """The first and second derivatives of `log_terms` by z."""
+        """Return the first and second derivatives of `log_terms` by z."""
         if self is Lives.WEIBULL:
             return ~runout - _exp(z), -_exp(z)
         hazard = normal_hazard(z)
@@ -43,7 +45,7 @@ class Lives(StrEnum):
 
 
 def normal_hazard(z: FloatArray) -> FloatArray:
-    """φ(z) / Φ(−z), accurate in both tails."""
+    """Return φ(z) / Φ(−z), accurately in both tails."""
     return np.asarray(math.sqrt(2 / math.pi) / erfcx(z / math.sqrt(2)))
 
 

@@ -26,7 +26,7 @@ def sample(
     thin: int = 1,
     progress: Progress = silent,
 ) -> tuple[FloatArray, float]:
-    """The draws after burn-in, shaped (chain, draw, parameter), and the share accepted.
+    """Return the draws after burn-in, shaped (chain, draw, parameter), and the share accepted.
 
     The proposal learns its shape and size during burn-in only: after it the chains are Markov.
     """
@@ -58,19 +58,25 @@ def sample(
 
 
 def _shape(recent: FloatArray, root: FloatArray) -> FloatArray:
-    """A root of the covariance within the chains. A trace of the last one keeps it regular."""
+    """Return a Cholesky root of the covariance within the chains, for the proposal.
+
+    A small share of the last covariance is added, to keep it regular.
+    """
     centred = (recent[::5] - recent[::5].mean(axis=0)).reshape(-1, recent.shape[-1])
     return np.linalg.cholesky(centred.T @ centred / len(centred) + 1e-3 * root @ root.T)
 
 
 def r_hat(draws: FloatArray) -> float:
-    """Near 1 when the halves of all chains agree in place and in spread. Takes (chain, draw)."""
+    """Return R-hat of draws shaped (chain, draw).
+
+    It is near 1 when the halves of all chains agree in place and in spread.
+    """
     folded = np.abs(draws - np.median(draws))
     return max(math.sqrt(_variances(_normal_halves(each))[1]) for each in (draws, folded))
 
 
 def effective_size(draws: FloatArray) -> float:
-    """How many independent draws these are worth, by Geyer's initial monotone sequence."""
+    """Return the effective sample size, by Geyer's initial monotone sequence."""
     halves = _normal_halves(draws)
     length = halves.shape[1]
     within, ratio = _variances(halves)
@@ -83,7 +89,7 @@ def effective_size(draws: FloatArray) -> float:
 
 
 def _normal_halves(draws: FloatArray) -> FloatArray:
-    """Each chain cut in two, with every draw replaced by the normal score of its rank."""
+    """Cut each chain in two, and replace every draw by the normal score of its rank."""
     half = draws.shape[1] // 2
     halves = draws[:, : 2 * half].reshape(-1, half)
     _, place, ties = np.unique(halves, return_inverse=True, return_counts=True)
@@ -92,6 +98,6 @@ def _normal_halves(draws: FloatArray) -> FloatArray:
 
 
 def _variances(halves: FloatArray) -> tuple[float, float]:
-    """The variance within the chains, and the ratio of the whole variance to it."""
+    """Return the variance within the chains, and the ratio of the whole variance to it."""
     within = max(float(halves.var(axis=1, ddof=1).mean()), 1e-12)
     return within, 1 - 1 / halves.shape[1] + float(halves.mean(axis=1).var(ddof=1)) / within

@@ -1,4 +1,4 @@
-"""What all the searches share: bounds on their parameters, and word of their progress."""
+"""Parameter bounds and progress callbacks, which all the searches share."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,15 +12,15 @@ Bounds = Mapping[str, tuple[float, float]]
 """Lowest and highest values, by parameter."""
 
 Progress = Callable[[str, float], None]
-"""Is told the stage, and the share of it that is done."""
+"""Called with the stage, and the share of it that is done."""
 
 
 def silent(stage: str, share: float) -> None:
-    """The progress callback that does nothing."""
+    """Ignore a report of progress."""
 
 
 def box(names: Sequence[str], defaults: Bounds, bounds: Bounds) -> tuple[FloatArray, FloatArray]:
-    """The lowest and highest corner of a search. Defaults stand in for open or missing bounds."""
+    """Return the lower and the upper bounds, with defaults for those that are open or missing."""
     if unknown := sorted(set(bounds) - set(names)):
         raise FitError(f"{unknown[0]} is not among this model's parameters: {', '.join(names)}.")
     corners = []

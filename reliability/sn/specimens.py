@@ -1,4 +1,4 @@
-"""A set of fatigue tests, and whether it can carry a fit."""
+"""A set of fatigue tests, and checks that they are enough for a fit."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,8 @@ class FitError(ValueError):
 
 @dataclass(frozen=True)
 class Specimens:
+    """The stress, the life and the run-out mark of each test."""
+
     stress_mpa: FloatArray
     cycles: FloatArray
     runout: NDArray[np.bool_]
@@ -61,6 +63,7 @@ class Specimens:
             )
 
     def require_falling(self) -> None:
+        """Refuse a set whose lives do not fall as the stress rises."""
         failed = self.failures
         if np.cov(np.log(failed.stress_mpa), np.log(failed.cycles))[0, 1] > -1e-12:
             raise FitError(NOT_FALLING)

@@ -13,18 +13,18 @@ NAMES = ("A", "G", "m", "S_inf")
 
 
 def stress_mpa(parameters: FloatArray, cycles: FloatArray) -> FloatArray:
-    """The curve at these cycles, for each (A, G, m, S_inf) along the last axis."""
+    """Return the curve's stress at these cycles, for each (A, G, m, S_inf) on the last axis."""
     a, g, m, s_inf = (parameters[..., index, None] for index in range(len(NAMES)))
     return np.asarray(s_inf * (1 + a * np.exp(-m * np.log(cycles + g))))
 
 
 def residuals_mpa(parameters: FloatArray, failures: Specimens) -> FloatArray:
-    """Their squares sum to the SSE."""
+    """Return the curve's stress less each failure's. Their squares sum to the SSE."""
     return stress_mpa(parameters, failures.cycles) - failures.stress_mpa
 
 
 def relative_residuals(parameters: FloatArray, failures: Specimens) -> FloatArray:
-    """Their squares sum to Woch's δ = Σ (S − S*)² / (S·S*)."""
+    """Return the residuals whose squares sum to Woch's δ = Σ (S − S*)² / (S·S*)."""
     fitted_mpa = stress_mpa(parameters, failures.cycles)
     return (fitted_mpa - failures.stress_mpa) / np.sqrt(fitted_mpa * failures.stress_mpa)
 
@@ -40,10 +40,11 @@ class Band:
 
 
 class Space:
-    """The bounds of a fit, and genes for it in which the optimum is no thin, bent ridge.
+    """The bounds of a fit, and the genes in which it searches.
 
     The genes are the stress at a short life and at a long one, which the tests fix whatever the
-    shape; and the shape: ln(G + the shortest life), and m.
+    shape; and the shape: ln(G + the shortest life), and m. In them the optimum is no thin, bent
+    ridge.
     """
 
     def __init__(self, specimens: Specimens, bounds: Bounds) -> None:
@@ -79,7 +80,7 @@ class Space:
         return np.concatenate([stress_mpa(parameters, self.anchors), shape], axis=-1)
 
     def decode(self, genes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The parameters, brought inside the bounds, and how far outside them they were."""
+        """Return the genes' parameters, clipped to the bounds, and how far outside they were."""
         short_mpa, long_mpa, m = genes[..., 0], genes[..., 1], genes[..., 3]
         g = np.fmax(np.exp(genes[..., 2]) - self.shortest, self.low[1])
         ln_long = np.log(self.anchors[1] + g)
@@ -95,14 +96,15 @@ class Space:
         return np.clip(parameters, self.low, self.high)
 
     def straighten(self, parameters: FloatArray) -> FloatArray:
-        """ln A, ln(G + the shortest life), m and S_inf: scales on which the bounds are a box."""
+        """Convert to ln A, ln(G + the shortest life), m and S_inf, where the bounds are a box."""
         return np.array([*np.log(parameters[:2] + np.array([0, self.shortest])), *parameters[2:]])
 
     def bend(self, x: FloatArray) -> FloatArray:
-        """The inverse of `straighten`."""
+        """Convert back to A, G, m and S_inf: the inverse of `to_log_scale`."""
         return np.array([*(np.exp(x[:2]) - np.array([0, self.shortest])), *x[2:]])
 
     def on_bound(self, parameters: FloatArray) -> list[str]:
+        """Return the names of the parameters that lie on a bound."""
         x, low, high = map(self.straighten, (parameters, self.low, self.high))
         near = np.minimum(x - low, high - x) < 1e-4 * (high - low)
         return [name for name, hit in zip(NAMES, near, strict=True) if hit]

@@ -18,6 +18,8 @@ from reliability.sn.wohler import NAMES, Band, Space
 
 @dataclass(frozen=True)
 class WohlerFit:
+    """A Wöhler curve that minimises a sum of squares, with its linearised uncertainty."""
+
     parameters: FloatArray
     """A, G, m and S_inf."""
     on_bound: list[str]
@@ -45,7 +47,10 @@ class WohlerFit:
 
 
 def fit_least_squares(specimens: Specimens, bounds: Bounds | None = None) -> WohlerFit:
-    """Levenberg–Marquardt from several starts. A sine keeps each parameter inside its bounds."""
+    """Fit the curve of least SSE, by Levenberg–Marquardt from several starts.
+
+    A sine keeps each parameter inside its bounds.
+    """
     space, failures = Space(specimens, bounds or {}), specimens.failures
     low, high = space.straighten(space.low), space.straighten(space.high)
 
@@ -79,7 +84,7 @@ def fit_evolutionary(
     runs: int = 30,
     progress: Progress = silent,
 ) -> WohlerFit:
-    """The least δ that any of several independent runs finds."""
+    """Fit the curve of the least δ that any of several independent genetic runs finds."""
     space, failures = Space(specimens, bounds or {}), specimens.failures
 
     def delta(genes: FloatArray) -> FloatArray:
@@ -93,7 +98,7 @@ def fit_evolutionary(
 
 
 def _slopes(parameters: FloatArray, cycles: FloatArray) -> FloatArray:
-    """The derivatives of the curve by its parameters, a row for each life."""
+    """Return the derivatives of the curve by its parameters, a row for each life."""
     a, g, m, s_inf = parameters
     excess_mpa = wohler.stress_mpa(parameters, cycles) - s_inf
     by_g, by_m = -m * excess_mpa / (cycles + g), -excess_mpa * np.log(cycles + g)

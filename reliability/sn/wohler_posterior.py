@@ -25,6 +25,8 @@ _PRIOR_REACH = 10
 
 @dataclass(frozen=True)
 class Prior:
+    """A normal or lognormal prior on one parameter."""
+
     mean: float
     sd: float
     lognormal: bool = False
@@ -34,13 +36,13 @@ class Prior:
         return ((np.log(value) if self.lognormal else value) - self.mean) / self.sd
 
     def log_density(self, value: FloatArray) -> FloatArray:
-        """Up to a constant."""
+        """Return the log-density, up to a constant."""
         value = np.fmax(value, 1e-300)
         return -0.5 * self.standardise(value) ** 2 - (np.log(value) if self.lognormal else 0.0)
 
     @property
     def support(self) -> tuple[float, float]:
-        """Where nearly all of it lies, above zero."""
+        """The range above zero in which nearly all of the prior lies."""
         low, high = (self.mean + side * _PRIOR_REACH * self.sd for side in (-1, 1))
         if self.lognormal:
             return math.exp(min(low, 100)), math.exp(min(high, 100))
@@ -49,6 +51,8 @@ class Prior:
 
 @dataclass(frozen=True)
 class Posterior:
+    """The draws from the posterior, and its mode."""
+
     draws: FloatArray
     """Shaped (chain, draw, parameter), in the order of NAMES."""
     mode: FloatArray
@@ -67,7 +71,7 @@ class Posterior:
 
     @property
     def correlation(self) -> FloatArray:
-        """Of the ranks, which a long tail does not hide."""
+        """The parameters' rank correlations, which a long tail does not hide."""
         return np.asarray(np.corrcoef(self.pooled.argsort(axis=0).argsort(axis=0).T))
 
     def band(self, cycles: FloatArray) -> Band:
@@ -94,10 +98,10 @@ def sample_posterior(
     steps: int = 20_000,
     progress: Progress = silent,
 ) -> Posterior:
-    """Bounds cut a prior off, and are a uniform prior where there is no other.
+    """Sample the posterior of the curve and of σ, by Metropolis–Hastings.
 
-    With neither, the prior is flat between bounds from the data, in ln A, ln(G + the shortest
-    life), m, S_inf and ln σ.
+    Bounds cut a prior off, and are a uniform prior where there is no other. With neither, the prior
+    is flat between bounds from the data, in ln A, ln(G + the shortest life), m, S_inf and ln σ.
     """
     model = _Model(specimens, bounds or {}, priors or {})
 
@@ -126,7 +130,7 @@ def sample_posterior(
 
 
 class _Model:
-    """Its genes are those of `Space`, and ln σ."""
+    """The posterior's density and bounds. Its genes are those of `SearchSpace`, and ln σ."""
 
     def __init__(self, specimens: Specimens, bounds: Bounds, priors: Mapping[str, Prior]) -> None:
         if unknown := sorted((set(priors) | set(bounds)) - set(NAMES)):
@@ -153,13 +157,13 @@ class _Model:
         return np.concatenate([parameters, np.exp(genes[..., -1:])], axis=-1), outside
 
     def encode(self, parameters: FloatArray) -> FloatArray:
-        """A hair inside the bounds, so that rounding cannot put a start outside them."""
+        """Return the genes, just inside the bounds so that rounding cannot put a start outside."""
         hair = 1e-6 * np.minimum(self.high - self.low, parameters + 1)
         inside = np.clip(parameters, self.low + hair, self.high - hair)
         return np.concatenate([self.space.encode(inside), np.log(inside[..., -1:])], axis=-1)
 
     def log_posterior(self, parameters: FloatArray) -> FloatArray:
-        """Its density in the scales on which the priors are given."""
+        """Return the posterior's log-density in the scales on which the priors are given."""
         tests, sigma_mpa = self.specimens, parameters[..., -1:]
         z = (tests.stress_mpa - wohler.stress_mpa(parameters, tests.cycles)) / sigma_mpa
         total = Lives.LOGNORMAL.log_terms(z, tests.runout).sum(axis=-1)
@@ -169,7 +173,7 @@ class _Model:
         return np.asarray(total)
 
     def log_density(self, genes: FloatArray) -> FloatArray:
-        """The posterior's density in the genes, for a (chain, gene) array."""
+        """Return the posterior's log-density in the genes, for a (chain, gene) array."""
         boxed = np.minimum(np.maximum(genes, self.gene_low), self.gene_high)
         parameters, outside = self.decode(boxed)
         inside = (boxed == genes).all(axis=1) & (outside == 0)

@@ -70,7 +70,7 @@ def fit(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """S-N-p curves by maximum likelihood, with run-outs."""
+    """Fit S-N-p curves by maximum likelihood, with run-outs."""
     with stage_progress("Fitting") as progress:
         result = sn.fit_sn(
             file,
@@ -110,7 +110,7 @@ def wohler(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """The Wöhler curve S = S_inf (1 + A / (N + G)^m)."""
+    """Fit the Wöhler curve S = S_inf (1 + A / (N + G)^m)."""
     with stage_progress("Fitting") as progress:
         result = sn.fit_wohler(
             file,

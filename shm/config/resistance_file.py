@@ -1,4 +1,7 @@
-"""The file that carries a fitted S-N curve from `shm sn fit --out` to the monitor."""
+"""The resistance file, which carries a fitted S-N curve from `shm sn fit --out` to the monitor.
+
+It is a stored format, so its keys are spelt out here and never taken from attribute names.
+"""
 
 import json
 import math
@@ -41,7 +44,7 @@ def read_resistance_file(path: Path) -> LognormalResistance:
 
 
 def read_resistance_warnings(path: Path) -> list[str]:
-    """What the fit said against relying on its own figures."""
+    """Return the warnings that the fit gave about its own figures."""
     warnings = _load(path).get("warnings")
     if not isinstance(warnings, list) or not all(isinstance(each, str) for each in warnings):
         raise ShmError(f"{path}: `warnings` must be there, as a list of sentences.\n{_REMAKE}")
@@ -81,6 +84,7 @@ def _toml(value: object) -> str:
 
 
 def _load(path: Path) -> dict[str, Any]:
+    """Read the file, and refuse it unless its format and version are known."""
     document = read_toml(path, _REMAKE)
     version = document.get("version")
     if document.get("format") != FORMAT or type(version) is not int or version < 1:
@@ -96,6 +100,7 @@ def _load(path: Path) -> dict[str, Any]:
 def _expect(
     path: Path, document: dict[str, Any], name: str, expected: dict[str, str]
 ) -> dict[str, Any]:
+    """Return the table `name`, and refuse the file unless it holds the expected values."""
     table = document.get(name)
     if not isinstance(table, dict):
         raise ShmError(f"{path}: the table [{name}] is missing.\n{_REMAKE}")
@@ -109,6 +114,7 @@ def _expect(
 
 
 def _figure(path: Path, curve: dict[str, Any], key: str) -> float:
+    """Return a figure of the curve, and refuse one that is not a finite number above 0."""
     value = curve.get(key)
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
         raise ShmError(

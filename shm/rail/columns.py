@@ -16,6 +16,8 @@ from shm.util.text import listed
 
 @dataclass(frozen=True)
 class Quantity:
+    """The names and the units under which a table may give one quantity."""
+
     names: tuple[str, ...]
     units: Mapping[str, float]
     """Each unit's factor. The empty one allows a header with no unit."""
@@ -27,13 +29,15 @@ class Quantity:
 
 
 class Columns:
+    """A table file, whose columns are looked up by quantity."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._table: Table = read_small_table(path)
         self.lines = self._table.line_numbers
 
     def find(self, quantity: Quantity, gaps: bool = False) -> FloatArray | None:
-        """The column's values, if it is there. With `gaps`, an empty cell is NaN."""
+        """Return the column's values; None if it is absent. With `gaps`, an empty cell is NaN."""
         matches = []
         for index, (name, unit) in enumerate(
             zip(self._table.names, self._table.units, strict=True)
@@ -73,6 +77,7 @@ class Columns:
         return np.array(values, dtype=float)
 
     def need(self, quantity: Quantity, gaps: bool = False) -> FloatArray:
+        """Return the column's values, and refuse the file if it is absent."""
         values = self.find(quantity, gaps)
         if values is None:
             raise self.missing(quantity)
@@ -86,6 +91,7 @@ class Columns:
         )
 
     def require(self, valid: np.typing.NDArray[np.bool_], fault: str) -> None:
+        """Refuse the file at the first row that is not `valid`, with the message `fault`."""
         if not valid.all():
             raise ShmError(f"{self.path}, line {self.lines[int(valid.argmin())]}: {fault}")
 

@@ -1,4 +1,4 @@
-"""Contact results as CSV: those of another package to read, and our own to write."""
+"""Contacts as CSV: read those of another package, and write our own."""
 
 from pathlib import Path
 
@@ -28,7 +28,7 @@ _FEWEST_ROWS = 12
 
 
 def read_contacts(path: Path) -> FloatArray:
-    """A `WheelState` in each row."""
+    """Read a file of contacts into an array with a `WheelState` in each row."""
     columns = Columns(path)
     found = []
     for quantity, most in _COLUMNS:

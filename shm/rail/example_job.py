@@ -67,7 +67,7 @@ def _entry(table: str, name: str, site: Conditions) -> str:
 
 
 def _record(site: Conditions, rng: np.random.Generator) -> FloatArray:
-    """Track that is good when it is new, and poor at 25 years."""
+    """Draw a record of track that is good when it is new, and poor at 25 years."""
     levels = GOOD_TRACK + (POOR_TRACK - GOOD_TRACK) * site.age_years / 25
     gauge, cant, *curvatures = german_track(levels, _RECORD_POINTS, STEP_M, rng)
     places_m = STEP_M * np.arange(_RECORD_POINTS)
@@ -75,7 +75,10 @@ def _record(site: Conditions, rng: np.random.Generator) -> FloatArray:
 
 
 def _worn(new: FloatArray, site: Conditions, rng: np.random.Generator) -> FloatArray:
-    """Two bell curves of wear, on the crown and at the gauge corner, with lognormal scatter."""
+    """Draw a worn profile.
+
+    The wear is two bell curves, on the crown and at the gauge corner, with lognormal scatter.
+    """
     rail = Rail.of(new)
     from_top_mm = rail.stations_mm - rail.stations_mm.mean()
     both, corner, place = rng.standard_normal(3)

@@ -1,4 +1,4 @@
-"""A study's files read, and its random fields identified."""
+"""Read a study's data files, and fit its random fields to them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +24,8 @@ _FEW_PROFILES = 10
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """A study with its profiles and measurements read, and its random fields fitted."""
+
     study: Study
     pairing: Pairing
     track: TrackField | None
@@ -31,7 +33,7 @@ class Inputs:
     """The records, brought to the size that they would have on the study's curve."""
     wear: WearField | None
     measured_wear_mm: FloatArray
-    """Likewise."""
+    """The wear of the worn profiles, scaled in the same way."""
     notes: list[str]
 
     @property
@@ -51,7 +53,7 @@ class Inputs:
         return self.pairing.rail.worn(self.mean_wear_mm)
 
     def draw(self, count: int, rng: np.random.Generator) -> list[FloatArray]:
-        """One array for each of `CAUSES`, with a row for each run."""
+        """Draw `count` runs: one array for each of `CAUSES`, with a row for each run."""
         assert self.track is not None
         conditions = self.study.curve.conditions
         fields = list(self.track.draw(count, conditions, rng).swapaxes(0, 1))
@@ -93,6 +95,7 @@ def read_inputs(path: Path, study: Study) -> Inputs:
 
 
 def _track(path: Path, study: Study, notes: list[str]) -> tuple[TrackField, list[FloatArray]]:
+    """Read the records, and return their fitted field and their scaled stretches."""
     stretches, sites, files = [], [], []
     for site in study.records:
         record = read_record(site.file, study.solver.length_m, site.mirror)
@@ -123,11 +126,13 @@ def _track(path: Path, study: Study, notes: list[str]) -> tuple[TrackField, list
 def _brought_to(
     study: Study, trend: Trend, measured: list[FloatArray], sites: list[Conditions]
 ) -> list[FloatArray]:
+    """Scale each measurement from its own site's conditions to those of the study's curve."""
     wanted = trend.size(study.curve.conditions)
     return [each * wanted / trend.size(site) for each, site in zip(measured, sites, strict=True)]
 
 
 def _doubts(what: str, trend: Trend, conditions: Conditions) -> list[str]:
+    """Return a note for each of the curve's conditions that the measured sites do not support."""
     return [
         f"The curve's {name} lies outside those of the {what}, so their size is extrapolated."
         if extrapolated

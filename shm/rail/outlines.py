@@ -75,6 +75,7 @@ class RailFiles:
         self._origin_mm = points[0] - (self.new.y_mm[0], self.new.z_mm[0])
 
     def wear_mm(self, site: WearSite) -> FloatArray:
+        """Read a worn profile, and return its wear on each strip of the new rail."""
         own, usual = site.rail_inclination, self._profiles.rail_inclination
         points = self._head(site.file, site.mirror, usual if own is None else own)
         points = resampled(points, STRIP_MM / 2, self._profiles.smoothing_mm)
@@ -101,7 +102,7 @@ class RailFiles:
         return blended
 
     def _head(self, path: Path, mirror: bool, inclination: float) -> FloatArray:
-        """From gauge face to field face with z up, as it stands in the track."""
+        """Read a rail's head from gauge face to field face with z up, as it stands in the track."""
         points = read_points(path, "rail") * (-1 if mirror else 1, 1)
         # The running surface is the side on which the outline is closed.
         if np.median(points[:, 1]) < (points[0, 1] + points[-1, 1]) / 2:
@@ -117,7 +118,11 @@ class RailFiles:
         return points[:: 1 if points[0, 0] < points[-1, 0] else -1]
 
     def _laid_over(self, path: Path, points: FloatArray) -> FloatArray:
-        """Field faces together, since no wheel touches them, and the crown just inside the new."""
+        """Move a worn profile onto the new rail's axes.
+
+        The field faces are put together, since no wheel touches them, and the crown just inside the
+        new one.
+        """
         new = np.c_[self.new.y_mm, self.new.z_mm]
         points = points - (0, points[:, 1].max())
         for _ in range(3):

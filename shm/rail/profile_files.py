@@ -21,7 +21,10 @@ _WHAT = {".prr": "rail", ".ban": "rail", ".prw": "wheel", ".whl": "wheel"}
 
 
 def read_points(path: Path, what: str) -> FloatArray:
-    """In mm, shaped (point, 2) and in the file's order. A rail's gauge face is towards −y."""
+    """Read the points of a "rail" or "wheel" in mm, shaped (point, 2) and in the file's order.
+
+    A rail's gauge face is towards −y.
+    """
     suffix = path.suffix.lower()
     if _WHAT.get(suffix, what) != what:
         raise ShmError(f"{path}: a {suffix} file holds a {_WHAT[suffix]}, but a {what} is needed.")
@@ -69,6 +72,7 @@ def _number(text: str) -> float:
 
 
 def _points(path: Path, lines: list[str], start: int, stop: int) -> tuple[FloatArray, list[int]]:
+    """Parse `lines[start:stop]`, and return the points with their line numbers."""
     points, numbers = [], []
     for number, line in enumerate(lines[start:stop], start + 1):
         if match := _POINT.match(line):

@@ -23,6 +23,8 @@ POSITION = Quantity(("position", "distance", "chainage", "s"), {"m": 1, "km": 10
 
 @dataclass(frozen=True)
 class Kind:
+    """One kind of track irregularity, and the columns that may hold it."""
+
     name: str
     column: Quantity
     offset: Quantity | None
@@ -60,6 +62,8 @@ KINDS = (
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """The irregularities of one record, with notes on the rows that were left out."""
+
     stretches: list[FloatArray]
     """Between gaps, each shaped (kind, place) as `Tracks.irregularities` takes them."""
     notes: list[str]
@@ -116,7 +120,7 @@ def read_record(path: Path, shortest_m: float, mirror: bool = False) -> Record:
 
 
 def _column(columns: Columns, kind: Kind) -> tuple[FloatArray, bool]:
-    """The values, and whether they are displacements."""
+    """Return the values of one kind, and whether they are displacements."""
     values = columns.find(kind.column, gaps=True)
     displaced = values is None
     if kind.offset and displaced:
@@ -143,7 +147,10 @@ def _column(columns: Columns, kind: Kind) -> tuple[FloatArray, bool]:
 def _irregularity(
     places_m: FloatArray, values: FloatArray, step_m: float, displaced: bool
 ) -> FloatArray:
-    """The waves of `WAVELENGTHS_M`. Longer ones, and the mean, are the track's design."""
+    """Return the waves within `WAVELENGTHS_M`, every `STEP_M`, as curvature if `displaced`.
+
+    Longer waves, and the mean, are the track's design.
+    """
     even_m = np.arange(places_m[0], places_m[-1] + 1e-6, step_m)
     even = CubicSpline(places_m, values - values[0])(even_m)
     omega = np.pi * np.arange(len(even)) / (len(even) * step_m)

@@ -25,6 +25,8 @@ _HOT_SPOT_MM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The results of a study, worked out from its samples and its solved sections."""
+
     inputs: Inputs
     samples: list[Sample]
     solved: Solved
@@ -50,6 +52,7 @@ class Findings:
 
     @cached_property
     def whole_runs(self) -> np.typing.NDArray[np.bool_]:
+        """Whether each run's contacts all converged, in every sample."""
         return np.asarray(~np.hstack([sample.failed for sample in self.samples]).any(axis=1))
 
     @cached_property
@@ -68,7 +71,7 @@ class Findings:
 
     @cached_property
     def problems(self) -> list[str]:
-        """Each of these withholds the result."""
+        """The reasons to withhold the result; any one is enough."""
         solved, solver, found = self.solved, self.inputs.study.solver, []
         if solved.unsettled:
             found.append(
@@ -127,6 +130,7 @@ class Findings:
         return notes
 
     def document(self) -> dict[str, Any]:
+        """Return the results as the fields of `result.json`."""
         solved, model, trusted = self.solved, self.model, not self.problems
         direct = solved.greatest[solved.at_random, None]
         sobol = self._sobol() if trusted and len(self.samples) > 1 else None
@@ -159,6 +163,7 @@ class Findings:
         }
 
     def _hot_spot(self) -> dict[str, float]:
+        """Return the place round the head at which the most `worst_places` gather."""
         stations_mm, depths_mm = self.worst_places.T
         ordered = np.sort(stations_mm)
         crowd = np.subtract(
@@ -183,7 +188,7 @@ class Findings:
 
 
 def _distribution(greatest: FloatArray | None) -> dict[str, Any]:
-    """From indices shaped (run, place). Every figure is None where there are none."""
+    """Return the statistics of indices shaped (run, place); each is None without indices."""
     names = ("mean", "sd", "p95", "p_exceeds_one", "p_interval", "count")
     if greatest is None:
         return dict.fromkeys(names)

@@ -22,7 +22,7 @@ _ROWS_AT_ONCE = 1000
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Contacts in order of run, and of place within the run."""
+    """The contacts of one set of runs, in order of run and of place within the run."""
 
     states: FloatArray
     contacts: Contacts
@@ -40,7 +40,10 @@ class Sample:
 
 
 def monte_carlo(inputs: Inputs, solutions: Solutions, seed: int) -> list[Sample]:
-    """The tracks as measured; then, for Sobol's indices, the base, the other and each swap."""
+    """Return the samples: of tracks like the measured ones, then those for Sobol's indices.
+
+    The latter are the base, the other, and each swap. Imported contacts give one sample only.
+    """
     study = inputs.study
     if study.contact.file is not None:
         return [_from_file(inputs, solutions, read_contacts(study.contact.file))]

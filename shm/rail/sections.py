@@ -23,7 +23,7 @@ _CHECKED_QUANTILES = (0.5, 0.95)
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """Only those whose plastic strain settled to a finite index."""
+    """The sections whose plastic strain settled to a finite index, with counts of the others."""
 
     numbers: np.typing.NDArray[np.intp]
     """Their places in the sample."""
@@ -53,6 +53,7 @@ class Solved:
 
 
 def solve_sections(inputs: Inputs, sample: Sample, solutions: Solutions, seed: int) -> Solved:
+    """Solve a selection of the sample's contacts, and two of them again on a finer mesh."""
     solver, steel = inputs.study.solver, inputs.study.steel
     if not len(sample.contacts.spots):
         raise ShmError(
@@ -103,7 +104,7 @@ def solve_sections(inputs: Inputs, sample: Sample, solutions: Solutions, seed: i
 
 
 def _model(inputs: Inputs, contacts: Contacts, mesh_mm: float) -> tasks.Model:
-    """It suits all these contacts, so that solving more of them does not change it."""
+    """Return a section model for all these contacts, so that solving more does not change it."""
     pressures, stations_mm = np.exp(contacts.spots[:, [LN_PRESSURE]]), contacts.spots[:, STATION]
     halves_mm = np.exp(contacts.spots[:, LN_WIDTH])
     # A sliver of low pressure beside the main contact is not worth a mesh of its own.

@@ -1,4 +1,4 @@
-"""The keys of a study file, and what is wrong with one."""
+"""The schema of a study file, and its reader."""
 
 import difflib
 from dataclasses import fields
@@ -23,6 +23,8 @@ Speed = Annotated[Number, Field(ge=20, le=400)]
 
 
 class CurveTable(Table):
+    """The `[curve]` table: the studied curve, rail and wheelset."""
+
     radius_m: Radius
     cant_mm: Number = Field(ge=0, le=200)
     speed_kmh: Speed
@@ -37,6 +39,8 @@ class CurveTable(Table):
 
 
 class Profiles(Table):
+    """The `[profiles]` table: the new rail and the wheel."""
+
     rail_file: LocalPath
     rail_inclination: Number = Field(ge=0, le=0.1)
     rail_mirror: bool = False
@@ -47,6 +51,8 @@ class Profiles(Table):
 
 
 class Steel(Table):
+    """The `[steel]` table: Dang Van's constants and the stress-strain law."""
+
     dang_van_a: Number = Field(ge=0, le=1.5)
     dang_van_b_mpa: Number = Field(ge=20, le=2000)
     yield_mpa: Number = Field(ge=100, le=3000)
@@ -56,6 +62,8 @@ class Steel(Table):
 
 
 class Contact(Table):
+    """The `[contact]` table: friction, the pressure cap, and any file of imported contacts."""
+
     friction: Number = Field(default=0.3, gt=0, le=0.8)
     pressure_cap_mpa: Number | None = Field(default=None, ge=300)
     file: LocalPath | None = None
@@ -76,11 +84,15 @@ class Site(Table):
 
 
 class WearSite(Site):
+    """One `[[wear]]` table: a worn profile, and where it was measured."""
+
     aligned: bool = False
     rail_inclination: Number | None = Field(default=None, ge=0, le=0.1)
 
 
 class Scale(Table):
+    """The `[scale]` table: a factor on each kind of irregularity."""
+
     gauge: Factor = 1
     cant: Factor = 1
     horizontal_curvature: Factor = 1
@@ -89,6 +101,8 @@ class Scale(Table):
 
 
 class Solver(Table):
+    """The `[solver]` table: sample sizes, the mesh and the limits of convergence."""
+
     runs: int = Field(default=200, ge=8, le=20_000)
     places: int = Field(default=8, ge=1, le=100)
     length_m: Number = Field(default=120, ge=50, le=400)
@@ -112,6 +126,8 @@ else:
 
 
 class Study(Table):
+    """A whole study file."""
+
     title: str = "Rail study"
     note: str = ""
     curve: CurveTable
@@ -155,6 +171,7 @@ def read_study(path: Path) -> Study:
 
 
 def _cause(error: ErrorDetails) -> str:
+    """Return a validation error in the words of the study file."""
     names = [part for part in error["loc"] if isinstance(part, str)]
     if error["type"] == "extra_forbidden":
         table: Any = Study.model_fields[names[0]].annotation if len(names) > 1 else Study

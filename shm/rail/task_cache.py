@@ -1,4 +1,8 @@
-"""Work handed to the workers, with each finished piece kept on disk for the next run."""
+"""Run tasks on the workers, and keep each result on disk for the next run.
+
+A result is stored as `TASK-VERSION-FORMAT-DIGEST.npz`, with the arrays under the keys that its task
+spells out. No part of that comes from the name of a function or an attribute.
+"""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -22,7 +26,11 @@ _FORMAT = 1
 
 
 def digest(value: Any) -> str:
-    """Of numbers and arrays, in any nest of dataclasses and tuples."""
+    """Return a hash of numbers and arrays, in any nest of dataclasses and tuples.
+
+    A dataclass counts as the values of all its fields in order, so none can be forgotten. Renaming
+    a field keeps the hash; adding or moving one changes it, and the jobs are solved again.
+    """
     if is_dataclass(value):
         value = tuple(getattr(value, field.name) for field in fields(value))
     if isinstance(value, tuple):
@@ -34,7 +42,10 @@ def digest(value: Any) -> str:
 
 
 class Solutions:
-    """A solution's file is named after everything that went into it, so it is never stale."""
+    """The stored results of tasks, in a folder.
+
+    A result's file is named after everything that went into it, so it is never stale.
+    """
 
     def __init__(self, folder: Path, workers: Executor, progress: Progress) -> None:
         self._folder, self._workers, self._progress = folder, workers, progress
@@ -45,6 +56,7 @@ class Solutions:
             raise unwritable(folder, error) from None
 
     def of(self, work: Callable[[Job], Arrays], jobs: Sequence[Job], stage: str) -> list[Arrays]:
+        """Return the result of each job, and compute and store those that are not stored yet."""
         paths = [
             self._folder / f"{work.__name__}-{__version__}-{_FORMAT}-{digest(job)}.npz"
             for job in jobs
@@ -68,7 +80,7 @@ class Solutions:
 
 
 def _load(path: Path) -> Arrays | None:
-    """None if it is missing or damaged, so that it is solved again."""
+    """Return a stored result; None if it is missing or corrupt, so that it is solved again."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             return dict(arrays)

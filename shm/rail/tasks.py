@@ -1,4 +1,4 @@
-"""The pieces of work that go to a worker. Each takes and returns arrays only."""
+"""The tasks that run on a worker. Each takes a job of numbers and arrays, and returns arrays."""
 
 import logging
 import threading
@@ -31,6 +31,8 @@ _STEPS_ALONG_MM = 58
 
 @dataclass(frozen=True, eq=False)
 class Runs:
+    """A batch of vehicle runs, and the wheel whose contacts are wanted."""
+
     vehicle: Vehicle
     pairing: Pairing
     curve: Curve
@@ -43,6 +45,8 @@ class Runs:
 
 @dataclass(frozen=True, eq=False)
 class States:
+    """A batch of imported wheel states, on one rail."""
+
     pairing: Pairing
     rail: Rail
     states: FloatArray
@@ -50,7 +54,7 @@ class States:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """All that the factorised section depends on."""
+    """Everything that the factorised section depends on."""
 
     rail: Rail
     contacts_mm: FloatArray
@@ -63,6 +67,8 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Passes:
+    """One contact, to be passed over a section until its plastic strain settles."""
+
     model: Model
     patch: Patch
     steel: Bilinear
@@ -71,7 +77,7 @@ class Passes:
 
 
 def dynamics(job: Runs) -> Arrays:
-    """The contacts under one wheel, run by run and place by place."""
+    """Simulate the runs, and return the contacts under one wheel, by run and then by place."""
     rails = [job.pairing.rail.worn(wear_mm) for wear_mm in job.wear_mm]
     tables = np.array([contact_table(job.pairing, rail) for rail in (*rails, job.pairing.rail)])
     sides = np.array([np.arange(len(rails)), np.full(len(rails), len(rails))])
@@ -84,10 +90,12 @@ def dynamics(job: Runs) -> Arrays:
 
 
 def imported(job: States) -> Arrays:
+    """Solve the contacts of imported wheel states."""
     return _described(job.pairing, [job.rail] * len(job.states), job.states)
 
 
 def _described(pairing: Pairing, rails: list[Rail], states: FloatArray) -> Arrays:
+    """Solve each wheel state's contact, and return the states, their spots and which failed."""
     each, failed = [np.empty((0, len(PARAMETERS)))] * len(states), np.zeros(len(states), bool)
     for number, (rail, row) in enumerate(zip(rails, states, strict=True)):
         state = WheelState(*row)
@@ -126,6 +134,7 @@ def forget_section() -> None:
 
 
 def stress(job: Passes) -> Arrays:
+    """Solve one section, and return its map of Dang Van's index."""
     started_s = thread_time()
     section = _section(job.model)
     found = index_map(section, job.model.rail, job.patch, job.steel, job.dang_van, job.most_passes)

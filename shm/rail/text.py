@@ -22,7 +22,7 @@ def headline(result: dict[str, Any]) -> list[str]:
 
 
 def cause_rows(result: dict[str, Any]) -> list[list[str]]:
-    """Under the heads of `CAUSE_HEADS`."""
+    """Return a table row for each cause in order of rank, with the columns of `CAUSE_HEADS`."""
     rows = []
     for cause in result["ranking"]:
         row, found = [spoken(cause)], result["sobol"][cause]
@@ -54,6 +54,7 @@ def spoken(cause: str) -> str:
 
 
 def _first_cause(result: dict[str, Any]) -> str:
+    """Return the sentence that says which irregularity to maintain first."""
     first, second = result["ranking"][:2]
     low, high = (result["sobol"][c]["total_interval"][i] for i, c in enumerate((first, second)))
     if result["sobol"][first]["total"] < 0.01:
@@ -64,6 +65,7 @@ def _first_cause(result: dict[str, Any]) -> str:
 
 
 def _direct(result: dict[str, Any]) -> list[str]:
+    """Return the sentence on the figures without the metamodel, if there are any."""
     direct = result["direct"]
     if direct["mean"] is None:
         return []

@@ -1,4 +1,4 @@
-"""A broker of our own on loopback, for the demo."""
+"""A private Mosquitto broker on loopback, for the demo."""
 
 import shutil
 import socket
@@ -25,6 +25,7 @@ def free_port() -> int:
 
 
 def listens(port: int, process: subprocess.Popen[bytes], within_s: float = _START_S) -> bool:
+    """Wait for the port to accept a connection; return False if the process or the time ends."""
     deadline_s = time.monotonic() + within_s
     while process.poll() is None and time.monotonic() < deadline_s:
         with socket.socket() as probe:
@@ -36,7 +37,7 @@ def listens(port: int, process: subprocess.Popen[bytes], within_s: float = _STAR
 
 @contextmanager
 def private_mosquitto(program: str) -> Iterator[str]:
-    """Gives its URL."""
+    """Run a Mosquitto on a free loopback port, and yield its URL."""
     port = free_port()
     with tempfile.TemporaryDirectory(prefix="shm-broker-") as folder:
         config = Path(folder) / "mosquitto.conf"

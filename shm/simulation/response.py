@@ -14,6 +14,8 @@ _RING_DOWN_S = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One train's crossing of the span."""
+
     train: Train
     track: int
     speed_m_per_s: float
@@ -23,7 +25,10 @@ class Run:
 
 
 def strain_of(span: Span, run: Run, rate_hz: float, rng: np.random.Generator) -> FloatArray:
-    """(rows, gauges) in µε, from the front reaching the span until it has stopped ringing."""
+    """Return the strain in µε, shaped (rows, gauges).
+
+    It runs from when the train's front reaches the span until the vibration has died out.
+    """
     crossing_s = (run.train.behind_m[-1] + SPAN_M) / run.speed_m_per_s
     rows = round((crossing_s + _RING_DOWN_S) * rate_hz)
     forces_n = _nodal_forces_n(run, rows, rate_hz, rng)
@@ -42,14 +47,17 @@ def strain_of(span: Span, run: Run, rate_hz: float, rng: np.random.Generator) ->
 
 
 def _nodal_forces_n(run: Run, rows: int, rate_hz: float, rng: np.random.Generator) -> FloatArray:
-    """(rows, nodes of both stringers). Cars lean and rock, so the two never share alike."""
+    """Return the wheels' forces, shaped (rows, nodes of both stringers).
+
+    Cars lean and rock, so the two stringers never share the load equally.
+    """
     train, seconds = run.train, np.arange(rows) / rate_hz
     along_m = run.speed_m_per_s * seconds[:, None] - train.behind_m
     row, axle = np.nonzero((along_m >= 0) & (along_m < SPAN_M))
     along_m = along_m[row, axle] if run.eastbound else SPAN_M - along_m[row, axle]
 
     def swaying(size: float, low_hz: float, high_hz: float, count: int) -> FloatArray:
-        """A sine of its own size, frequency and phase for each vehicle or each axle."""
+        """Return a sine of its own size, frequency and phase for each vehicle or each axle."""
         owner = axle if count == len(train.axles_kn) else train.vehicle[axle]
         hz, phase = rng.uniform(low_hz, high_hz, count), rng.uniform(0, 2 * np.pi, count)
         wave = np.sin(2 * np.pi * hz[owner] * seconds[row] + phase[owner])

@@ -36,6 +36,8 @@ _HIGHEST_MODE_HZ = 45.0
 
 @dataclass(frozen=True)
 class Sections:
+    """The second moments of area of the members, and the stiffness of their connections."""
+
     stringer_m4: float = 0.0026
     floor_beam_m4: float = 0.045
     truss_m4: float = 1.6
@@ -46,6 +48,8 @@ class Sections:
 
 @dataclass(frozen=True, eq=False)
 class Span:
+    """The floor's influence lines and modes of vibration."""
+
     influence_ue_per_n: FloatArray
     """(stringers, nodes, gauges)."""
     mode_rad_per_s: FloatArray
@@ -86,7 +90,10 @@ def build_span(sections: Sections = _TYPICAL) -> Span:
 
 
 def _stringers(sections: Sections) -> tuple[FloatArray, FloatArray]:
-    """Beam elements, with a spring for each riveted joint; and the curvature at each gauge."""
+    """Return the stringers' stiffness matrix, and the matrix of the curvature at each gauge.
+
+    They are beam elements, with a spring for each riveted joint.
+    """
     h = ELEMENT_M
     size = STRINGERS * (NODES + PANELS * (ELEMENTS + 1))
     scale = np.array([1, h, 1, h])
@@ -106,14 +113,14 @@ def _stringers(sections: Sections) -> tuple[FloatArray, FloatArray]:
 
 
 def _simple_beam(length_m: float, at_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The moment, and the deflection times EI, at each point under a unit load at each."""
+    """Return the moment, and the deflection times EI, at each point under a unit load at each."""
     near, far = np.minimum.outer(at_m, at_m), length_m - np.maximum.outer(at_m, at_m)
     moment = near * far / length_m
     return moment, moment * (length_m**2 - near**2 - far**2) / 6
 
 
 def _plan() -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Where the floor beams and stringers lie, and how the trusses couple the stringers."""
+    """Return where the floor beams and stringers lie, and how the trusses couple the stringers."""
     across_m = _WIDTH_M / 2 + STRINGER_SPACING_M * (np.arange(STRINGERS) - (STRINGERS - 1) / 2)
     lever = np.array([across_m / _WIDTH_M, 1 - across_m / _WIDTH_M])
     return np.linspace(0, SPAN_M, PANELS + 1), across_m, lever.T @ lever
@@ -128,7 +135,7 @@ def _support_flexibility(sections: Sections) -> FloatArray:
 
 
 def _chord_strain(sections: Sections) -> FloatArray:
-    """At each gauge, for a unit force on each support."""
+    """Return the strain that the chords add at each gauge, for a unit force on each support."""
     along_m, _, coupling = _plan()
     moments = np.kron(coupling, _simple_beam(SPAN_M, along_m)[0][1:-1])
     per_moment = _TRUSS_DEPTH_M / 2 / (_MODULUS_PA * sections.truss_m4)

@@ -20,6 +20,8 @@ _DAILY_SWING_UE = 60.0
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """One stretch of simulated data, with the true strain and the trains behind it."""
+
     frame: Frame
     """What the logger reads: the load's strain, and each gauge's zero, drift and noise."""
     true_ue: FloatArray
@@ -30,6 +32,8 @@ class Record:
 
 @dataclass(frozen=True)
 class Simulation:
+    """The settings of a simulated recording, from which its records are generated."""
+
     trains: int = 20
     seed: int = 0
     rate_hz: float = 100.0
@@ -65,6 +69,7 @@ class Simulation:
         return round(seconds * self.rate_hz)
 
     def _passage(self, rng: np.random.Generator) -> tuple[FloatArray, tuple[Run, ...]]:
+        """Draw one passage, and return its true strain and its trains."""
         first_track = int(rng.integers(1, 3))
         tracks = [first_track, 3 - first_track][: 1 + (rng.random() < self.meeting_share)]
         runs, parts, first_row = [], [], self._rows(_REST_S)
@@ -80,6 +85,7 @@ class Simulation:
         return true_ue, tuple(runs)
 
     def _logged(self, first_row: int, true_ue: FloatArray, runs: tuple[Run, ...]) -> Record:
+        """Return the record that the logger makes of this strain, with zero, drift and noise."""
         seconds = (first_row + np.arange(len(true_ue))) / self.rate_hz
         # The gauges belong to the bridge, and are the same whatever the traffic's seed.
         zero_ue, exposure = np.random.default_rng(0).uniform([-300, 0.5], [300, 1], (20, 2)).T

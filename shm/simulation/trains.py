@@ -9,6 +9,8 @@ from ingest.frame import FloatArray
 
 @dataclass(frozen=True)
 class Vehicle:
+    """The axle spacings and axle loads of one locomotive or car."""
+
     gaps_m: tuple[float, ...]
     """From the front to the first axle, between the axles, and from the last to the back."""
     axles_kn: tuple[float, ...]
@@ -24,6 +26,8 @@ def _bogied(axle_kn: float, end_m: float, bogie_m: float, between_m: float) -> V
 
 @dataclass(frozen=True)
 class Formation:
+    """The vehicles and the speed of one of the standard's trains."""
+
     head: tuple[Vehicle, ...]
     cars: tuple[Vehicle, ...]
     tail: tuple[Vehicle, ...]
@@ -70,6 +74,8 @@ _EMPTY_AXLE_KN = 60.0
 
 @dataclass(frozen=True, eq=False)
 class Train:
+    """The axles of a whole train."""
+
     kind: int
     behind_m: FloatArray
     """Each axle's distance from the front."""
@@ -84,7 +90,7 @@ def standard_train(kind: int) -> Train:
 
 
 def random_train(rng: np.random.Generator, load_factor: float = 1.0) -> tuple[Train, float]:
-    """A train whose length and loading vary about one of the twelve, and its speed in m/s."""
+    """Draw a train whose length and loading vary about one of the twelve, and its speed in m/s."""
     kind = int(rng.integers(1, len(FORMATIONS) + 1))
     formation = FORMATIONS[kind]
     count = round(len(formation.cars) * rng.uniform(0.6, 1.4))

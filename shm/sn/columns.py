@@ -36,6 +36,8 @@ _RESCALED = re.compile(
 
 @dataclass(frozen=True)
 class Column:
+    """The position and the header of one column."""
+
     index: int
     name: str
     unit: str | None
@@ -50,7 +52,7 @@ class Column:
 
 
 def words(text: str) -> list[str]:
-    """`StressRange_MPa` as stress, range, mpa."""
+    """Split text into lower-case words: `StressRange_MPa` gives stress, range, mpa."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
     return re.findall(r"[^\W_]+", spaced.replace("∆", "Δ").casefold())
 
@@ -60,7 +62,7 @@ def columns_of(table: Table) -> list[Column]:
 
 
 def holds_tests(table: Table) -> bool:
-    """Whether it names a stress and a life, as a sheet of notes does not."""
+    """Return whether the table's headers name a stress and a life, unlike a sheet of notes."""
     said = [column.words for column in columns_of(table)]
     return any(each & _STRESS for each in said) and any(each & (_LIFE | {"n"}) for each in said)
 
@@ -99,7 +101,7 @@ def stress_column(path: Path, columns: list[Column]) -> Column:
 
 
 def measure_of(column: Column) -> str | None:
-    """`range`, `amplitude` or `maximum`, if the header says so."""
+    """Return `range`, `amplitude` or `maximum` if the header says so, and otherwise None."""
     said = column.words | {"".join(words(column.name)[:2])}
     if re.search(r"/\s*2\b|half|semi", column.label.casefold()):
         return "amplitude"
@@ -116,6 +118,7 @@ def _is_stress(column: Column) -> bool:
 
 
 def _only(path: Path, columns: list[Column], found: list[Column], what: str) -> Column:
+    """Return the one column in `found`, and refuse the table if there are none or several."""
     if len(found) == 1:
         return found[0]
     labels = ", ".join(f'"{column.label}"' for column in found or columns)

@@ -1,4 +1,4 @@
-"""What an engineer should be told before relying on a fit of lives."""
+"""Warnings that an engineer should read before relying on a fit of lives."""
 
 from reliability.sn.basquin import Basquin
 from reliability.sn.basquin_fit import fit_basquin
@@ -31,7 +31,10 @@ def fit_warnings(fit: Fit, specimens: Specimens) -> list[str]:
 
 
 def monitor_warnings(curve: Basquin, specimens: Specimens) -> list[str]:
-    """A bridge's ranges are mostly far below any test's, and there the slope decides β."""
+    """Return a warning if the slope is flatter than the design codes' flattest.
+
+    A bridge's ranges are mostly far below any test's, and there the slope decides β.
+    """
     if curve.m <= _FLATTEST_CODE_SLOPE:
         return []
     return [
@@ -42,6 +45,7 @@ def monitor_warnings(curve: Basquin, specimens: Specimens) -> list[str]:
 
 
 def _slope_conflict(fit: Fit, specimens: Specimens) -> list[str]:
+    """Return a warning if the 95% interval of the tests' own slope excludes the fixed one."""
     curve = fit.curve
     if not isinstance(curve, Basquin) or fit.estimates["m"].held != "fixed":
         return []
@@ -59,6 +63,7 @@ def _slope_conflict(fit: Fit, specimens: Specimens) -> list[str]:
 
 
 def _uncertainties(fit: Fit, failures: int) -> list[str]:
+    """Return the reasons why the parameters are too uncertain to rely on."""
     reasons = [f"only {failures} tests failed"] * (failures < _FEW_FAILURES)
     if fit.covariance is None:
         reasons.append("the likelihood is flat at its peak")

@@ -146,7 +146,7 @@ def _check_numbers(
 
 
 def _levels(specimens: Specimens) -> list[float]:
-    """The tested ranges, or a few spread over them."""
+    """Return the tested ranges, highest first; if there are many, a few spread over them."""
     levels = np.unique(specimens.stress_mpa)
     if len(levels) > _MOST_LEVELS:
         levels = np.unique(np.geomspace(levels[0], levels[-1], _MOST_LEVELS - 2).round())
@@ -172,6 +172,7 @@ def _curve(fit: Fit, probability: float, ranges_mpa: Sequence[float]) -> dict[st
 
 
 def _design(fit: Fit, specimens: Specimens, probability: float) -> dict[str, Any]:
+    """Return the range at 2e6 cycles for this probability, and the categories that it meets."""
     range_mpa = _finite(fit.curve.range_mpa(REFERENCE_CYCLES, probability))
     en, arema = (highest_category(curves, range_mpa or 0.0) for curves in (EN_CURVES, AREMA_CURVES))
     straight = isinstance(fit.curve, Basquin)

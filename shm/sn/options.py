@@ -12,21 +12,29 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 class LifeMethod(StrEnum):
+    """The optimisers of `shm sn fit`."""
+
     INTERIOR_POINT = "interior-point"
     GENETIC = "genetic"
 
 
 class Model(StrEnum):
+    """The S-N models of `shm sn fit`."""
+
     BASQUIN = "basquin"
     RANDOM_FATIGUE_LIMIT = "random-fatigue-limit"
 
 
 class Distribution(StrEnum):
+    """The distributions of life that `shm sn fit` offers."""
+
     LOGNORMAL = "lognormal"
     WEIBULL = "weibull"
 
 
 class WohlerMethod(StrEnum):
+    """The methods of `shm sn wohler`."""
+
     LEAST_SQUARES = "least-squares"
     EVOLUTIONARY = "evolutionary"
     METROPOLIS = "metropolis"
@@ -43,7 +51,7 @@ def choose(choices: type[Choice], value: str) -> Choice:
 
 
 def parse_probability(text: str) -> float:
-    """`5%` or `0.05`."""
+    """Parse a probability that is written as `5%` or `0.05`."""
     number = text.strip().removesuffix("%")
     try:
         return round(float(number) / (1 if number == text.strip() else 100), 15)
@@ -52,7 +60,7 @@ def parse_probability(text: str) -> float:
 
 
 def check_output(option: str, path: Path | None, *others: Path | None) -> None:
-    """Refuse before a long fit what would fail, or destroy an input, after it."""
+    """Refuse an output path that cannot be written or is one of `others`, before a long fit."""
     if path is None:
         return
     if any(other is not None and path.resolve() == other.resolve() for other in others):

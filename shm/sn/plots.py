@@ -85,7 +85,7 @@ def _draw_line(axes: Axes, fit: Fit, probability: float, ranges_mpa: FloatArray)
 
 
 def _draw_bend(axes: Axes, fit: Fit, probability: float, cycles: FloatArray) -> None:
-    """Its band is one of stress: near a fatigue limit, one of life has no bounds."""
+    """Draw a bent curve with a band in stress: near a fatigue limit, one in life is unbounded."""
     ranges = [methodcaller("range_mpa", each, probability) for each in cycles]
     below_mpa, ranges_mpa, above_mpa = _with_band(fit, ranges)
     (line,) = axes.plot(cycles, ranges_mpa, label=f"{percent(probability)} failed")
@@ -93,7 +93,7 @@ def _draw_bend(axes: Axes, fit: Fit, probability: float, cycles: FloatArray) -> 
 
 
 def _with_band(fit: Fit, quantities: Sequence[Callable[[Curve], float]]) -> FloatArray:
-    """Rows of the lower edge, the values and the upper edge."""
+    """Return three rows: the band's lower edge, the quantities' values and the upper edge."""
     values = np.array([quantity(fit.curve) for quantity in quantities])
     margins = np.array([fit.margin(quantity) for quantity in quantities])
     return np.array([values - margins, values, values + margins])
@@ -120,7 +120,7 @@ def _draw_tests(axes: Axes, tests: TableOfTests, title: str, runout_label: str) 
 
 
 def _draw_posterior(figure: SubFigure, fit: Posterior) -> None:
-    """Each parameter's histogram, each pair's draws below them, and its correlation above."""
+    """Draw each parameter's histogram, each pair's draws below them, and its correlation above."""
     draws, labels = fit.pooled.copy(), list(NAMES)
     for index, (low, high) in enumerate(np.quantile(draws, [0.05, 0.95], axis=0).T):
         if high > 100 * low > 0:

@@ -28,13 +28,18 @@ _FIX = 'Use a column named "runout", with 1 for a run-out and 0 for a failure in
 
 @dataclass(frozen=True)
 class Runouts:
+    """Which tests of a table are run-outs."""
+
     marks: list[bool]
     source: str | None
     """Where the marks came from, in words. None if the table has none."""
 
 
 def read_runouts(path: Path, table: Table, others: list[Column], beyond: list[bool]) -> Runouts:
-    """From the columns beside stress and life, and from the lives that are written as `>1e7`."""
+    """Read the run-out marks from the columns other than stress and life.
+
+    `beyond` is true for the lives that are written as `>1e7`, which are run-outs too.
+    """
     others = [c for c in others if any(row[c.index] not in _BLANK for row in table.rows)]
     columns = [c for c in others if _is_named(c)] or [c for c in others if _speaks(table, c)]
     if not columns and not any(beyond):
@@ -64,13 +69,16 @@ def _is_named(column: Column) -> bool:
 
 
 def _speaks(table: Table, column: Column) -> bool:
-    """Whether a column of any name, such as the remarks, tells of a run-out."""
+    """Return whether a cell of this column, which may be one of remarks, names a run-out."""
     keys = [_key(row[column.index]) for row in table.rows]
     return any("runout" in key or (_RAN_OUT.get(key) and key != "ro") for key in keys)
 
 
 def _yes_means_runout(column: Column) -> bool | None:
-    """By a legend such as `Status (1 = failure)`, or else by the name."""
+    """Return whether a 1 or a yes in this column marks a run-out; None if that is unknown.
+
+    A legend such as `Status (1 = failure)` decides, or else the column's name.
+    """
     named = _RAN_OUT.get(_key(column.name))
     legend = re.search(r"\b([01])\s*[=:]\s*([^\d,;/)]+)", column.label)
     if legend is None:
@@ -111,7 +119,10 @@ def _read_column(path: Path, table: Table, column: Column, beyond: list[bool]) -
 
 
 def _refuse_unnamed_flags(path: Path, table: Table, others: list[Column]) -> None:
-    """Taking run-outs for failures because of a header we do not know would go unnoticed."""
+    """Refuse a column that looks like run-out marks under a header that we do not know.
+
+    Taking its run-outs for failures would go unnoticed.
+    """
     for column in others:
         cells = [row[column.index] for row in table.rows]
         answers = {False if cell in _BLANK else _answer(table, cell) for cell in cells}

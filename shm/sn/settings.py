@@ -13,12 +13,14 @@ from shm.util.toml_file import read_toml
 
 @dataclass(frozen=True)
 class Settings:
+    """The bounds and the priors of a settings file, by parameter."""
+
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     priors: dict[str, Prior] = field(default_factory=dict)
 
 
 def read_settings(path: Path | None, names: Sequence[str], *, priors: bool = False) -> Settings:
-    """For a model with parameters of these names."""
+    """Read the settings file, if there is one, for a model with parameters of these names."""
     if path is None:
         return Settings()
     document = read_toml(path, "Check --settings.")
@@ -41,7 +43,7 @@ def read_settings(path: Path | None, names: Sequence[str], *, priors: bool = Fal
 
 
 def _pair(value: Any) -> tuple[float, float]:
-    """Two numbers, or else two NaNs, which fail every check."""
+    """Return a list of two numbers as floats, and anything else as NaNs, which fail every check."""
     if isinstance(value, list) and len(value) == 2 and {*map(type, value)} <= {int, float}:
         return float(value[0]), float(value[1])
     return math.nan, math.nan

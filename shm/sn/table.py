@@ -34,6 +34,8 @@ _MOST_CYCLES = 1e15
 
 @dataclass(frozen=True)
 class TableOfTests:
+    """The tests that were read from a table, and how its columns were understood."""
+
     path: Path
     sha256: str
     specimens: Specimens
@@ -58,9 +60,10 @@ class TableOfTests:
 def read_tests(
     path: Path, *, unit: str | None = None, amplitude: bool | None = None, need_range: bool = True
 ) -> TableOfTests:
-    """`amplitude` is None unless the user has said which the stress column holds.
+    """Read a table of fatigue tests, with its stresses converted to MPa.
 
-    Without `need_range`, a column of amplitudes or maxima is then taken as it stands.
+    `amplitude` is None unless the user has said which the stress column holds. Without
+    `need_range`, a column of amplitudes or maxima is then taken as it stands.
     """
     table = read_small_table(path, holds_tests)
     columns = columns_of(table)
@@ -113,6 +116,7 @@ def _unit(path: Path, stress: Column, option: str | None) -> Unit:
 
 
 def _measure(path: Path, stress: Column, amplitude: bool | None, need_range: bool) -> str:
+    """Return what the stress column holds: `range`, `amplitude` or `maximum`."""
     in_header = measure_of(stress)
     place = f'{path}, column "{stress.label}"'
     if amplitude and in_header == "range":
@@ -136,6 +140,7 @@ def _measure(path: Path, stress: Column, amplitude: bool | None, need_range: boo
 
 
 def _positive(path: Path, table: Table, column: Column, cells: list[str]) -> FloatArray:
+    """Parse the cells as numbers, and refuse any that is not above zero."""
     values = []
     for cell, line in zip(cells, table.line_numbers, strict=True):
         value = table.number(cell)
@@ -177,6 +182,7 @@ def _require_plausible(
 
 
 def _doubts(cycles: FloatArray, marked: bool) -> list[str]:
+    """Return warnings of lives that look like unmarked run-outs, or like thousands of cycles."""
     doubts = []
     longest = cycles.max()
     if not marked and (longest % 1e6 == 0 or np.count_nonzero(cycles == longest) > 1):

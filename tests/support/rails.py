@@ -16,7 +16,7 @@ def standard_pairing(**changes):
 
 
 def cone_on_crown(radius_mm, conicity=0.0, **changes):
-    """A flangeless wheel on an upright 60E1, whose crown is an arc of 300 mm."""
+    """Return a flangeless wheel on an upright 60E1, whose crown is an arc of 300 mm."""
     y_mm = np.linspace(-70, 60, 131)
     wheel = Wheel.of(np.c_[y_mm, -(conicity + 1e-9) * y_mm], radius_mm)
     return Pairing(Rail.of(rail_60e1()), wheel, **changes)
@@ -28,7 +28,7 @@ def pressed(pairing, force_n, creep_x=0.0, creep_y=0.0, spin_per_m=0.0):
 
 
 def hertz_circle(force_n, radius_mm=300, modulus_mpa=210_000, poisson=0.3):
-    """The radius and peak pressure under a sphere."""
+    """Return the radius and peak pressure under a sphere."""
     a_mm = np.cbrt(1.5 * force_n * radius_mm * (1 - poisson**2) / modulus_mpa)
     return a_mm, 1.5 * force_n / (np.pi * a_mm**2)
 
@@ -38,7 +38,7 @@ def _printed(case, head):
 
 
 def manchester_misses(field_data):
-    """In each case: the centre of pressure in mm, the peak as a share, the traction in N."""
+    """Return each case's errors: centre of pressure in mm, peak as a share, traction in N."""
     folder = field_data / "rail"
     profiles = Profiles(
         rail_file=folder / "profiles/MBench_UIC60_v3.prr",
