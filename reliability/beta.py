@@ -2,6 +2,7 @@
 
 `beta` is the published index of Akintunde et al., from the mean equivalent range of a window's
 passages. `beta_miner` is not in the paper: it is from the damage Σ n·S^m of the bridge's life.
+Equation numbers are the paper's.
 """
 
 import math
@@ -37,8 +38,8 @@ class LoadModel:
         cls, cycles: FloatArray, damages: FloatArray, resistance: Resistance, load_error: float = 0
     ) -> "LoadModel":
         """Build the model from each passage's count of cycles and its damage Σ n·S^m."""
-        count, loaded = len(cycles), cycles > 0
-        powers = damages / cycles if loaded.all() else damages[loaded] / cycles[loaded]
+        count, has_cycles = len(cycles), cycles > 0
+        powers = damages / cycles if has_cycles.all() else damages[has_cycles] / cycles[has_cycles]
         ranges_mpa = powers ** (1 / resistance.m)
         return cls(
             resistance,
@@ -72,10 +73,10 @@ class LoadModel:
         The first count is from a new detail. The second is on top of `damage`, the Σ n·S^m so far.
         """
         cov = self.bandwidth_mpa / self.mean_range_mpa if self.mean_range_mpa else 0
-        each = self.mean_cycles * self.mean_range_mpa**self.resistance.m
+        damage_per_passage = self.mean_cycles * self.mean_range_mpa**self.resistance.m
         return (
-            _fitting(self._capacity(target, cov), each),
-            _fitting(self._capacity(target, self._miner_cov) - damage, self.mean_damage),
+            _count_within(self._capacity(target, cov), damage_per_passage),
+            _count_within(self._capacity(target, self._miner_cov) - damage, self.mean_damage),
         )
 
     def trains_to_target(self, target: float) -> float:
@@ -147,18 +148,18 @@ class BetaForecast:
         so_far = self.passages()
         published, miner = self.load_model.passages_to(target, self.damage_so_far or 0.0)
         to_come = min(published - so_far, miner - so_far if self.damage_so_far is None else miner)
-        years_of_traffic = _fitting(to_come, self.passages_per_year)
+        years_of_traffic = _count_within(to_come, self.passages_per_year)
         if self.growth == 0 or years_of_traffic == 0:
             return min(years_of_traffic, MOST_YEARS)
         # Eq. 9 gives G(y₀ + t) − G(y₀) = ((1 + r)^t − 1) / r, which is bounded if traffic dwindles.
-        rate_change = self.growth * years_of_traffic
-        if rate_change <= -1:
+        rate_gain = self.growth * years_of_traffic
+        if rate_gain <= -1:
             return MOST_YEARS
-        return min(math.log1p(rate_change) / math.log1p(self.growth), MOST_YEARS)
+        return min(math.log1p(rate_gain) / math.log1p(self.growth), MOST_YEARS)
 
 
-def _fitting(room: float, each: float) -> float:
-    """Return margin / each: 0 if no margin is left, and otherwise infinite if `each` is 0."""
-    if room <= 0:
+def _count_within(margin: float, per_unit: float) -> float:
+    """Return margin / per_unit: 0 if no margin is left, or else infinite if `per_unit` is 0."""
+    if margin <= 0:
         return 0.0
-    return room / each if each else math.inf
+    return margin / per_unit if per_unit else math.inf

@@ -15,7 +15,7 @@ from reliability.traffic import YEAR_S, NoRate
 from reliability.window import Window
 
 LEAST_PASSAGES = 30
-SURE_STANDARD_ERRORS = 4.5
+SIGNIFICANT_STANDARD_ERRORS = 4.5
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class DamageRateChange:
     @property
     def beta_drop(self) -> float:
         """`beta_lost` if the rate of damage has risen significantly, and otherwise 0."""
-        return self.beta_lost if self.standard_errors > SURE_STANDARD_ERRORS else 0.0
+        return self.beta_lost if self.standard_errors > SIGNIFICANT_STANDARD_ERRORS else 0.0
 
 
 def damage_rate_change(window: Window, forecast: BetaForecast) -> DamageRateChange | None:
@@ -52,20 +52,23 @@ def damage_rate_change(window: Window, forecast: BetaForecast) -> DamageRateChan
         earlier_per_year = len(earlier) / (window.length_s - recent_s) * YEAR_S
         recent_per_year = len(recent) / recent_s * YEAR_S
     traffic_years = forecast.passages() / forecast.passages_per_year
-    was = earlier_sum / len(earlier) * earlier_per_year * traffic_years
-    now = recent_sum / len(recent) * recent_per_year * traffic_years
-    beta_lost = forecast.load_model.beta_miner(was) - forecast.load_model.beta_miner(now)
+    # The damage of the whole life, had it run at either rate.
+    earlier_damage = earlier_sum / len(earlier) * earlier_per_year * traffic_years
+    recent_damage = recent_sum / len(recent) * recent_per_year * traffic_years
+    beta_miner = forecast.load_model.beta_miner
+    beta_lost = beta_miner(earlier_damage) - beta_miner(recent_damage)
     trains_ratio = recent_per_year / earlier_per_year
-    if not (was and now):
+    if not (earlier_damage and recent_damage):
         # A gate can leave a side no cycles: the other is then new only if it has enough of them.
-        sure = math.inf if (recent > 0).sum() >= LEAST_PASSAGES else 0.0
-        return DamageRateChange(sure, beta_lost, math.inf if now else 0.0, trains_ratio)
-    error = math.sqrt(_variance(earlier, earlier_sum) + _variance(recent, recent_sum))
-    return DamageRateChange(
-        math.log(now / was) / error, beta_lost, now / was / trains_ratio, trains_ratio
-    )
+        standard_errors = math.inf if (recent > 0).sum() >= LEAST_PASSAGES else 0.0
+        return DamageRateChange(
+            standard_errors, beta_lost, math.inf if recent_damage else 0.0, trains_ratio
+        )
+    error = math.sqrt(_log_variance(earlier, earlier_sum) + _log_variance(recent, recent_sum))
+    ratio = recent_damage / earlier_damage
+    return DamageRateChange(math.log(ratio) / error, beta_lost, ratio / trains_ratio, trains_ratio)
 
 
-def _variance(damages: FloatArray, total: float) -> float:
+def _log_variance(damages: FloatArray, total: float) -> float:
     """Return the variance of ln(total), Σd² / (Σd)², for passages that arrive at random."""
     return float(damages @ damages) / total**2

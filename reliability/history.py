@@ -105,42 +105,43 @@ class History:
         self,
         elapsed: Elapsed,
         age_years: float | None,
-        load: PassageDamage,
+        passage: PassageDamage,
         load_error: float = 0.0,
         trusted: bool = True,
     ) -> None:
         """Count a passage that the sensor measured, or that was estimated for it.
 
         When the first window is full, the damage of the life so far is fixed at the window's mean
-        damage times the passages since the opening (Eq. 9). After that each passage adds its own.
+        damage times the passages since the opening (Eq. 9 of Akintunde et al.). After that each
+        passage adds its own.
         """
-        was = self._after(elapsed)
-        row = (was.observed_s, was.breaks, load.cycles, load.damage, load.code_damage)
+        totals = self._totals_after(elapsed)
+        row = totals.observed_s, totals.breaks, passage.cycles, passage.damage, passage.code_damage
         self.window = self.window.plus((*row, load_error, trusted))
-        rate_per_year = self._rate(self.window, was)
+        rate_per_year = self._rate_per_year(self.window, totals)
         life_damage, life_code_damage, spare_trains = None, 0.0, 0.0
-        if was.life_damage is not None:
-            life_damage = was.life_damage + load.damage
-            life_code_damage = was.life_code_damage + load.code_damage
+        if totals.life_damage is not None:
+            life_damage = totals.life_damage + passage.damage
+            life_code_damage = totals.life_code_damage + passage.code_damage
             # A surplus older than the window must not hide a later shortfall.
             most_spare = (self.traffic.trains_per_day or 0.0) * self.traffic.window_days
-            spare_trains = min(was.spare_trains + 1, most_spare)
+            spare_trains = min(totals.spare_trains + 1, most_spare)
         elif (
             age_years is not None
             and rate_per_year is not None
-            and was.passages + 1 >= FULL_WINDOW_PASSAGES
-            and was.observed_s >= self.traffic.window_s
+            and totals.passages + 1 >= FULL_WINDOW_PASSAGES
+            and totals.observed_s >= self.traffic.window_s
         ):
             trains = rate_per_year * traffic_years(age_years, age_years, self.traffic.growth)
             life_damage = trains * self.window.mean_damage
             life_code_damage = trains * self.window.mean_code_damage
         self.totals = replace(
-            was,
-            passages=was.passages + 1,
+            totals,
+            passages=totals.passages + 1,
             blind=False,
-            cycles=was.cycles + load.cycles,
-            sum_s3=was.sum_s3 + load.sum_s3,
-            max_range_mpa=max(was.max_range_mpa, load.max_range_mpa),
+            cycles=totals.cycles + passage.cycles,
+            sum_s3=totals.sum_s3 + passage.sum_s3,
+            max_range_mpa=max(totals.max_range_mpa, passage.max_range_mpa),
             life_damage=life_damage,
             life_code_damage=life_code_damage,
             spare_trains=spare_trains,
@@ -149,20 +150,22 @@ class History:
 
     def miss(self, elapsed: Elapsed, too_heavy: bool = False) -> None:
         """Count a passage that the sensor missed, and the time that led up to it as an outage."""
-        was = self._after(_unobserved(elapsed))
-        overloaded_s = was.observed_s if too_heavy else was.overloaded_s
-        self.totals = replace(was, missed=was.missed + 1, blind=True, overloaded_s=overloaded_s)
+        totals = self._totals_after(_as_outage(elapsed))
+        overloaded_s = totals.observed_s if too_heavy else totals.overloaded_s
+        self.totals = replace(
+            totals, missed=totals.missed + 1, blind=True, overloaded_s=overloaded_s
+        )
 
     def assess(self, elapsed: Elapsed, age_years: float | None) -> Assessment | None:
         """Return the assessment at `elapsed` after the last passage; None before the first."""
         if not len(self.window):
             return None
-        now = self._after(_unobserved(elapsed) if self.totals.blind else elapsed)
+        now = self._totals_after(_as_outage(elapsed) if self.totals.blind else elapsed)
         current = self.window.at(now.observed_s)
         # A line that has closed keeps the traffic it last had, rather than look unloaded.
         window = current if len(current) else self.window
         load_model = window.load_model(self.resistance)
-        rate_per_year, measured = self._rate(window, now), window.measured_rate()
+        rate_per_year, measured = self._rate_per_year(window, now), window.measured_rate()
         forecast, code_damage = None, None
         if age_years is not None and rate_per_year is not None:
             growth = self.traffic.growth
@@ -177,8 +180,8 @@ class History:
             and clearly_above(len(window), window.length_s, stated)
         )
         since_s = now.observed_s - self.traffic.window_s
-        biased = now.overloaded_s is not None and now.overloaded_s > since_s
-        trusted = window.trusted and not biased
+        lacks_heavy_trains = now.overloaded_s is not None and now.overloaded_s > since_s
+        trusted = window.trusted and not lacks_heavy_trains
         rate_change = None if forecast is None else damage_rate_change(current, forecast)
         return Assessment(
             load_model,
@@ -187,12 +190,12 @@ class History:
             measured,
             above,
             trusted,
-            biased,
+            lacks_heavy_trains,
             code_damage,
             rate_change,
         )
 
-    def _rate(self, window: Window, totals: DamageTotals) -> float | None:
+    def _rate_per_year(self, window: Window, totals: DamageTotals) -> float | None:
         """Return the passages a year: the stated rate, or else the measured one.
 
         Failing both, it is the last known rate once the lifetime damage is fixed, and None before.
@@ -204,30 +207,31 @@ class History:
             return measured
         return None if totals.life_damage is None else totals.rate_per_year
 
-    def _after(self, elapsed: Elapsed) -> DamageTotals:
+    def _totals_after(self, elapsed: Elapsed) -> DamageTotals:
         """Return the totals after `elapsed`, with the damage of the trains that went unseen in it.
 
         Those are the trains of an outage, and any shortfall against `trains_per_day`. Each adds the
         window's mean damage, but only once the lifetime damage is fixed.
         """
-        was = self.totals
+        totals = self.totals
         if not (elapsed.observed_s or elapsed.outage_s or elapsed.breaks):
-            return was
-        observed_s, breaks = was.observed_s + elapsed.observed_s, was.breaks + elapsed.breaks
-        if was.life_damage is None:
-            return replace(was, observed_s=observed_s, breaks=breaks)
+            return totals
+        observed_s, breaks = totals.observed_s + elapsed.observed_s, totals.breaks + elapsed.breaks
+        if totals.life_damage is None:
+            return replace(totals, observed_s=observed_s, breaks=breaks)
         due = (self.traffic.trains_per_day or 0.0) * elapsed.observed_s / DAY_S
-        unseen = max(due - was.spare_trains, 0.0) + was.rate_per_year * elapsed.outage_s / YEAR_S
+        shortfall = max(due - totals.spare_trains, 0.0)
+        unseen = shortfall + totals.rate_per_year * elapsed.outage_s / YEAR_S
         return replace(
-            was,
+            totals,
             observed_s=observed_s,
             breaks=breaks,
-            spare_trains=max(was.spare_trains - due, 0.0),
-            life_damage=was.life_damage + unseen * self.window.mean_damage,
-            life_code_damage=was.life_code_damage + unseen * self.window.mean_code_damage,
+            spare_trains=max(totals.spare_trains - due, 0.0),
+            life_damage=totals.life_damage + unseen * self.window.mean_damage,
+            life_code_damage=totals.life_code_damage + unseen * self.window.mean_code_damage,
         )
 
 
-def _unobserved(elapsed: Elapsed) -> Elapsed:
+def _as_outage(elapsed: Elapsed) -> Elapsed:
     """Return `elapsed` with its observed time counted as outage."""
     return Elapsed(outage_s=elapsed.observed_s + elapsed.outage_s, breaks=elapsed.breaks)

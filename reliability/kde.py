@@ -15,8 +15,8 @@ def silverman_bandwidth(samples: FloatArray) -> float:
     count = len(samples)
     if count < 2:
         return 0.0
-    apart = samples - samples.sum() / count
-    sd = math.sqrt(apart @ apart / (count - 1))
+    deviations = samples - samples.sum() / count
+    sd = math.sqrt(deviations @ deviations / (count - 1))
     ordered = np.sort(samples)
     lower, upper = _quantile(ordered, 0.25), _quantile(ordered, 0.75)
     spread = min(sd, (upper - lower) / 1.34) if upper > lower else sd
@@ -28,9 +28,9 @@ def _quantile(ordered: FloatArray, share: float) -> float:
 
     It runs for each sensor at each passage, and numpy's is slow.
     """
-    rank, beyond = divmod(share * (len(ordered) - 1), 1)
+    rank, fraction = divmod(share * (len(ordered) - 1), 1)
     below, above = ordered[int(rank) : int(rank) + 2].tolist()
-    return float(below + beyond * (above - below))
+    return float(below + fraction * (above - below))
 
 
 def density(samples: FloatArray, at: FloatArray) -> FloatArray:

@@ -93,24 +93,24 @@ class Spectrum:
             for part, each in zip(parts, cycles_ue, strict=True)
         ]
 
-    def to_damage(self, pricing: DetailProperties) -> PassageDamage:
+    def to_damage(self, detail: DetailProperties) -> PassageDamage:
         """Return the cycles, Σ n·S³, Σ n·S^m and code damage of the ranges that pass the gate."""
-        ranges_mpa, counts = self.ranges_ue * pricing.mpa_per_ue, self.counts
-        kept = ranges_mpa >= max(pricing.gate_mpa * _GATE_SLACK, sys.float_info.min)
+        ranges_mpa, counts = self.ranges_ue * detail.mpa_per_ue, self.counts
+        kept = ranges_mpa >= max(detail.gate_mpa * _GATE_SLACK, sys.float_info.min)
         if not (bins := np.count_nonzero(kept)):
             return PassageDamage(0.0, 0.0, 0.0, 0.0)
-        sum_s3 = damage = self.sum_ue3 * pricing.mpa_per_ue**3
-        if bins < len(kept) or pricing.m != 3:
+        sum_s3 = damage = self.sum_ue3 * detail.mpa_per_ue**3
+        if bins < len(kept) or detail.m != 3:
             # The exact sum takes out the rounding of the bins' ranges.
             exact = sum_s3 / float(counts @ ranges_mpa**3)
             ranges_mpa, counts = ranges_mpa[kept], counts[kept]
-            sum_s3, damage = (exact * float(counts @ ranges_mpa**m) for m in (3, pricing.m))
+            sum_s3, damage = (exact * float(counts @ ranges_mpa**m) for m in (3, detail.m))
         return PassageDamage(
             cycles=float(counts.sum()),
             sum_s3=sum_s3,
-            max_range_mpa=self.max_range_ue * pricing.mpa_per_ue,
+            max_range_mpa=self.max_range_ue * detail.mpa_per_ue,
             damage=damage,
-            code_damage=pricing.curve.damage(ranges_mpa, counts) if pricing.curve else 0.0,
+            code_damage=detail.curve.damage(ranges_mpa, counts) if detail.curve else 0.0,
         )
 
 

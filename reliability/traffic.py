@@ -53,7 +53,9 @@ def traffic_years(age_years: float, age_now_years: float, growth: float) -> floa
     return -math.exp(rate * (age_years - age_now_years)) * math.expm1(-rate * age_years) / growth
 
 
-def look_chosen(passages: int, lone_passages: int, stretches: int, observed_s: float) -> bool:
+def looks_like_chosen_records(
+    passages: int, lone_passages: int, stretches: int, observed_s: float
+) -> bool:
     """Return whether nearly every unbroken stretch of data is one passage, as in chosen records.
 
     `lone_passages` counts the passages that have a stretch to themselves.

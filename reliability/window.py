@@ -8,7 +8,7 @@ import numpy as np
 from reliability.arrays import FloatArray
 from reliability.beta import LoadModel
 from reliability.resistance import Resistance
-from reliability.traffic import DAY_S, YEAR_S, NoRate, Traffic, look_chosen
+from reliability.traffic import DAY_S, YEAR_S, NoRate, Traffic, looks_like_chosen_records
 
 _OBSERVED_S, _BREAKS, _CYCLES, _DAMAGE, _CODE_DAMAGE, _ERROR, _TRUSTED = range(7)
 WindowRow = tuple[float, int, float, float, float, float, bool]
@@ -30,10 +30,10 @@ class Window:
     def of(cls, rows: list[WindowRow], traffic: Traffic) -> "Window":
         """Build the window that ends at the last of these rows."""
         table = np.asfortranarray(np.array(rows, dtype=np.float64).reshape(-1, 7))
-        return cls._until(rows[-1][_OBSERVED_S] if rows else 0.0, table, traffic)
+        return cls._ending_at(rows[-1][_OBSERVED_S] if rows else 0.0, table, traffic)
 
     @classmethod
-    def _until(cls, observed_s: float, rows: FloatArray, traffic: Traffic) -> "Window":
+    def _ending_at(cls, observed_s: float, rows: FloatArray, traffic: Traffic) -> "Window":
         """Build the window that ends at `observed_s`, leaving out the rows that are too old."""
         first = rows[:, _OBSERVED_S].searchsorted(observed_s - traffic.window_s, side="right")
         return cls(rows[first:], observed_s, traffic)
@@ -45,13 +45,13 @@ class Window:
         """Return the window as it is once the sensor has been observed for `observed_s`."""
         if observed_s == self.observed_s:
             return self
-        return self._until(observed_s, self.rows, self.traffic)
+        return self._ending_at(observed_s, self.rows, self.traffic)
 
     def plus(self, row: WindowRow) -> "Window":
         """Return the window with this passage added, and its end moved up to the passage."""
         rows = np.empty((len(self) + 1, 7), order="F")
         rows[:-1], rows[-1] = self.rows, row
-        return self._until(row[_OBSERVED_S], rows, self.traffic)
+        return self._ending_at(row[_OBSERVED_S], rows, self.traffic)
 
     @cached_property
     def _means(self) -> list[float]:
@@ -103,7 +103,7 @@ class Window:
         if stretches > 1:
             broken = np.concatenate([[True], breaks[1:] > breaks[:-1], [True]])
             lone_passages = int(np.count_nonzero(broken[:-1] & broken[1:]))
-        vouched = self.traffic.every_train_recorded
-        if not vouched and look_chosen(len(self), lone_passages, stretches, self.length_s):
+        chosen = looks_like_chosen_records(len(self), lone_passages, stretches, self.length_s)
+        if chosen and not self.traffic.every_train_recorded:
             return NoRate.CHOSEN_RECORDS
         return NoRate.TOO_SHORT if self.observed_s < DAY_S else len(self) / self.length_s * YEAR_S

@@ -25,7 +25,7 @@ Kernel = Callable[..., int]
 """A compiled function. Arrays are passed to it by address."""
 
 _COMPILER = Path(__file__).with_name("compile.py")
-_POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
+_POINTER, _INT64 = ctypes.c_void_p, ctypes.c_int64
 _LONGEST_COMPILE_S = 300
 _DIGEST_BYTES = 32
 _loading = Lock()
@@ -47,20 +47,27 @@ def _load_once(source: Path, arguments: tuple[type, ...]) -> Kernel | None:
     try:
         import llvmlite  # type: ignore[import-untyped]
 
-        made_of = [source.read_bytes(), _COMPILER.read_bytes(), llvmlite.__version__, sys.platform]
-        key = hashlib.sha256(repr(made_of).encode()).hexdigest()[:16]
-        paths = [folder / f"{source.stem}-{platform.machine()}-{key}.bin" for folder in _folders()]
-        code = next(filter(None, map(_read, paths)), None)
+        key_parts = [
+            source.read_bytes(),
+            _COMPILER.read_bytes(),
+            llvmlite.__version__,
+            sys.platform,
+        ]
+        key = hashlib.sha256(repr(key_parts).encode()).hexdigest()[:16]
+        paths = [
+            folder / f"{source.stem}-{platform.machine()}-{key}.bin" for folder in _cache_folders()
+        ]
+        code = next(filter(None, map(_read_cached, paths)), None)
         if code is None:
             code = _compile(source)
-            next((path for path in paths if _write(path, code)), None)
+            next((path for path in paths if _write_cached(path, code)), None)
         return _load(code, arguments)
     except (ImportError, OSError, RuntimeError, subprocess.SubprocessError) as error:
         log.warning("numba does not work here, so the work goes more slowly: %s", error)
         return None
 
 
-def _folders() -> list[Path]:
+def _cache_folders() -> list[Path]:
     """Return the cache folders, in order of preference.
 
     They are `NUMBA_CACHE_DIR`, one beside the source, systemd's `CacheDirectory`, and the user's.
@@ -81,7 +88,7 @@ def _is_private(status: os.stat_result) -> bool:
     return status.st_uid in owners and not status.st_mode & 0o022
 
 
-def _read(path: Path) -> bytes | None:
+def _read_cached(path: Path) -> bytes | None:
     """Return the cached machine code; None if it is missing, corrupt or not private."""
     with suppress(OSError):
         if _is_private(path.parent.stat()):
@@ -94,7 +101,7 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _write(path: Path, code: bytes) -> bool:
+def _write_cached(path: Path, code: bytes) -> bool:
     """Cache the machine code behind its SHA-256, and return whether that was possible."""
     with suppress(OSError):
         path.parent.mkdir(mode=0o755, parents=True, exist_ok=True)
@@ -119,8 +126,8 @@ def _compile(source: Path) -> bytes:
         check=False,
     )
     if done.returncode or not done.stdout:
-        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise RuntimeError(said or f"compiling ended with status {done.returncode}")
+        last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RuntimeError(last_line or f"compiling ended with status {done.returncode}")
     return done.stdout
 
 
@@ -141,7 +148,7 @@ def _load(code: bytes, arguments: tuple[type, ...]) -> Kernel:
     function = ctypes.CFUNCTYPE(ctypes.c_int32, _POINTER, _POINTER, *arguments)(address)
 
     def call(*given: object) -> int:
-        found, error = _WHOLE(), _POINTER()
+        found, error = _INT64(), _POINTER()
         if function(ctypes.byref(found), ctypes.byref(error), *given):
             raise RuntimeError("a compiled kernel failed")
         return found.value

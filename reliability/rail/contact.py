@@ -7,8 +7,8 @@ import numpy as np
 
 from reliability.arrays import FloatArray
 from reliability.rail.creep import fastsim, flexibilities
-from reliability.rail.profiles import Facing, Pairing, Rail, facing
-from reliability.rail.strips import Strips, press
+from reliability.rail.profiles import Pairing, Rail, WheelOverRail, wheel_over_rail
+from reliability.rail.strips import Strips, solve_normal_contact
 
 _STEPS = 24
 # Cells shrink towards a strip's ends, where the pressure falls fastest. The leading edge is first.
@@ -66,8 +66,10 @@ def contact_patch(pairing: Pairing, rail: Rail, state: WheelState) -> Patch:
 
     `rail` is the pairing's rail, worn. The wheel must carry some load.
     """
-    above = facing(rail, pairing.wheel, pairing.centred_tape_mm + state.shift_mm, state.roll_rad)
-    strips, halves_mm, peaks_mpa = _pressed(pairing, rail, above, state)
+    above = wheel_over_rail(
+        rail, pairing.wheel, pairing.centred_tape_mm + state.shift_mm, state.roll_rad
+    )
+    strips, halves_mm, peaks_mpa = _touching_strips(pairing, rail, above, state)
     pressures = np.minimum(np.outer(_ELLIPSE, peaks_mpa), pairing.pressure_cap_mpa)
     widths_mm = rail.widths_mm[strips]
     loads = -np.diff(_EDGES) @ pressures * halves_mm * widths_mm
@@ -101,8 +103,8 @@ def contact_patch(pairing: Pairing, rail: Rail, state: WheelState) -> Patch:
     return Patch(strips, widths_mm, halves_mm, np.array([*tractions, pressures]))
 
 
-def _pressed(
-    pairing: Pairing, rail: Rail, above: Facing, state: WheelState
+def _touching_strips(
+    pairing: Pairing, rail: Rail, above: WheelOverRail, state: WheelState
 ) -> tuple[np.typing.NDArray[np.intp], FloatArray, FloatArray]:
     """Return the strips that touch, with their half-lengths and uncapped peak pressures."""
     total_n = state.tread_n + state.flange_n
@@ -133,7 +135,7 @@ def _pressed(
             curvatures_per_mm=cosines[near] / (radius_mm + above.rise_mm[near]),
         )
         if shares[:, near].any(axis=1).all():
-            halves_mm, peaks_mpa = press(
+            halves_mm, peaks_mpa = solve_normal_contact(
                 strips,
                 motions[near],
                 shares[:, near],

@@ -4,7 +4,7 @@ import numpy as np
 
 from reliability.arrays import FloatArray
 from reliability.rail.creep import kalker_coefficients
-from reliability.rail.profiles import Pairing, Rail, facing
+from reliability.rail.profiles import Pairing, Rail, wheel_over_rail
 
 SHIFT_STEP_MM = 0.25
 SHIFTS_MM = np.arange(-30, 30.1, SHIFT_STEP_MM)
@@ -20,7 +20,7 @@ def contact_table(pairing: Pairing, rail: Rail) -> FloatArray:
     cosine of the contact angle; and the creep coefficients f11, f22 and f23 under 1 N.
     """
     rail = Rail(rail.y_mm[::2], rail.z_mm[::2])  # Means over the contact need no finer strips.
-    above = facing(rail, pairing.wheel, pairing.centred_tape_mm + SHIFTS_MM[:, None])
+    above = wheel_over_rail(rail, pairing.wheel, pairing.centred_tape_mm + SHIFTS_MM[:, None])
     cosines = np.cos(above.angles_rad)
     zones = []
     for zone in (~above.on_flange, above.on_flange):

@@ -58,7 +58,7 @@ def ride(
     """
     half_m, radius_m = pairing.half_spacing_mm / 1000, pairing.wheel.radius_mm / 1000
     frame = Suspension(vehicle, curve, half_m, radius_m)
-    contact = _Contact(pairing, curve, tracks)
+    contact = _ContactForces(pairing, curve, tracks)
     rails = _rail_paths(tracks, half_m)
     wheel_n = vehicle.mass_kg * curve.accelerations[1] / 4
     step_s = _time_step_s(frame, contact, wheel_n)
@@ -66,13 +66,13 @@ def ride(
 
     runs = len(tracks.irregularities)
     position, speed = _at_rest(frame, contact, wheel_n), np.zeros((len(frame.masses), runs))
-    kick = step_s / frame.masses[:, None]
+    step_per_mass = step_s / frame.masses[:, None]
     springs, dampers, load = (
-        kick * frame.stiffness,
-        kick * frame.damping,
-        kick * frame.load[:, None],
+        step_per_mass * frame.stiffness,
+        step_per_mass * frame.damping,
+        step_per_mass * frame.load[:, None],
     )
-    pushes = kick * frame.wheels[:12].T
+    wheel_inputs = step_per_mass * frame.wheels[:12].T
     axles_m = np.array([0, -vehicle.wheelbase_m])
     states, forces = [], []
     for step in range(stops[-1] + 1):
@@ -91,12 +91,14 @@ def ride(
             mean = [(normal * part).sum(axis=0) / (normal.sum(axis=0) + 1e-9) for part in creep]
             states.append(np.stack([1000 * motion[1], motion[4], *normal, *mean], axis=-1))
             forces.append(force)
-        speed += load - springs @ position - dampers @ speed + pushes @ force.reshape(12, runs)
+        speed += (
+            load - springs @ position - dampers @ speed + wheel_inputs @ force.reshape(12, runs)
+        )
         position += step_s * speed
     return Ride(np.array(states), np.array(forces))
 
 
-class _Contact:
+class _ContactForces:
     """The contact forces between the wheels and the rails, in arrays shaped (zone, wheel, run)."""
 
     def __init__(self, pairing: Pairing, curve: Curve, tracks: Tracks) -> None:
@@ -165,7 +167,7 @@ def _rail_paths(tracks: Tracks, half_spacing_m: float) -> PPoly:
     return CubicSpline(places_m, np.transpose(paths, (2, 0, 1, 3)))
 
 
-def _at_rest(frame: Suspension, contact: _Contact, wheel_n: float) -> FloatArray:
+def _at_rest(frame: Suspension, contact: _ContactForces, wheel_n: float) -> FloatArray:
     """Return the position in which the suspension carries its loads, with centred wheelsets."""
     touch = contact.geometry(np.zeros(1))[0].max(axis=0)
     held = frame.wheels[[4, 6, 8, 9, 10, 11, 12, 14]]
@@ -177,7 +179,7 @@ def _at_rest(frame: Suspension, contact: _Contact, wheel_n: float) -> FloatArray
     return position
 
 
-def _time_step_s(frame: Suspension, contact: _Contact, wheel_n: float) -> float:
+def _time_step_s(frame: Suspension, contact: _ContactForces, wheel_n: float) -> float:
     """Return a step that keeps the explicit scheme stable, for contact spring and creep damping."""
     # Twice the static load on a broad patch bounds both, whatever the profiles.
     load_n = 2 * wheel_n

@@ -81,7 +81,7 @@ class TriangularChaos:
         chaos = cls([], [], [])
         germs = np.zeros_like(samples)
         for index, values in enumerate(samples.T):
-            terms = _telling_terms(values, germs[:, :index])
+            terms = _select_terms(values, germs[:, :index])
             design = _evaluated(terms, germs)
             series, factors = fit_series(values, design)
             germs[:, index] = germs_of(values - design @ factors, series)
@@ -108,14 +108,14 @@ def _evaluated(terms: list[Term], germs: FloatArray) -> FloatArray:
     return columns
 
 
-def _telling_terms(values: FloatArray, earlier: FloatArray) -> list[Term]:
+def _select_terms(values: FloatArray, earlier: FloatArray) -> list[Term]:
     """Select the terms in the earlier germs that explain `values`.
 
     It is forward selection by the extended BIC, which allows for the many candidates.
     """
     count, germs = earlier.shape
-    offered: list[Term] = [((germ, degree),) for germ in range(germs) for degree in (1, 2, 3)]
-    offered += [((first, 1), (second, 1)) for first, second in combinations(range(germs), 2)]
+    candidates: list[Term] = [((germ, degree),) for germ in range(germs) for degree in (1, 2, 3)]
+    candidates += [((first, 1), (second, 1)) for first, second in combinations(range(germs), 2)]
 
     def misfit(terms: list[Term]) -> float:
         design = np.c_[np.ones(count), _evaluated(terms, earlier)]
@@ -123,10 +123,10 @@ def _telling_terms(values: FloatArray, earlier: FloatArray) -> list[Term]:
         return float(count * np.log(np.mean(left**2) + 1e-12))
 
     chosen: list[Term] = []
-    while offered and len(chosen) < count // 8:
-        best = min(offered, key=lambda term: misfit([*chosen, term]))
-        if misfit(chosen) - misfit([*chosen, best]) < np.log(count * len(offered) ** 2):
+    while candidates and len(chosen) < count // 8:
+        best = min(candidates, key=lambda term: misfit([*chosen, term]))
+        if misfit(chosen) - misfit([*chosen, best]) < np.log(count * len(candidates) ** 2):
             break
         chosen.append(best)
-        offered.remove(best)
+        candidates.remove(best)
     return chosen

@@ -73,7 +73,7 @@ class IndexModel:
         solved: Contacts,
         maps: FloatArray,
         stations_mm: FloatArray,
-        judges: np.typing.NDArray[np.bool_],
+        at_random: np.typing.NDArray[np.bool_],
         sparsity: float,
     ) -> "IndexModel":
         """Fit the metamodel to the solved contacts, whose `maps` are (contact, station, depth).
@@ -92,17 +92,18 @@ class IndexModel:
         )
 
         def error(estimates: FloatArray) -> float:
-            return relative_error(exact[judges], solved.greatest(estimates)[judges])
+            return relative_error(exact[at_random], solved.greatest(estimates)[at_random])
 
         bases = [Basis.on(population.spots, *degrees) for degrees in _DEGREES]
         # With fewer than two samples for each polynomial, Eq. 14 would pick among noise.
         bases = [b for b in bases if 2 * len(b.monomials) <= len(inputs)] or bases[:1]
         fit = partial(SparseChaos.fit, tolerance=sparsity)
-        judged = judges[solved.owners]
+        random_spots = at_random[solved.owners]
         chaos = min(
             (fit(basis, inputs, outputs) for basis in bases),
             key=lambda each: max(
-                error(each.left_out), relative_error(outputs[judged], each.left_out[judged])
+                error(each.left_out),
+                relative_error(outputs[random_spots], each.left_out[random_spots]),
             ),
         )
         held_out = np.empty_like(outputs)
@@ -110,7 +111,7 @@ class IndexModel:
             out = solved.owners % _FOLDS == fold
             within = np.clip(inputs[out], inputs[~out].min(axis=0), inputs[~out].max(axis=0))
             held_out[out] = fit(chaos.basis, inputs[~out], outputs[~out])(within)
-        pairs = outputs[judged, :-1], chaos.left_out[judged, :-1]
+        pairs = outputs[random_spots, :-1], chaos.left_out[random_spots, :-1]
         return cls(
             chaos=chaos,
             bounds=np.array([inputs.min(axis=0), inputs.max(axis=0)]),
@@ -155,7 +156,9 @@ def _under_spot(index: FloatArray, stations_mm: FloatArray, places_mm: FloatArra
     return np.append(points, between.max(initial=points.max()))
 
 
-def design(population: Contacts, count: int, rng: np.random.Generator) -> tuple[IntArray, int]:
+def select_contacts(
+    population: Contacts, count: int, rng: np.random.Generator
+) -> tuple[IntArray, int]:
     """Return the contacts to solve, and how many of those, at the front, are drawn at random.
 
     A fifth are each the furthest from all chosen so far, so that the tails are not extrapolated.

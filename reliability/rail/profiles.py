@@ -126,7 +126,7 @@ class Wheel:
 
 
 @dataclass(frozen=True, eq=False)
-class Facing:
+class WheelOverRail:
     """The wheel's surface above each strip of a rail."""
 
     touch_mm: FloatArray
@@ -136,7 +136,9 @@ class Facing:
     on_flange: np.typing.NDArray[np.bool_]
 
 
-def facing(rail: Rail, wheel: Wheel, tape_mm: FloatArray | float, roll_rad: float = 0.0) -> Facing:
+def wheel_over_rail(
+    rail: Rail, wheel: Wheel, tape_mm: FloatArray | float, roll_rad: float = 0.0
+) -> WheelOverRail:
     """Return the wheel's surface above each strip of the rail.
 
     The tape circle is at y = `tape_mm`, and the wheel's outer side is lifted by `roll_rad`.
@@ -148,7 +150,7 @@ def facing(rail: Rail, wheel: Wheel, tape_mm: FloatArray | float, roll_rad: floa
     cell = np.clip(place.astype(np.intp), 0, len(wheel.y_mm) - 2)
     low = wheel.rise_mm[cell]
     rise_mm = low + (place - cell) * (wheel.rise_mm[cell + 1] - low)
-    return Facing(
+    return WheelOverRail(
         touch_mm=np.where(under, rail.z_mm + rise_mm - roll_rad * across, -_CLEAR_MM),
         rise_mm=rise_mm,
         angles_rad=wheel.angles_rad[cell] + roll_rad,

@@ -168,9 +168,9 @@ class Section:
         # A short wave dies out near the surface, so the rows far below are held still.
         mesh = self.mesh
         depths_mm = np.hypot(mesh.y_mm - mesh.y_mm[:, :1], mesh.z_mm - mesh.z_mm[:, :1]).min(axis=0)
-        felt = np.count_nonzero(number * (depths_mm - _PLASTIC_DEPTH_MM) < 5)
+        free_rows = np.count_nonzero(number * (depths_mm - _PLASTIC_DEPTH_MM) < 5)
         nodes = np.lexsort(self._places[::-1])
-        nodes = nodes[self._places[1][nodes] < felt]
+        nodes = nodes[self._places[1][nodes] < free_rows]
         unknowns = (3 * nodes[:, None] + np.arange(3)).ravel()
         lower = sparse.tril(matrix.tocsr()[unknowns][:, unknowns]).tocoo()
         band = np.zeros(((lower.row - lower.col).max() + 1, len(unknowns)), order="F")

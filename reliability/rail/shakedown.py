@@ -58,7 +58,7 @@ def shake_down(
         # A point that stayed elastic need not be walked until this has used up its margin.
         offset = residual @ DEVIATOR.T - stiffening * plastic
         live = np.flatnonzero(np.linalg.norm(offset - walked_at, axis=1) >= margins)
-        flow, margins[live] = _walk(driving[live] + offset[live, None], radius_mpa)
+        flow, margins[live] = _radial_return(driving[live] + offset[live, None], radius_mpa)
         flow /= twice_shear + stiffening
         walked_at[live], gained = offset[live], flow[:, -1]
         drift = np.abs(gained).max(initial=0)
@@ -91,7 +91,7 @@ def _with_rest(passing: FloatArray) -> FloatArray:
     return np.pad(passing, ((0, 0), (0, 1), (0, 0)))
 
 
-def _walk(trial_mpa: FloatArray, radius_mpa: float) -> tuple[FloatArray, FloatArray]:
+def _radial_return(trial_mpa: FloatArray, radius_mpa: float) -> tuple[FloatArray, FloatArray]:
     """Apply radial return at each step in turn, to stresses from the yield surface's centre.
 
     Returns how far the centre has moved after each, and each point's least margin to yield.

@@ -45,14 +45,14 @@ def _kernels() -> FloatArray:
     return np.array([displacement, 2 * t * np.sqrt(m) * first])
 
 
-def _carried(peaks_mpa: FloatArray, cap_mpa: float) -> FloatArray:
+def _share_under_cap(peaks_mpa: FloatArray, cap_mpa: float) -> FloatArray:
     """Return the share of half an ellipse's area that lies under the cap."""
     level = np.minimum(cap_mpa / np.maximum(peaks_mpa, 1.0), 1.0)
     share: FloatArray = (np.arcsin(level) + level * np.sqrt(1 - level**2)) * 2 / np.pi
     return share
 
 
-def press(
+def solve_normal_contact(
     strips: Strips,
     motions: FloatArray,
     shares: FloatArray,
@@ -90,7 +90,7 @@ def press(
         cells = place.astype(np.intp)
         outer, inner = displacement[cells] + (place - cells) * rises[cells]
         system[:count, :count] = (outer - inner_sign * inner) * (2 / (np.pi**2 * modulus_mpa))
-        system[count:, :count] = shares * strips.widths_mm * _carried(peaks_mpa, cap_mpa)
+        system[count:, :count] = shares * strips.widths_mm * _share_under_cap(peaks_mpa, cap_mpa)
         solution = _without_tension(system, wanted, free, count)
         change = np.abs(solution[:count] - loads).max()
         loads = solution[:count]

@@ -17,7 +17,7 @@ Residue = Literal["repeat", "half"]
 _SOURCE = Path(__file__).with_name("kernel.py")
 _ARGUMENTS = c_void_p, c_int64, c_double, c_int64, *[c_void_p] * 4
 _FEW_POINTS = 16
-_WORTH_COPYING = 2**20  # samples; below this the room may be reused memory, and is given back
+_WORTH_COPYING = 2**20  # samples; below this the buffer may be reused memory, and is given back
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,10 @@ def count_cycles(stress: ArrayLike, gate: float = 0.0, residue: Residue = "repea
         raise ValueError(f'residue must be "repeat" or "half", not {residue!r}')
     count = kernel()
     if count is None or not len(history):
-        return _by_package(history, gate, residue)
-    return _by_kernel(count, np.ascontiguousarray(history), float(gate), residue == "repeat")
+        return _count_with_package(history, gate, residue)
+    return _count_with_kernel(
+        count, np.ascontiguousarray(history), float(gate), residue == "repeat"
+    )
 
 
 def kernel() -> Kernel | None:
@@ -72,28 +74,28 @@ def kernel() -> Kernel | None:
     return load_kernel(_SOURCE, _ARGUMENTS)
 
 
-def _by_kernel(count: Kernel, history: FloatArray, gate: float, repeat: bool) -> Cycles:
+def _count_with_kernel(count: Kernel, history: FloatArray, gate: float, repeat: bool) -> Cycles:
     # Rows for the ranges, the means and the counts, and two for the stack. It is room for the
     # worst case, but pages that are never written cost nothing.
-    room = np.empty((5, len(history) + 4))
-    at, row = room.ctypes.data, room.strides[0]
+    buffer = np.empty((5, len(history) + 4))
+    at, row = buffer.ctypes.data, buffer.strides[0]
     found = count(
         history.ctypes.data, len(history), gate, repeat, at + 3 * row, at, at + row, at + 2 * row
     )
     if found < 0:
-        _refuse_gaps(history)
-    table = room[:3, :found] if len(history) > _WORTH_COPYING else room[:3, :found].copy()
+        _require_finite(history)
+    table = buffer[:3, :found] if len(history) > _WORTH_COPYING else buffer[:3, :found].copy()
     return Cycles(table[0], table[1], table[2])
 
 
-def _refuse_gaps(history: FloatArray) -> None:
+def _require_finite(history: FloatArray) -> None:
     if not np.isfinite(history).all():
         first = int(np.argmin(np.isfinite(history)))
         raise ValueError(f"stress[{first}] is {history[first]}: bridge or cut out gaps first")
 
 
-def _by_package(history: FloatArray, gate: float, residue: Residue) -> Cycles:
-    _refuse_gaps(history)
+def _count_with_package(history: FloatArray, gate: float, residue: Residue) -> Cycles:
+    _require_finite(history)
     left, nested = _take_nested(_reversals(history))
     points = left.tolist()
     if len(points) < 2:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliability.arrays import FloatArray
-from reliability.sn.lives import Lives
+from reliability.sn.lives import LifeDistribution
 from reliability.sn.specimens import Specimens
 
 NAMES = ("ln_k", "m", "sigma")
@@ -23,7 +23,7 @@ class Basquin:
     ln_k: float
     m: float
     sigma: float
-    lives: Lives = Lives.LOGNORMAL
+    lives: LifeDistribution = LifeDistribution.LOGNORMAL
 
     def ln_life(self, range_mpa: float, probability: float) -> float:
         scatter = self.sigma * self.lives.quantile(probability)
@@ -40,7 +40,7 @@ class Likelihood:
     There it is convex, so a minimum is the only one, and a bound on any parameter is a plane.
     """
 
-    def __init__(self, specimens: Specimens, lives: Lives) -> None:
+    def __init__(self, specimens: Specimens, lives: LifeDistribution) -> None:
         self.lives = lives
         self.runout = specimens.runout
         self.failures = len(specimens) - specimens.runouts

@@ -12,8 +12,8 @@ from reliability.sn.basquin import NAMES, Basquin, Likelihood
 from reliability.sn.fit import Estimate, Fit
 from reliability.sn.genetic import evolve
 from reliability.sn.intervals import Interval, location_cutoffs, profile_interval, scale_cutoffs
-from reliability.sn.lives import Lives
-from reliability.sn.search import Bounds, Progress, box, silent
+from reliability.sn.lives import LifeDistribution
+from reliability.sn.search import Bounds, Progress, no_progress, search_box
 from reliability.sn.specimens import NOT_FALLING, FitError, Specimens
 
 # No real series scatters by less than 0.1% in life.
@@ -24,11 +24,11 @@ _OPEN = {"ln_k": (-math.inf, math.inf), "m": (-math.inf, math.inf), "sigma": (0.
 def fit_basquin(
     specimens: Specimens,
     *,
-    lives: Lives = Lives.LOGNORMAL,
+    lives: LifeDistribution = LifeDistribution.LOGNORMAL,
     slope: float | None = None,
     bounds: Bounds | None = None,
     genetic: np.random.Generator | None = None,
-    progress: Progress = silent,
+    progress: Progress = no_progress,
 ) -> Fit:
     """Fit Basquin's line to the tests by maximum likelihood.
 
@@ -36,7 +36,7 @@ def fit_basquin(
     """
     specimens.require(failures=4 if slope is None else 3, levels=2 if slope is None else 1)
     likelihood = Likelihood(specimens, lives)
-    low, high = box(NAMES, _OPEN, bounds or {})
+    low, high = search_box(NAMES, _OPEN, bounds or {})
     if slope is not None:
         if not low[1] <= slope <= high[1]:
             raise FitError(f"the fixed slope of {slope:g} is outside the bounds of m.\nDrop one.")
@@ -52,7 +52,7 @@ def fit_basquin(
         for bound in (low[index], high[index]):
             if math.isclose(found[index], bound, rel_tol=1e-6, abs_tol=1e-9):
                 found[index] = held[name] = float(bound)
-    return _describe(likelihood, found, held, fixed_slope=slope is not None)
+    return _build_fit(likelihood, found, held, fixed_slope=slope is not None)
 
 
 def range_interval(specimens: Specimens, fit: Fit, cycles: float, probability: float) -> Interval:
@@ -165,7 +165,7 @@ def _genetic(
     return np.clip(decode(best[0]), low, high)
 
 
-def _describe(
+def _build_fit(
     likelihood: Likelihood, found: FloatArray, held: Mapping[str, float], fixed_slope: bool
 ) -> Fit:
     """Check that `found` is the optimum, and return it with its errors and intervals."""

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from reliability.arrays import FloatArray
-from reliability.sn.lives import LN_ROOT_2PI, Lives, normal_hazard
+from reliability.sn.lives import LN_ROOT_2PI, LifeDistribution, normal_hazard
 from reliability.sn.specimens import Specimens
 
 NAMES = ("b0", "b1", "sigma", "mu_gamma", "sigma_gamma")
@@ -82,7 +82,7 @@ class RandomFatigueLimit:
         nodes = self._quadrature(specimens.stress_mpa, np.log(specimens.cycles))
         _, z, ln_weight, _, top = nodes
         runout = specimens.runout
-        ln_parts = ln_weight + Lives.LOGNORMAL.log_terms(z.T, runout).T
+        ln_parts = ln_weight + LifeDistribution.LOGNORMAL.log_terms(z.T, runout).T
         ln_parts[~runout] -= math.log(self.sigma)
         peak = ln_parts.max(axis=1)
         terms = peak + np.log(np.exp(ln_parts - peak[:, None]).sum(axis=1))

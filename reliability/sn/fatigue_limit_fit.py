@@ -14,7 +14,7 @@ from reliability.sn.fatigue_limit import NAMES, RandomFatigueLimit
 from reliability.sn.fit import Estimate, Fit
 from reliability.sn.genetic import evolve
 from reliability.sn.intervals import location_cutoffs, profile_interval, scale_cutoffs
-from reliability.sn.search import Bounds, Progress, box, silent
+from reliability.sn.search import Bounds, Progress, no_progress, search_box
 from reliability.sn.specimens import FitError, Specimens
 
 _ROUNDS = 2
@@ -26,7 +26,7 @@ def fit_fatigue_limit(
     *,
     bounds: Bounds | None = None,
     genetic: np.random.Generator | None = None,
-    progress: Progress = silent,
+    progress: Progress = no_progress,
 ) -> Fit:
     """Fit the random fatigue limit model to the tests by maximum likelihood.
 
@@ -41,9 +41,9 @@ def fit_fatigue_limit(
             best = problem.interior_point(starts, progress)
         else:
             best = problem.evolve(genetic, progress)
-        fit = problem.describe(best, progress)
+        fit = problem.build_fit(best, progress)
         # The profiles search far and wide, and so check the search that came before them.
-        if -problem.least_seen < fit.log_likelihood + 0.05:
+        if -problem.least_cost_seen < fit.log_likelihood + 0.05:
             return fit
         starts = [problem.best_seen]
     raise FitError(
@@ -68,7 +68,7 @@ class _Problem:
 
     def __init__(self, specimens: Specimens, bounds: Bounds) -> None:
         self.specimens = specimens
-        self.least_seen, self.best_seen = math.inf, np.zeros(len(NAMES))
+        self.least_cost_seen, self.best_seen = math.inf, np.zeros(len(NAMES))
         self.failures = specimens.failures
         stress_mpa = self.failures.stress_mpa
         defaults = {
@@ -78,7 +78,7 @@ class _Problem:
             "mu_gamma": (math.log(stress_mpa.min() / 20), math.log(stress_mpa.max() * 0.999)),
             "sigma_gamma": (0.001, 1.0),
         }
-        self.low, self.high = box(NAMES, defaults, bounds)
+        self.low, self.high = search_box(NAMES, defaults, bounds)
         self.high[1] = min(self.high[1], -1e-3)
         for corner in (self.low, self.high):
             corner[_LOGGED] = np.log(np.fmax(corner[_LOGGED], 1e-4))
@@ -88,8 +88,8 @@ class _Problem:
     def cost(self, x: FloatArray) -> tuple[float, FloatArray]:
         """Return −ln L and its gradient, and record x if it is the best so far."""
         value, slopes = _curve(np.clip(x, self.low - 1e-4, self.high + 1e-4)).score(self.specimens)
-        if -value < self.least_seen:
-            self.least_seen, self.best_seen = -value, x.copy()
+        if -value < self.least_cost_seen:
+            self.least_cost_seen, self.best_seen = -value, x.copy()
         return -value, -slopes
 
     def hessian(self, x: FloatArray) -> FloatArray:
@@ -164,7 +164,7 @@ class _Problem:
         )
         return np.clip(decode(found[0]), self.low, self.high)
 
-    def describe(self, best: FloatArray, progress: Progress) -> Fit:
+    def build_fit(self, best: FloatArray, progress: Progress) -> Fit:
         """Return the fit at `best`, with its standard errors and profile intervals."""
         for corner in (self.low, self.high):
             best = np.where(np.abs(best - corner) < 2e-3, corner, best)

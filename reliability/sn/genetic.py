@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from reliability.arrays import FloatArray
-from reliability.sn.search import Progress, silent
+from reliability.sn.search import Progress, no_progress
 
 _TOURNAMENT = 4
 _RESET_CHANCE = 0.03
@@ -22,7 +22,7 @@ def evolve(
     population: int = 60,
     generations: int = 1500,
     tolerance: float = 1e-10,
-    progress: Progress = silent,
+    progress: Progress = no_progress,
 ) -> FloatArray:
     """Return the fittest genes of each of several independent runs, shaped (run, gene).
 

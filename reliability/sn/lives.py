@@ -14,7 +14,7 @@ LN_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _LARGEST_Z = 200.0
 
 
-class Lives(StrEnum):
+class LifeDistribution(StrEnum):
     """The distribution of the lives at one stress."""
 
     LOGNORMAL = "lognormal"
@@ -22,13 +22,13 @@ class Lives(StrEnum):
     """z follows the smallest extreme value distribution, and the Weibull shape is 1/σ."""
 
     def quantile(self, probability: float) -> float:
-        if self is Lives.WEIBULL:
+        if self is LifeDistribution.WEIBULL:
             return math.log(-math.log1p(-probability))
         return float(ndtri(probability))
 
     def log_terms(self, z: FloatArray, runout: NDArray[np.bool_]) -> FloatArray:
         """Return each failure's log-density, and each run-out's log-probability of survival."""
-        if self is Lives.WEIBULL:
+        if self is LifeDistribution.WEIBULL:
             return np.where(runout, 0.0, np.minimum(z, _LARGEST_Z)) - _exp(z)
         terms = -0.5 * z**2 - LN_ROOT_2PI
         terms[..., runout] = log_ndtr(-z[..., runout])
@@ -38,7 +38,7 @@ class Lives(StrEnum):
         self, z: FloatArray, runout: NDArray[np.bool_]
     ) -> tuple[FloatArray, FloatArray]:
         """Return the first and second derivatives of `log_terms` by z."""
-        if self is Lives.WEIBULL:
+        if self is LifeDistribution.WEIBULL:
             return ~runout - _exp(z), -_exp(z)
         hazard = normal_hazard(z)
         return np.where(runout, -hazard, -z), np.where(runout, -hazard * (hazard - z), -1.0)

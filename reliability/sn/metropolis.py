@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from reliability.arrays import FloatArray
-from reliability.sn.search import Progress, silent
+from reliability.sn.search import Progress, no_progress
 
 _WINDOW = 100
 _TARGET_ACCEPTANCE = 0.25
@@ -24,7 +24,7 @@ def sample(
     burn_in: int,
     steps: int,
     thin: int = 1,
-    progress: Progress = silent,
+    progress: Progress = no_progress,
 ) -> tuple[FloatArray, float]:
     """Return the draws after burn-in, shaped (chain, draw, parameter), and the share accepted.
 
@@ -51,13 +51,13 @@ def sample(
             accepted[window] += np.count_nonzero(take) / (chains * _WINDOW)
         if window < learning:
             scale *= math.exp(accepted[window] - _TARGET_ACCEPTANCE)
-            root = _shape(path[window // 2 : window + 1].reshape(-1, chains, size), root)
+            root = _proposal_root(path[window // 2 : window + 1].reshape(-1, chains, size), root)
         progress("Sampling", (window + 1) / len(path))
     draws = path[learning:].reshape(-1, chains, size)[::thin]
     return draws.swapaxes(0, 1), float(accepted[learning:].mean())
 
 
-def _shape(recent: FloatArray, root: FloatArray) -> FloatArray:
+def _proposal_root(recent: FloatArray, root: FloatArray) -> FloatArray:
     """Return a Cholesky root of the covariance within the chains, for the proposal.
 
     A small share of the last covariance is added, to keep it regular.
@@ -72,12 +72,12 @@ def r_hat(draws: FloatArray) -> float:
     It is near 1 when the halves of all chains agree in place and in spread.
     """
     folded = np.abs(draws - np.median(draws))
-    return max(math.sqrt(_variances(_normal_halves(each))[1]) for each in (draws, folded))
+    return max(math.sqrt(_variances(_rank_normalised_halves(each))[1]) for each in (draws, folded))
 
 
 def effective_size(draws: FloatArray) -> float:
     """Return the effective sample size, by Geyer's initial monotone sequence."""
-    halves = _normal_halves(draws)
+    halves = _rank_normalised_halves(draws)
     length = halves.shape[1]
     within, ratio = _variances(halves)
     spectrum = np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length)
@@ -88,7 +88,7 @@ def effective_size(draws: FloatArray) -> float:
     return halves.size / max(2 * float(monotone.sum()) - 1, 1.0)
 
 
-def _normal_halves(draws: FloatArray) -> FloatArray:
+def _rank_normalised_halves(draws: FloatArray) -> FloatArray:
     """Cut each chain in two, and replace every draw by the normal score of its rank."""
     half = draws.shape[1] // 2
     halves = draws[:, : 2 * half].reshape(-1, half)

@@ -15,11 +15,13 @@ Progress = Callable[[str, float], None]
 """Called with the stage, and the share of it that is done."""
 
 
-def silent(stage: str, share: float) -> None:
+def no_progress(stage: str, share: float) -> None:
     """Ignore a report of progress."""
 
 
-def box(names: Sequence[str], defaults: Bounds, bounds: Bounds) -> tuple[FloatArray, FloatArray]:
+def search_box(
+    names: Sequence[str], defaults: Bounds, bounds: Bounds
+) -> tuple[FloatArray, FloatArray]:
     """Return the lower and the upper bounds, with defaults for those that are open or missing."""
     if unknown := sorted(set(bounds) - set(names)):
         raise FitError(f"{unknown[0]} is not among this model's parameters: {', '.join(names)}.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliability.arrays import FloatArray
-from reliability.sn.search import Bounds, box
+from reliability.sn.search import Bounds, search_box
 from reliability.sn.specimens import FitError, Specimens
 
 NAMES = ("A", "G", "m", "S_inf")
@@ -39,7 +39,7 @@ class Band:
     """Where one more test would fall."""
 
 
-class Space:
+class SearchSpace:
     """The bounds of a fit, and the genes in which it searches.
 
     The genes are the stress at a short life and at a long one, which the tests fix whatever the
@@ -64,14 +64,14 @@ class Space:
             "m": (0.01, 2.0),
             "S_inf": (failures.stress_mpa.min() / 100, float(np.median(failures.stress_mpa))),
         }
-        low, self.high = box(NAMES, defaults, bounds)
+        low, self.high = search_box(NAMES, defaults, bounds)
         if np.any(low < 0):
             raise FitError(f"the lower bound of {NAMES[low.argmin()]} must not be below zero.")
         # With A, m or S_inf at exactly zero there is no curve.
         self.low = np.fmax(low, np.fmin(1e-6, 1e-6 * self.high) * [1, 0, 1, 1])
 
     def gene_box(self) -> tuple[FloatArray, FloatArray]:
-        low, high = self.straighten(self.low), self.straighten(self.high)
+        low, high = self.to_log_scale(self.low), self.to_log_scale(self.high)
         top_mpa = 1.5 * max(self.highest_mpa, high[3])
         return np.array([low[3], low[3], *low[1:3]]), np.array([top_mpa, top_mpa, *high[1:3]])
 
@@ -95,16 +95,16 @@ class Space:
     def clip(self, parameters: FloatArray) -> FloatArray:
         return np.clip(parameters, self.low, self.high)
 
-    def straighten(self, parameters: FloatArray) -> FloatArray:
+    def to_log_scale(self, parameters: FloatArray) -> FloatArray:
         """Convert to ln A, ln(G + the shortest life), m and S_inf, where the bounds are a box."""
         return np.array([*np.log(parameters[:2] + np.array([0, self.shortest])), *parameters[2:]])
 
-    def bend(self, x: FloatArray) -> FloatArray:
+    def from_log_scale(self, x: FloatArray) -> FloatArray:
         """Convert back to A, G, m and S_inf: the inverse of `to_log_scale`."""
         return np.array([*(np.exp(x[:2]) - np.array([0, self.shortest])), *x[2:]])
 
     def on_bound(self, parameters: FloatArray) -> list[str]:
         """Return the names of the parameters that lie on a bound."""
-        x, low, high = map(self.straighten, (parameters, self.low, self.high))
+        x, low, high = map(self.to_log_scale, (parameters, self.low, self.high))
         near = np.minimum(x - low, high - x) < 1e-4 * (high - low)
         return [name for name, hit in zip(NAMES, near, strict=True) if hit]

@@ -14,10 +14,10 @@ from reliability.arrays import FloatArray
 from reliability.sn import metropolis, wohler
 from reliability.sn.genetic import evolve
 from reliability.sn.intervals import TAIL
-from reliability.sn.lives import Lives
-from reliability.sn.search import Bounds, Progress, box, silent
+from reliability.sn.lives import LifeDistribution
+from reliability.sn.search import Bounds, Progress, no_progress, search_box
 from reliability.sn.specimens import FitError, Specimens
-from reliability.sn.wohler import Band, Space
+from reliability.sn.wohler import Band, SearchSpace
 
 NAMES = (*wohler.NAMES, "sigma")
 _PRIOR_REACH = 10
@@ -96,14 +96,14 @@ def sample_posterior(
     *,
     chains: int = 16,
     steps: int = 20_000,
-    progress: Progress = silent,
+    progress: Progress = no_progress,
 ) -> Posterior:
     """Sample the posterior of the curve and of σ, by Metropolis–Hastings.
 
     Bounds cut a prior off, and are a uniform prior where there is no other. With neither, the prior
     is flat between bounds from the data, in ln A, ln(G + the shortest life), m, S_inf and ln σ.
     """
-    model = _Model(specimens, bounds or {}, priors or {})
+    model = _PosteriorModel(specimens, bounds or {}, priors or {})
 
     def cost(genes: FloatArray) -> FloatArray:
         parameters, outside = model.decode(genes)
@@ -129,7 +129,7 @@ def sample_posterior(
     )
 
 
-class _Model:
+class _PosteriorModel:
     """The posterior's density and bounds. Its genes are those of `SearchSpace`, and ln σ."""
 
     def __init__(self, specimens: Specimens, bounds: Bounds, priors: Mapping[str, Prior]) -> None:
@@ -139,9 +139,9 @@ class _Model:
         self.priors = [(NAMES.index(name), prior) for name, prior in priors.items()]
         self.unlogged = np.array([name in bounds or name in priors for name in NAMES])
         limits = {name: prior.support for name, prior in priors.items()} | dict(bounds)
-        self.space = Space(specimens, {k: v for k, v in limits.items() if k != "sigma"})
+        self.space = SearchSpace(specimens, {k: v for k, v in limits.items() if k != "sigma"})
         widest_mpa = self.space.highest_mpa
-        (low,), (high,) = box(
+        (low,), (high,) = search_box(
             ["sigma"],
             {"sigma": (1e-4 * widest_mpa, widest_mpa)},
             {k: v for k, v in limits.items() if k == "sigma"},
@@ -158,15 +158,15 @@ class _Model:
 
     def encode(self, parameters: FloatArray) -> FloatArray:
         """Return the genes, just inside the bounds so that rounding cannot put a start outside."""
-        hair = 1e-6 * np.minimum(self.high - self.low, parameters + 1)
-        inside = np.clip(parameters, self.low + hair, self.high - hair)
+        margin = 1e-6 * np.minimum(self.high - self.low, parameters + 1)
+        inside = np.clip(parameters, self.low + margin, self.high - margin)
         return np.concatenate([self.space.encode(inside), np.log(inside[..., -1:])], axis=-1)
 
     def log_posterior(self, parameters: FloatArray) -> FloatArray:
         """Return the posterior's log-density in the scales on which the priors are given."""
         tests, sigma_mpa = self.specimens, parameters[..., -1:]
         z = (tests.stress_mpa - wohler.stress_mpa(parameters, tests.cycles)) / sigma_mpa
-        total = Lives.LOGNORMAL.log_terms(z, tests.runout).sum(axis=-1)
+        total = LifeDistribution.LOGNORMAL.log_terms(z, tests.runout).sum(axis=-1)
         total -= (len(tests) - tests.runouts) * np.log(sigma_mpa[..., 0])
         for index, prior in self.priors:
             total += prior.log_density(parameters[..., index])

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 __all__ = ["dang_van_index", "example", "run"]
 
-_HOMES = {
+_MODULES = {
     "dang_van_index": "reliability.rail.dang_van",
     "example": "shm.rail.example_job",
     "run": "shm.rail.study_job",
@@ -18,6 +18,6 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_MODULES[name]), name)

@@ -13,8 +13,8 @@ from reliability.rail.mesh import under_surface
 from reliability.rail.spectra import WAVELENGTHS_M
 from shm.rail.inputs import Inputs
 from shm.rail.records import CANT_BASE_M, KINDS, STEP_M
-from shm.rail.results import Findings
-from shm.rail.text import spoken
+from shm.rail.results import StudyResults
+from shm.rail.text import cause_label
 
 _MEASURED, _GENERATED, _GREY = "#c8551b", "#1f5fa8", "#555555"
 _UNITS = (("mm", 1000), ("mm", 1000 * CANT_BASE_M), ("1/km", 1000), ("1/km", 1000))
@@ -48,7 +48,7 @@ def track_fields(inputs: Inputs, generated: list[FloatArray]) -> Figure:
             density = np.average([each[1] for each in spectra], 0, [*map(len, fields)])
             spectrum.loglog(1 / waves[inside], density[inside], color=colour, lw=1)
             spread.hist(values, 40, density=True, histtype="step", color=colour)
-        along.set_ylabel(f"{spoken(kind.name).capitalize()}\n({unit})")
+        along.set_ylabel(f"{cause_label(kind.name).capitalize()}\n({unit})")
         spectrum.set_ylabel(f"({unit})²·m")
         spectrum.set_xticks((3, 10, 30, 70), ("3", "10", "30", "70"))
         spectrum.tick_params(which="minor", labelbottom=False, labelleft=False)
@@ -79,8 +79,8 @@ def wear(inputs: Inputs, generated_mm: FloatArray) -> Figure:
     return figure
 
 
-def contact_patches(findings: Findings) -> Figure:
-    figure, solved, rail = _figure(3.8), findings.solved, findings.inputs.mean_rail
+def contact_patches(results: StudyResults) -> Figure:
+    figure, solved, rail = _figure(3.8), results.solved, results.inputs.mean_rail
     drawn = np.flatnonzero(solved.at_random)
     order = drawn[np.argsort(solved.greatest[drawn])]
     picks = {"Median": order[len(order) // 2], "Worst solved": solved.greatest.argmax()}
@@ -115,8 +115,8 @@ def contact_patches(findings: Findings) -> Figure:
     return figure
 
 
-def section_maps(findings: Findings) -> Figure:
-    figure, solved, rail = _figure(2.8), findings.solved, findings.inputs.mean_rail
+def section_maps(results: StudyResults) -> Figure:
+    figure, solved, rail = _figure(2.8), results.solved, results.inputs.mean_rail
     y_mm, z_mm = under_surface(rail, solved.stations_mm[:, None], DEPTHS_MM)
     maps = {
         "Mean of the solved sections": solved.maps[solved.at_random].mean(axis=0),
@@ -130,22 +130,22 @@ def section_maps(findings: Findings) -> Figure:
         axes.plot(rail.y_mm, rail.z_mm, color=_GREY, lw=1)
         axes.set(aspect=1, title=title, xlabel=_ACROSS, ylim=(-24, 2), xlim=(-4, 76))
         figure.colorbar(shown, ax=axes, label="Dang Van index", location="bottom", aspect=35)
-    if not findings.problems:
-        places = under_surface(rail, *findings.worst_places.T)
+    if not results.problems:
+        places = under_surface(rail, *results.worst_places.T)
         pair[0].plot(*places, ".", color=_GENERATED, ms=3, alpha=0.5)
     pair[0].set_ylabel("mm")
     return figure
 
 
-def distribution(findings: Findings) -> Figure:
+def distribution(results: StudyResults) -> Figure:
     figure = _figure(3.4)
     density, tail = figure.subplots(1, 2)
     bins = np.histogram_bin_edges(
-        np.r_[findings.solved.greatest, findings.greatest[0].ravel()], 40
+        np.r_[results.solved.greatest, results.greatest[0].ravel()], 40
     ).tolist()
     for label, colour, values in (
-        ("solved directly", _MEASURED, findings.solved.greatest[findings.solved.at_random]),
-        ("metamodel", _GENERATED, findings.greatest[0].ravel()),
+        ("solved directly", _MEASURED, results.solved.greatest[results.solved.at_random]),
+        ("metamodel", _GENERATED, results.greatest[0].ravel()),
     ):
         density.hist(values, bins, density=True, histtype="step", color=colour, label=label)
         tail.step(np.sort(values), np.arange(len(values), 0, -1) / len(values), color=colour)
@@ -170,14 +170,14 @@ def ranking(result: dict[str, Any]) -> Figure:
         axes.barh(rows, [each[name] for each in found], 0.38, color=colour, label=label)
         lows, highs = np.transpose([each[f"{name}_interval"] for each in found])
         axes.hlines(rows, lows, highs, "black", lw=1)
-    axes.set_yticks(range(len(causes)), [*map(spoken, causes)])
+    axes.set_yticks(range(len(causes)), [*map(cause_label, causes)])
     axes.set_xlabel("Share of the index's variance")
     axes.legend(loc="lower right")
     return figure
 
 
-def metamodel(findings: Findings) -> Figure:
-    figure, model, solved = _figure(3.6), findings.model, findings.solved
+def metamodel(results: StudyResults) -> Figure:
+    figure, model, solved = _figure(3.6), results.model, results.solved
     assert model is not None
     scatter, errors = figure.subplots(1, 2)
     for label, colour, which in (

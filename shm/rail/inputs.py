@@ -82,8 +82,8 @@ def read_inputs(path: Path, study: Study) -> Inputs:
     if study.wear:
         sites = [site.conditions(study.curve) for site in study.wear]
         wear = WearField.fit(wear_mm, sites)
-        wear_mm = np.array(_brought_to(study, wear.trend, list(wear_mm), sites))
-        notes += _doubts("worn profiles", wear.trend, study.curve.conditions)
+        wear_mm = np.array(_scaled_to_curve(study, wear.trend, list(wear_mm), sites))
+        notes += _trend_notes("worn profiles", wear.trend, study.curve.conditions)
     if not study.wear:
         notes.append("No worn profile is given, so the rail is taken as new.")
     elif len(study.wear) < _FEW_PROFILES:
@@ -118,12 +118,12 @@ def _track(path: Path, study: Study, notes: list[str]) -> tuple[TrackField, list
     length_m = STEP_M * sum(stretch.shape[1] for stretch in stretches)
     if length_m < 5 * study.solver.length_m:
         notes.append(f"The records cover only {length_m:.0f} m, which is little for their spectra.")
-    notes += _doubts("records", track.trend, study.curve.conditions)
-    scaled = _brought_to(study, track.trend, [stretch.T for stretch in stretches], sites)
+    notes += _trend_notes("records", track.trend, study.curve.conditions)
+    scaled = _scaled_to_curve(study, track.trend, [stretch.T for stretch in stretches], sites)
     return track, [stretch.T for stretch in scaled]
 
 
-def _brought_to(
+def _scaled_to_curve(
     study: Study, trend: Trend, measured: list[FloatArray], sites: list[Conditions]
 ) -> list[FloatArray]:
     """Scale each measurement from its own site's conditions to those of the study's curve."""
@@ -131,7 +131,7 @@ def _brought_to(
     return [each * wanted / trend.size(site) for each, site in zip(measured, sites, strict=True)]
 
 
-def _doubts(what: str, trend: Trend, conditions: Conditions) -> list[str]:
+def _trend_notes(what: str, trend: Trend, conditions: Conditions) -> list[str]:
     """Return a note for each of the curve's conditions that the measured sites do not support."""
     return [
         f"The curve's {name} lies outside those of the {what}, so their size is extrapolated."

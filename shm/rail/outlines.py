@@ -79,7 +79,9 @@ class RailFiles:
         own, usual = site.rail_inclination, self._profiles.rail_inclination
         points = self._head(site.file, site.mirror, usual if own is None else own)
         points = resampled(points, STRIP_MM / 2, self._profiles.smoothing_mm)
-        points = points - self._origin_mm if site.aligned else self._laid_over(site.file, points)
+        points = (
+            points - self._origin_mm if site.aligned else self._aligned_to_new(site.file, points)
+        )
         wear_mm = self.new.wear_to(points)
         known = np.isfinite(wear_mm)
         if known[self.new.z_mm > -GAUGE_DEPTH_MM].mean() < 0.6:
@@ -117,7 +119,7 @@ class RailFiles:
             raise ShmError(f"{path}: this is not the outline of a rail's head. Check the file.")
         return points[:: 1 if points[0, 0] < points[-1, 0] else -1]
 
-    def _laid_over(self, path: Path, points: FloatArray) -> FloatArray:
+    def _aligned_to_new(self, path: Path, points: FloatArray) -> FloatArray:
         """Move a worn profile onto the new rail's axes.
 
         The field faces are put together, since no wheel touches them, and the crown just inside the

@@ -22,7 +22,7 @@ POSITION = Quantity(("position", "distance", "chainage", "s"), {"m": 1, "km": 10
 
 
 @dataclass(frozen=True)
-class Kind:
+class IrregularityKind:
     """One kind of track irregularity, and the columns that may hold it."""
 
     name: str
@@ -34,8 +34,8 @@ class Kind:
 
 
 KINDS = (
-    Kind("gauge", Quantity(("gauge", "gage"), _LENGTHS), None, 0.06),
-    Kind(
+    IrregularityKind("gauge", Quantity(("gauge", "gage"), _LENGTHS), None, 0.06),
+    IrregularityKind(
         "cant",
         Quantity(
             ("cant", "superelevation", "cross level"),
@@ -45,13 +45,13 @@ KINDS = (
         None,
         0.15,
     ),
-    Kind(
+    IrregularityKind(
         "horizontal_curvature",
         Quantity(("horizontal curvature",), _CURVATURES),
         Quantity(("alignment",), _LENGTHS),
         0.1,
     ),
-    Kind(
+    IrregularityKind(
         "vertical_curvature",
         Quantity(("vertical curvature",), _CURVATURES),
         Quantity(("level", "longitudinal level"), _LENGTHS),
@@ -119,7 +119,7 @@ def read_record(path: Path, shortest_m: float, mirror: bool = False) -> Record:
     return Record(stretches, notes)
 
 
-def _column(columns: Columns, kind: Kind) -> tuple[FloatArray, bool]:
+def _column(columns: Columns, kind: IrregularityKind) -> tuple[FloatArray, bool]:
     """Return the values of one kind, and whether they are displacements."""
     values = columns.find(kind.column, gaps=True)
     displaced = values is None

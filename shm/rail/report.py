@@ -10,33 +10,33 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from shm.rail import figures, text
-from shm.rail.results import Findings
+from shm.rail.results import StudyResults
 from shm.util.output_files import open_output
 from shm.version import __version__
 
 _DRAWN_FIELDS = 200
 
 
-def write_report(path: Path, findings: Findings, result: dict[str, Any]) -> None:
-    inputs, drawn = findings.inputs, {}
+def write_report(path: Path, results: StudyResults, document: dict[str, Any]) -> None:
+    inputs, drawn = results.inputs, {}
     if inputs.track:
-        *geometry, _ = inputs.draw(_DRAWN_FIELDS, np.random.default_rng(findings.seed))
+        *geometry, _ = inputs.draw(_DRAWN_FIELDS, np.random.default_rng(results.seed))
         drawn["track"] = figures.track_fields(inputs, geometry)
     if inputs.wear:
-        drawn["wear"] = figures.wear(inputs, findings.samples[0].wear_mm)
-    if findings.model:
-        drawn["contact"] = figures.contact_patches(findings)
-        drawn["metamodel"] = figures.metamodel(findings)
-        drawn["section"] = figures.section_maps(findings)
-    if result["trusted"]:
-        drawn["distribution"] = figures.distribution(findings)
-    if result["ranking"]:
-        drawn["ranking"] = figures.ranking(result)
+        drawn["wear"] = figures.wear(inputs, results.samples[0].wear_mm)
+    if results.model:
+        drawn["contact"] = figures.contact_patches(results)
+        drawn["metamodel"] = figures.metamodel(results)
+        drawn["section"] = figures.section_maps(results)
+    if document["trusted"]:
+        drawn["distribution"] = figures.distribution(results)
+    if document["ranking"]:
+        drawn["ranking"] = figures.ranking(document)
     pages = Environment(
         loader=PackageLoader("shm.rail", "."), autoescape=True, undefined=StrictUndefined
     )
     page = pages.get_template("report.html").render(
-        result=result,
+        result=document,
         study=inputs.study,
         text=text,
         images={name: _inline(figure) for name, figure in drawn.items()},

@@ -12,7 +12,7 @@ from reliability.rail.index_model import IndexModel
 from reliability.rail.sobol import sobol_indices
 from shm.rail.inputs import CAUSES, Inputs
 from shm.rail.sampling import Sample
-from shm.rail.sections import Solved
+from shm.rail.sections import SolvedSections
 from shm.util.text import counted
 
 _FEWEST_SOLVED = 10
@@ -24,12 +24,12 @@ _HOT_SPOT_MM = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class StudyResults:
     """The results of a study, worked out from its samples and its solved sections."""
 
     inputs: Inputs
     samples: list[Sample]
-    solved: Solved
+    solved: SolvedSections
     seed: int
 
     @cached_property
@@ -166,10 +166,10 @@ class Findings:
         """Return the place round the head at which the most `worst_places` gather."""
         stations_mm, depths_mm = self.worst_places.T
         ordered = np.sort(stations_mm)
-        crowd = np.subtract(
+        neighbours = np.subtract(
             *(np.searchsorted(ordered, ordered + s * _HOT_SPOT_MM) for s in (1, -1))
         )
-        near = np.abs(stations_mm - ordered[crowd.argmax()]) <= _HOT_SPOT_MM
+        near = np.abs(stations_mm - ordered[neighbours.argmax()]) <= _HOT_SPOT_MM
         rail, station_mm = self.inputs.mean_rail, np.median(stations_mm[near])
         return {
             "from_gauge_face_mm": float(np.interp(station_mm, rail.stations_mm, rail.y_mm)),

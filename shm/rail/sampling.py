@@ -14,7 +14,7 @@ from shm.errors import ShmError
 from shm.rail import tasks
 from shm.rail.contact_file import read_contacts
 from shm.rail.inputs import CAUSES, Inputs
-from shm.rail.task_cache import Arrays, Solutions
+from shm.rail.task_cache import Arrays, TaskCache
 
 _RUNS_AT_ONCE = 200
 _ROWS_AT_ONCE = 1000
@@ -39,14 +39,14 @@ class Sample:
         return contact_patch(inputs.pairing, self.rail(inputs, number), state)
 
 
-def monte_carlo(inputs: Inputs, solutions: Solutions, seed: int) -> list[Sample]:
+def monte_carlo(inputs: Inputs, cache: TaskCache, seed: int) -> list[Sample]:
     """Return the samples: of tracks like the measured ones, then those for Sobol's indices.
 
     The latter are the base, the other, and each swap. Imported contacts give one sample only.
     """
     study = inputs.study
     if study.contact.file is not None:
-        return [_from_file(inputs, solutions, read_contacts(study.contact.file))]
+        return [_from_file(inputs, cache, read_contacts(study.contact.file))]
     runs, kinds = study.solver.runs, range(len(CAUSES))
 
     def draw(*stream: int) -> list[FloatArray]:
@@ -61,7 +61,7 @@ def monte_carlo(inputs: Inputs, solutions: Solutions, seed: int) -> list[Sample]
     )
     spacing_m = (study.solver.length_m - RUN_IN_M) / study.solver.places
     jobs = [
-        tasks.Runs(
+        tasks.DynamicsJob(
             Vehicle(**study.vehicle.model_dump()),
             inputs.pairing,
             inputs.curve,
@@ -74,7 +74,7 @@ def monte_carlo(inputs: Inputs, solutions: Solutions, seed: int) -> list[Sample]
         for start in range(0, runs, _RUNS_AT_ONCE)
     ]
     try:
-        done = solutions.of(tasks.dynamics, jobs, "Vehicle runs")
+        done = cache.of(tasks.dynamics, jobs, "Vehicle runs")
     except DerailmentError as error:
         raise ShmError(
             f"{error}, so the study cannot go on.\nCheck the speed, cant and gauge under [curve], "
@@ -84,13 +84,13 @@ def monte_carlo(inputs: Inputs, solutions: Solutions, seed: int) -> list[Sample]
     return [_joined(done[i * each : (i + 1) * each], fields[-1]) for i, fields in enumerate(sets)]
 
 
-def _from_file(inputs: Inputs, solutions: Solutions, states: FloatArray) -> Sample:
+def _from_file(inputs: Inputs, cache: TaskCache, states: FloatArray) -> Sample:
     jobs = [
-        tasks.States(inputs.pairing, inputs.mean_rail, states[start : start + _ROWS_AT_ONCE])
+        tasks.ContactsJob(inputs.pairing, inputs.mean_rail, states[start : start + _ROWS_AT_ONCE])
         for start in range(0, len(states), _ROWS_AT_ONCE)
     ]
     wear_mm = np.broadcast_to(inputs.mean_wear_mm, (len(states), len(inputs.mean_wear_mm)))
-    return _joined(solutions.of(tasks.imported, jobs, "Contacts"), wear_mm)
+    return _joined(cache.of(tasks.imported, jobs, "Contacts"), wear_mm)
 
 
 def _joined(parts: list[Arrays], wear_mm: FloatArray) -> Sample:

@@ -6,7 +6,7 @@ import numpy as np
 
 from reliability.arrays import FloatArray
 from reliability.rail.contact import Patch
-from reliability.rail.index_model import Contacts, design
+from reliability.rail.index_model import Contacts, select_contacts
 from reliability.rail.mesh import USUAL_HALF_MM
 from reliability.rail.shakedown import Bilinear
 from reliability.rail.spots import LN_LENGTH, LN_PRESSURE, LN_WIDTH, STATION, spots
@@ -14,7 +14,7 @@ from shm.errors import ShmError
 from shm.rail import tasks
 from shm.rail.inputs import Inputs
 from shm.rail.sampling import Sample
-from shm.rail.task_cache import Solutions
+from shm.rail.task_cache import TaskCache
 
 _FINER = 2 / 3
 _MINOR = 0.8
@@ -22,7 +22,7 @@ _CHECKED_QUANTILES = (0.5, 0.95)
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class SolvedSections:
     """The sections whose plastic strain settled to a finite index, with counts of the others."""
 
     numbers: np.typing.NDArray[np.intp]
@@ -52,7 +52,7 @@ class Solved:
         return greatest
 
 
-def solve_sections(inputs: Inputs, sample: Sample, solutions: Solutions, seed: int) -> Solved:
+def solve_sections(inputs: Inputs, sample: Sample, cache: TaskCache, seed: int) -> SolvedSections:
     """Solve a selection of the sample's contacts, and two of them again on a finer mesh."""
     solver, steel = inputs.study.solver, inputs.study.steel
     if not len(sample.contacts.spots):
@@ -60,14 +60,16 @@ def solve_sections(inputs: Inputs, sample: Sample, solutions: Solutions, seed: i
             "no contact could be solved: each is unloaded or did not converge.\n"
             "Check the profiles, and any [contact] file."
         )
-    numbers, drawn = design(sample.contacts, solver.sections, np.random.default_rng([seed, 3]))
+    numbers, drawn = select_contacts(
+        sample.contacts, solver.sections, np.random.default_rng([seed, 3])
+    )
     patches = [sample.patch(inputs, number) for number in numbers]
-    model = _model(inputs, sample.contacts, solver.mesh_mm)
+    model = _section_model(inputs, sample.contacts, solver.mesh_mm)
     modulus_mpa, tangent_mpa = 1000 * steel.modulus_gpa, 1000 * steel.tangent_modulus_gpa
     law = Bilinear(steel.yield_mpa, modulus_mpa * tangent_mpa / (modulus_mpa - tangent_mpa))
     criterion = steel.dang_van_a, steel.dang_van_b_mpa
-    jobs = [tasks.Passes(model, patch, law, criterion, solver.most_passes) for patch in patches]
-    done = solutions.of(tasks.stress, jobs, "Section solves")
+    jobs = [tasks.StressJob(model, patch, law, criterion, solver.most_passes) for patch in patches]
+    done = cache.of(tasks.stress, jobs, "Section solves")
 
     maps = np.array([each["index"] for each in done])
     settled = np.array([each["settled"] for each in done])
@@ -79,16 +81,19 @@ def solve_sections(inputs: Inputs, sample: Sample, solutions: Solutions, seed: i
         checked = good[np.argsort(greatest[good])[ranks]]
         finer = [
             replace(
-                job, model=_model(inputs, Contacts.of([spots(job.patch)]), _FINER * solver.mesh_mm)
+                job,
+                model=_section_model(
+                    inputs, Contacts.of([spots(job.patch)]), _FINER * solver.mesh_mm
+                ),
             )
             for job in (jobs[i] for i in checked)
         ]
-        refined = solutions.of(tasks.stress, finer, "Mesh check")
+        refined = cache.of(tasks.stress, finer, "Mesh check")
         unsettled[checked] = [not each["settled"] for each in refined]
         again = [each["index"].max() for each in refined]
         mesh_change = float(np.abs(greatest[checked] / again - 1).max())
-    tasks.forget_section()
-    return Solved(
+    tasks.clear_section_cache()
+    return SolvedSections(
         numbers=numbers[good],
         patches=[patches[i] for i in good],
         maps=maps[good],
@@ -103,13 +108,13 @@ def solve_sections(inputs: Inputs, sample: Sample, solutions: Solutions, seed: i
     )
 
 
-def _model(inputs: Inputs, contacts: Contacts, mesh_mm: float) -> tasks.Model:
+def _section_model(inputs: Inputs, contacts: Contacts, mesh_mm: float) -> tasks.SectionModel:
     """Return a section model for all these contacts, so that solving more does not change it."""
     pressures, stations_mm = np.exp(contacts.spots[:, [LN_PRESSURE]]), contacts.spots[:, STATION]
     halves_mm = np.exp(contacts.spots[:, LN_WIDTH])
     # A sliver of low pressure beside the main contact is not worth a mesh of its own.
     minor = pressures[:, 0] < _MINOR * contacts.greatest(pressures)[contacts.owners]
-    return tasks.Model(
+    return tasks.SectionModel(
         inputs.mean_rail,
         np.c_[stations_mm, np.where(minor, np.maximum(halves_mm, USUAL_HALF_MM), halves_mm)],
         max(1.6 * np.exp(contacts.spots[:, LN_LENGTH].max()), 10),

@@ -7,7 +7,7 @@ from typing import Any
 
 from shm.errors import ShmError
 from shm.rail.study import read_study
-from shm.rail.task_cache import Progress, Solutions
+from shm.rail.task_cache import Progress, TaskCache
 from shm.util.executors import open_workers
 from shm.util.output_files import open_output
 
@@ -35,7 +35,7 @@ def run(
     from shm.rail.contact_file import write_contacts
     from shm.rail.inputs import read_inputs
     from shm.rail.report import write_report
-    from shm.rail.results import Findings
+    from shm.rail.results import StudyResults
     from shm.rail.sampling import monte_carlo
     from shm.rail.sections import solve_sections
 
@@ -44,19 +44,19 @@ def run(
     folder = Path(out) if out else path.with_name(f"{path.stem}-results")
     inputs = read_inputs(path, read_study(path))
     with open_workers(workers, scheduler) as executor:
-        solutions = Solutions(folder / "solutions", executor, progress)
-        samples = monte_carlo(inputs, solutions, seed)
-        solved = solve_sections(inputs, samples[0], solutions, seed)
-    findings = Findings(inputs, samples, solved, seed)
+        cache = TaskCache(folder / "solutions", executor, progress)
+        samples = monte_carlo(inputs, cache, seed)
+        solved = solve_sections(inputs, samples[0], cache, seed)
+    results = StudyResults(inputs, samples, solved, seed)
     document = {
         "format": _FORMAT,
         "title": inputs.study.title,
         "seed": seed,
-        **findings.document(),
-        "solutions": {"computed": solutions.computed, "reused": solutions.reused},
+        **results.document(),
+        "solutions": {"computed": cache.computed, "reused": cache.reused},
         "report": str(folder / "report.html"),
     }
-    write_report(folder / "report.html", findings, document)
+    write_report(folder / "report.html", results, document)
     if inputs.study.contact.file is None:
         write_contacts(folder / "contacts.csv", samples[0].states)
     with open_output(folder / "result.json") as file:

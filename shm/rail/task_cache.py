@@ -41,7 +41,7 @@ def digest(value: Any) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
-class Solutions:
+class TaskCache:
     """The stored results of tasks, in a folder.
 
     A result's file is named after everything that went into it, so it is never stale.
@@ -62,7 +62,7 @@ class Solutions:
             for job in jobs
         ]
         distinct = dict(zip(paths, jobs, strict=True))
-        done = {path: kept for path in distinct if (kept := _load(path))}
+        done = {path: stored for path in distinct if (stored := _load(path))}
         self.reused += len(done)
         self._progress(stage, len(done) / len(distinct))
         futures = {

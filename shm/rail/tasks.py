@@ -30,7 +30,7 @@ _STEPS_ALONG_MM = 58
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
+class DynamicsJob:
     """A batch of vehicle runs, and the wheel whose contacts are wanted."""
 
     vehicle: Vehicle
@@ -44,7 +44,7 @@ class Runs:
 
 
 @dataclass(frozen=True, eq=False)
-class States:
+class ContactsJob:
     """A batch of imported wheel states, on one rail."""
 
     pairing: Pairing
@@ -53,7 +53,7 @@ class States:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SectionModel:
     """Everything that the factorised section depends on."""
 
     rail: Rail
@@ -66,17 +66,17 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Passes:
+class StressJob:
     """One contact, to be passed over a section until its plastic strain settles."""
 
-    model: Model
+    model: SectionModel
     patch: Patch
     steel: Bilinear
     dang_van: tuple[float, float]
     most_passes: int
 
 
-def dynamics(job: Runs) -> Arrays:
+def dynamics(job: DynamicsJob) -> Arrays:
     """Simulate the runs, and return the contacts under one wheel, by run and then by place."""
     rails = [job.pairing.rail.worn(wear_mm) for wear_mm in job.wear_mm]
     tables = np.array([contact_table(job.pairing, rail) for rail in (*rails, job.pairing.rail)])
@@ -84,17 +84,17 @@ def dynamics(job: Runs) -> Arrays:
     tracks = Tracks(STEP_M, job.irregularities, tables, sides[:: WHEELS[job.wheel][1]])
     states = ride(job.vehicle, job.pairing, job.curve, tracks, job.places_m).states
     under = [rail for rail in rails for _ in job.places_m]
-    return _described(
+    return _contact_arrays(
         job.pairing, under, states[:, job.wheel].swapaxes(0, 1).reshape(len(under), -1)
     )
 
 
-def imported(job: States) -> Arrays:
+def imported(job: ContactsJob) -> Arrays:
     """Solve the contacts of imported wheel states."""
-    return _described(job.pairing, [job.rail] * len(job.states), job.states)
+    return _contact_arrays(job.pairing, [job.rail] * len(job.states), job.states)
 
 
-def _described(pairing: Pairing, rails: list[Rail], states: FloatArray) -> Arrays:
+def _contact_arrays(pairing: Pairing, rails: list[Rail], states: FloatArray) -> Arrays:
     """Solve each wheel state's contact, and return the states, their spots and which failed."""
     each, failed = [np.empty((0, len(PARAMETERS)))] * len(states), np.zeros(len(states), bool)
     for number, (rail, row) in enumerate(zip(rails, states, strict=True)):
@@ -113,7 +113,7 @@ _sections: dict[str, Section] = {}
 _building = threading.Lock()
 
 
-def _section(model: Model) -> Section:
+def _section(model: SectionModel) -> Section:
     key = digest(model)
     with _building:
         if key not in _sections:
@@ -129,11 +129,11 @@ def _section(model: Model) -> Section:
         return _sections[key]
 
 
-def forget_section() -> None:
+def clear_section_cache() -> None:
     _sections.clear()
 
 
-def stress(job: Passes) -> Arrays:
+def stress(job: StressJob) -> Arrays:
     """Solve one section, and return its map of Dang Van's index."""
     started_s = thread_time()
     section = _section(job.model)

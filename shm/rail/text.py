@@ -25,7 +25,7 @@ def cause_rows(result: dict[str, Any]) -> list[list[str]]:
     """Return a table row for each cause in order of rank, with the columns of `CAUSE_HEADS`."""
     rows = []
     for cause in result["ranking"]:
-        row, found = [spoken(cause)], result["sobol"][cause]
+        row, found = [cause_label(cause)], result["sobol"][cause]
         for name in ("total", "first"):
             row += [f"{found[name]:z.2f}", "{:z.2f} to {:z.2f}".format(*found[f"{name}_interval"])]
         rows.append(row)
@@ -49,7 +49,7 @@ def checks(result: dict[str, Any]) -> list[str]:
     return lines
 
 
-def spoken(cause: str) -> str:
+def cause_label(cause: str) -> str:
     return cause.replace("_", " ")
 
 
@@ -60,8 +60,9 @@ def _first_cause(result: dict[str, Any]) -> str:
     if result["sobol"][first]["total"] < 0.01:
         return "No irregularity moves the index."
     if low > high:
-        return f"Maintain first: {spoken(first)}."
-    return f"Maintain first: {spoken(first)} or {spoken(second)}; more runs would tell them apart."
+        return f"Maintain first: {cause_label(first)}."
+    either = f"{cause_label(first)} or {cause_label(second)}"
+    return f"Maintain first: {either}; more runs would tell them apart."
 
 
 def _direct(result: dict[str, Any]) -> list[str]:

@@ -63,14 +63,16 @@ def columns_of(table: Table) -> list[Column]:
 
 def holds_tests(table: Table) -> bool:
     """Return whether the table's headers name a stress and a life, unlike a sheet of notes."""
-    said = [column.words for column in columns_of(table)]
-    return any(each & _STRESS for each in said) and any(each & (_LIFE | {"n"}) for each in said)
+    header_words = [column.words for column in columns_of(table)]
+    return any(each & _STRESS for each in header_words) and any(
+        each & (_LIFE | {"n"}) for each in header_words
+    )
 
 
 def life_column(path: Path, columns: list[Column]) -> Column:
     found = [c for c in columns if c.words & _LIFE and not _is_stress(c) and "per" not in c.words]
     found = found or [c for c in columns if {"n", "logn"} & set(words(c.name))]
-    column = _only(path, columns, found, "cycles")
+    column = _single_match(path, columns, found, "cycles")
     # "(1)" and "(-)" both mark a pure number.
     if _RESCALED.search(" ".join(words(column.name))) or (
         set(words(column.unit or "")) - _PLAIN_COUNT - {"1"}
@@ -88,7 +90,7 @@ def stress_column(path: Path, columns: list[Column]) -> Column:
     # A load is taken for the stress only where there is nothing else.
     found = [c for c in found if _is_stress(c) or not c.words & {"load", "force", "kn"}] or found
     ranges = [c for c in found if measure_of(c) == "range"]
-    column = _only(path, columns, ranges or found, "stress")
+    column = _single_match(path, columns, ranges or found, "stress")
     foreign = column.words & word_set("pa kpa gpa psi kn kip kips kg kgf kp lbf log log10 ln lg")
     if column.unit and not stress_unit(column) and not _STRESS & set(words(column.unit)):
         foreign = {column.unit}
@@ -102,10 +104,12 @@ def stress_column(path: Path, columns: list[Column]) -> Column:
 
 def measure_of(column: Column) -> str | None:
     """Return `range`, `amplitude` or `maximum` if the header says so, and otherwise None."""
-    said = column.words | {"".join(words(column.name)[:2])}
+    header_words = column.words | {"".join(words(column.name)[:2])}
     if re.search(r"/\s*2\b|half|semi", column.label.casefold()):
         return "amplitude"
-    return next((measure for measure, spellings in _MEASURES.items() if said & spellings), None)
+    return next(
+        (measure for measure, spellings in _MEASURES.items() if header_words & spellings), None
+    )
 
 
 def stress_unit(column: Column) -> Unit | None:
@@ -117,7 +121,7 @@ def _is_stress(column: Column) -> bool:
     return "stress" in column.words or stress_unit(column) is not None
 
 
-def _only(path: Path, columns: list[Column], found: list[Column], what: str) -> Column:
+def _single_match(path: Path, columns: list[Column], found: list[Column], what: str) -> Column:
     """Return the one column in `found`, and refuse the table if there are none or several."""
     if len(found) == 1:
         return found[0]

@@ -15,8 +15,8 @@ from reliability.sn.basquin import Basquin
 from reliability.sn.basquin_fit import fit_basquin, range_interval
 from reliability.sn.fatigue_limit_fit import fit_fatigue_limit
 from reliability.sn.fit import Fit, highest_category
-from reliability.sn.lives import Lives
-from reliability.sn.search import Progress, silent
+from reliability.sn.lives import LifeDistribution
+from reliability.sn.search import Progress, no_progress
 from reliability.sn.specimens import FitError, Specimens
 from shm.config.resistance_file import Provenance, write_resistance_file
 from shm.errors import ShmError
@@ -52,11 +52,11 @@ def fit_sn(
     seed: int = 0,
     out: Path | str | None = None,
     plot: Path | str | None = None,
-    progress: Progress = silent,
+    progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Fit the table of tests at `path`, and return the document that `--json` prints."""
     method, model = choose(LifeMethod, method), choose(Model, model)
-    lives = Lives(choose(Distribution, distribution))
+    lives = LifeDistribution(choose(Distribution, distribution))
     path = Path(path)
     settings, out, plot = (None if each is None else Path(each) for each in (settings, out, plot))
     _check_model(model, lives, slope, out)
@@ -87,7 +87,7 @@ def fit_sn(
 
         plot_lives(plot, tests, fit, probabilities, f"{model}, {lives} lives")
     if out is not None:
-        warnings = _write(out, tests, fit, warnings)
+        warnings = _write_resistance(out, tests, fit, warnings)
     return {
         **tests.document(),
         "model": str(model),
@@ -111,8 +111,12 @@ def fit_sn(
     }
 
 
-def _check_model(model: Model, lives: Lives, slope: float | None, out: Path | None) -> None:
-    if model is Model.RANDOM_FATIGUE_LIMIT and (slope is not None or lives is Lives.WEIBULL):
+def _check_model(
+    model: Model, lives: LifeDistribution, slope: float | None, out: Path | None
+) -> None:
+    if model is Model.RANDOM_FATIGUE_LIMIT and (
+        slope is not None or lives is LifeDistribution.WEIBULL
+    ):
         raise ShmError(
             "the random fatigue limit has lognormal lives and no single slope.\n"
             "Drop --slope and --distribution, or use --model basquin."
@@ -122,7 +126,7 @@ def _check_model(model: Model, lives: Lives, slope: float | None, out: Path | No
             f"{out}: the reliability index cannot use a random fatigue limit: it sums n·S^m with "
             "one slope m, and this curve bends.\nDrop --out, or use --model basquin."
         )
-    if out is not None and lives is Lives.WEIBULL:
+    if out is not None and lives is LifeDistribution.WEIBULL:
         raise ShmError(
             f"{out}: the reliability index cannot use Weibull lives: its β holds for a lognormal "
             "resistance, whose lower tail is thinner.\nDrop --out, or use lognormal lives."
@@ -202,7 +206,7 @@ def _notes(fit: Fit, specimens: Specimens) -> list[str]:
     return notes
 
 
-def _write(out: Path, tests: TableOfTests, fit: Fit, warnings: list[str]) -> list[str]:
+def _write_resistance(out: Path, tests: TableOfTests, fit: Fit, warnings: list[str]) -> list[str]:
     """Write the resistance file, and return the warnings that it holds."""
     curve, specimens = fit.curve, tests.specimens
     assert isinstance(curve, Basquin)

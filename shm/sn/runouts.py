@@ -41,22 +41,24 @@ def read_runouts(path: Path, table: Table, others: list[Column], beyond: list[bo
     `beyond` is true for the lives that are written as `>1e7`, which are run-outs too.
     """
     others = [c for c in others if any(row[c.index] not in _BLANK for row in table.rows)]
-    columns = [c for c in others if _is_named(c)] or [c for c in others if _speaks(table, c)]
+    columns = [c for c in others if _is_named(c)] or [
+        c for c in others if _mentions_runout(table, c)
+    ]
     if not columns and not any(beyond):
         _refuse_unnamed_flags(path, table, others)
         return Runouts(beyond, None)
-    opinions = [_read_column(path, table, column, beyond) for column in columns]
+    column_marks = [_read_column(path, table, column, beyond) for column in columns]
     sources = [f'column "{column.label}"' for column in columns]
     sources += ['">" before the cycles'] * any(beyond)
     marks = []
     for row, line in enumerate(table.line_numbers):
-        said = {each[row] for each in opinions} | ({True} if beyond[row] else set())
-        if len(said) > 1:
+        row_marks = {each[row] for each in column_marks} | ({True} if beyond[row] else set())
+        if len(row_marks) > 1:
             raise ShmError(
                 f"{path}, line {line}: the test is marked both as a run-out and as a failure, by "
                 f"{' and '.join(sources)}.\nCorrect one of the marks."
             )
-        marks.append(True in said)
+        marks.append(True in row_marks)
     return Runouts(marks, " and ".join(sources))
 
 
@@ -68,7 +70,7 @@ def _is_named(column: Column) -> bool:
     return _key(column.name) in _RAN_OUT or _key(column.name) in _NEUTRAL_NAMES
 
 
-def _speaks(table: Table, column: Column) -> bool:
+def _mentions_runout(table: Table, column: Column) -> bool:
     """Return whether a cell of this column, which may be one of remarks, names a run-out."""
     keys = [_key(row[column.index]) for row in table.rows]
     return any("runout" in key or (_RAN_OUT.get(key) and key != "ro") for key in keys)
@@ -89,7 +91,7 @@ def _yes_means_runout(column: Column) -> bool | None:
     return None if meaning is None else meaning == (legend[1] == "1")
 
 
-def _answer(table: Table, cell: str) -> bool | None:
+def _yes_or_no(table: Table, cell: str) -> bool | None:
     number = table.number(cell)
     return _YES.get(cell.casefold() if number is None else f"{number:g}")
 
@@ -99,7 +101,7 @@ def _read_column(path: Path, table: Table, column: Column, beyond: list[bool]) -
     marks: list[bool | None] = []
     for row, line in zip(table.rows, table.line_numbers, strict=True):
         cell = row[column.index]
-        mark, answer = _RAN_OUT.get(_key(cell)), _answer(table, cell)
+        mark, answer = _RAN_OUT.get(_key(cell)), _yes_or_no(table, cell)
         if answer is not None and yes_means_runout is not None:
             mark = answer == yes_means_runout
         if mark is None and cell not in _BLANK:
@@ -125,7 +127,7 @@ def _refuse_unnamed_flags(path: Path, table: Table, others: list[Column]) -> Non
     """
     for column in others:
         cells = [row[column.index] for row in table.rows]
-        answers = {False if cell in _BLANK else _answer(table, cell) for cell in cells}
+        answers = {False if cell in _BLANK else _yes_or_no(table, cell) for cell in cells}
         failed = {_key(cell) in _FAILURE_WORDS for cell in cells}
         if {True, False} in (answers, failed) or "runout" in _key(column.label):
             raise ShmError(

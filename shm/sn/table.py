@@ -96,7 +96,7 @@ def read_tests(
         quantity="range" if amplitude else measure,
         stress_read_as=read_as,
         runouts_from=runouts.source,
-        warnings=_doubts(cycles, marked=runouts.source is not None),
+        warnings=_life_warnings(cycles, marked=runouts.source is not None),
     )
 
 
@@ -181,17 +181,17 @@ def _require_plausible(
             )
 
 
-def _doubts(cycles: FloatArray, marked: bool) -> list[str]:
+def _life_warnings(cycles: FloatArray, marked: bool) -> list[str]:
     """Return warnings of lives that look like unmarked run-outs, or like thousands of cycles."""
-    doubts = []
+    warnings = []
     longest = cycles.max()
     if not marked and (longest % 1e6 == 0 or np.count_nonzero(cycles == longest) > 1):
-        doubts.append(
+        warnings.append(
             f"The longest tests end at exactly {longest:,.0f} cycles, as run-outs do, but the "
             'table marks none, so they count as failures. Add a column "runout" of 1 and 0.'
         )
     if np.median(cycles) < 5000:
-        doubts.append(
+        warnings.append(
             "Most lives are under 5,000 cycles. Check that they are not in thousands or millions."
         )
-    return doubts
+    return warnings

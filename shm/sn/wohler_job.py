@@ -8,7 +8,7 @@ import numpy as np
 from reliability.arrays import FloatArray
 from reliability.sn import wohler, wohler_posterior
 from reliability.sn.metropolis import effective_size, r_hat
-from reliability.sn.search import Progress, silent
+from reliability.sn.search import Progress, no_progress
 from reliability.sn.specimens import FitError, Specimens
 from reliability.sn.wohler_fit import WohlerFit, fit_evolutionary, fit_least_squares
 from reliability.sn.wohler_posterior import Posterior, sample_posterior
@@ -34,7 +34,7 @@ def fit_wohler(
     amplitude: bool | None = None,
     seed: int = 0,
     plot: Path | str | None = None,
-    progress: Progress = silent,
+    progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Fit the table of tests at `path`, and return the document that `--json` prints."""
     method, path = choose(WohlerMethod, method), Path(path)
@@ -73,9 +73,9 @@ def fit_wohler(
         raise ShmError(f"{path}{f' with {settings}' if settings else ''}: {error}") from error
 
     if isinstance(fit, Posterior):
-        details = _posterior(fit, specimens, given)
+        details = _posterior_details(fit, specimens, given)
     else:
-        details = _optimum(fit, specimens, given)
+        details = _optimum_details(fit, specimens, given)
     if plot is not None:
         from shm.sn.plots import plot_wohler
 
@@ -107,7 +107,7 @@ def _too_uncertain(values: FloatArray, errors: FloatArray) -> list[str]:
     ]
 
 
-def _optimum(fit: WohlerFit, specimens: Specimens, given: Settings) -> dict[str, Any]:
+def _optimum_details(fit: WohlerFit, specimens: Specimens, given: Settings) -> dict[str, Any]:
     warnings = _too_uncertain(fit.parameters, fit.standard_errors) + [
         f"{name} is set by a bound of the search, not by the tests, so the standard errors and "
         "the band are only rough."
@@ -143,7 +143,7 @@ def _optimum(fit: WohlerFit, specimens: Specimens, given: Settings) -> dict[str,
     return details | {"warnings": warnings, "notes": notes}
 
 
-def _posterior(fit: Posterior, specimens: Specimens, given: Settings) -> dict[str, Any]:
+def _posterior_details(fit: Posterior, specimens: Specimens, given: Settings) -> dict[str, Any]:
     summary, warnings = {}, []
     for index, name in enumerate(wohler_posterior.NAMES):
         draws = fit.draws[..., index]
@@ -178,8 +178,10 @@ def _posterior(fit: Posterior, specimens: Specimens, given: Settings) -> dict[st
     notes = ["The curve, its SSE and its δ are those of the most probable parameters."]
     if specimens.runouts:
         notes.append("Run-outs are censored in the likelihood. SSE and δ cover the failures only.")
-    if bare := [name for name in summary if name not in given.priors | given.bounds]:
-        notes.append(f"For {', '.join(bare)} the prior is flat, between bounds from the data.")
+    if without_prior := [name for name in summary if name not in given.priors | given.bounds]:
+        notes.append(
+            f"For {', '.join(without_prior)} the prior is flat, between bounds from the data."
+        )
     return {
         "sigma": float(fit.mode[-1]),
         "runouts_left_out": 0,

@@ -19,19 +19,19 @@ def miner_index(damage_a_day):
     return (2140 - load_ksi) / math.hypot(208, 0.1 * load_ksi)
 
 
-def rise_after(*spells, vouched=True):
+def change_after(*spells, every_train_recorded=True):
     """Spells of (days, trains a day, each train's damage), of a bridge 100 years old."""
-    history = History(BUILT_IN["riveted-d"], Traffic(30, every_train_recorded=vouched))
+    history = History(BUILT_IN["riveted-d"], Traffic(30, every_train_recorded=every_train_recorded))
     for days, trains_a_day, damages in spells:
         for damage in np.broadcast_to(damages, round(days * trains_a_day)):
             # Chosen records are each a stretch of data of their own.
-            elapsed = Elapsed(DAY / trains_a_day, breaks=not vouched)
+            elapsed = Elapsed(DAY / trains_a_day, breaks=not every_train_recorded)
             history.add(elapsed, 100, PassageDamage(100 * (damage > 0), damage, 50, damage))
     return history.assess(Elapsed(1), 100).rate_change
 
 
 def test_heavier_trains():
-    rate_change = rise_after((20, 30, DAMAGE), (7, 30, 2 * DAMAGE))
+    rate_change = change_after((20, 30, DAMAGE), (7, 30, 2 * DAMAGE))
     expected = miner_index(30 * DAMAGE) - miner_index(60 * DAMAGE)
     assert rate_change.beta_drop == pytest.approx(expected, rel=1e-4)
     assert rate_change.standard_errors == pytest.approx(
@@ -42,28 +42,30 @@ def test_heavier_trains():
 
 def test_more_trains_show_only_where_a_rate_can_be_measured():
     spells = (20, 30, DAMAGE), (7, 60, DAMAGE)
-    rate_change = rise_after(*spells)
+    rate_change = change_after(*spells)
     expected = miner_index(30 * DAMAGE) - miner_index(60 * DAMAGE)
     assert (rate_change.beta_drop, rate_change.trains_ratio) == pytest.approx(
         (expected, 2), rel=1e-4
     )
-    assert rise_after(*spells, vouched=False).beta_drop == 0
+    assert change_after(*spells, every_train_recorded=False).beta_drop == 0
 
 
 @pytest.mark.parametrize(("standard_errors", "found"), [(4.4, False), (4.6, True), (-9, False)])
-def test_it_is_zero_unless_it_is_sure(standard_errors, found):
+def test_it_is_zero_unless_it_is_significant(standard_errors, found):
     ratio = math.exp(standard_errors * (1 / 600 + 1 / 210) ** 0.5)
-    assert (rise_after((20, 30, DAMAGE), (7, 30, ratio * DAMAGE)).beta_drop > 0) == found
+    assert (change_after((20, 30, DAMAGE), (7, 30, ratio * DAMAGE)).beta_drop > 0) == found
 
 
 def test_each_side_needs_thirty_passages():
-    assert rise_after((29 / 30, 30, DAMAGE), (7, 30, 9 * DAMAGE)) is None
-    assert rise_after((20, 30, DAMAGE), (7, 4, 900 * DAMAGE)) is None
-    assert rise_after((1, 30, DAMAGE), (7, 30, 9 * DAMAGE)).beta_drop > 0
+    assert change_after((29 / 30, 30, DAMAGE), (7, 30, 9 * DAMAGE)) is None
+    assert change_after((20, 30, DAMAGE), (7, 4, 900 * DAMAGE)) is None
+    assert change_after((1, 30, DAMAGE), (7, 30, 9 * DAMAGE)).beta_drop > 0
 
 
 def test_one_giant_train_is_no_trend_and_a_gate_breaks_nothing():
-    assert rise_after((20, 30, DAMAGE), (7, 30, np.r_[[DAMAGE] * 209, 900 * DAMAGE])).beta_drop == 0
-    assert rise_after((20, 30, 0.0), (7, 30, 0.0)).beta_drop == 0
-    from_nothing = rise_after((20, 30, 0.0), (7, 30, DAMAGE)).beta_drop
+    assert (
+        change_after((20, 30, DAMAGE), (7, 30, np.r_[[DAMAGE] * 209, 900 * DAMAGE])).beta_drop == 0
+    )
+    assert change_after((20, 30, 0.0), (7, 30, 0.0)).beta_drop == 0
+    from_nothing = change_after((20, 30, 0.0), (7, 30, DAMAGE)).beta_drop
     assert from_nothing == pytest.approx(2140 / 208 - miner_index(30 * DAMAGE), rel=1e-4)

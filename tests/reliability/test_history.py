@@ -47,10 +47,11 @@ def test_provisional_until_a_hundred_passages():
 
 
 @pytest.mark.parametrize(
-    ("vouched", "rate"), [(False, NoRate.CHOSEN_RECORDS), (True, pytest.approx(144 * 365.25))]
+    ("every_train_recorded", "rate"),
+    [(False, NoRate.CHOSEN_RECORDS), (True, pytest.approx(144 * 365.25))],
 )
-def test_records_of_one_train_each_give_a_rate_only_when_vouched_for(vouched, rate):
-    history = History(BUILT_IN["riveted-d"], Traffic(every_train_recorded=vouched))
+def test_records_of_one_train_each_give_a_rate_only_if_none_is_left_out(every_train_recorded, rate):
+    history = History(BUILT_IN["riveted-d"], Traffic(every_train_recorded=every_train_recorded))
     for _ in range(200):
         history.add(Elapsed(600, breaks=1), AGE, load())
     assert history.assess(NOW, AGE).measured_per_year == rate
@@ -63,7 +64,7 @@ def test_an_outage_is_not_a_time_without_trains():
     assert (after.window_passages, after.measured_per_year) == (49, pytest.approx(24 * 365.25))
 
 
-def test_a_dead_gauge_keeps_its_window_and_pays_for_the_trains_it_missed():
+def test_a_dead_gauge_keeps_its_window_and_adds_damage_for_the_trains_it_missed():
     history = hourly(240)
     for _ in range(500):
         history.miss(Elapsed(HOUR))
@@ -87,7 +88,7 @@ def test_the_past_is_fixed_when_the_first_window_is_full():
     assert after.forecast.beta_miner(50) > before.beta_miner(50)
 
 
-def test_an_outage_is_priced_once_at_the_mean_of_its_time():
+def test_an_outage_adds_damage_once_at_the_mean_of_its_time():
     history = hourly(240)
     assert life(history, Elapsed(outage_s=5 * DAY)) - LIFE == pytest.approx(120 * 1000)
     history.add(Elapsed(HOUR, outage_s=5 * DAY, breaks=1), AGE, load(7))
@@ -96,7 +97,7 @@ def test_an_outage_is_priced_once_at_the_mean_of_its_time():
     assert life(history) - LIFE == pytest.approx(120 * 1000 + 301 * 7)
 
 
-def test_a_shortfall_against_the_stated_rate_is_priced():
+def test_a_shortfall_against_the_stated_rate_adds_damage():
     history = hourly(240 + 240, trains_per_day=48)
     assert life(history) - 2 * LIFE == pytest.approx(480 * 1000, abs=1001)
 

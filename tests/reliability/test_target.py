@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from reliability.beta import BetaForecast, LoadModel
 from reliability.resistance import BUILT_IN, LognormalResistance
 
-demands = st.builds(
+load_models = st.builds(
     lambda resistance, cycles, range_mpa, share, error: LoadModel(
         resistance, cycles, range_mpa, share * range_mpa, cycles * range_mpa**resistance.m, error
     ),
@@ -30,14 +30,16 @@ def root(falling, target, most):
 
 
 @settings(max_examples=400)
-@given(demands, targets, st.sampled_from([-0.1, -0.002, 0, 0.01]), st.sampled_from([None, 1e11]))
+@given(
+    load_models, targets, st.sampled_from([-0.1, -0.002, 0, 0.01]), st.sampled_from([None, 1e11])
+)
 def test_years_to_target(load_model, target, growth, damage_so_far):
     forecast = BetaForecast(load_model, 100, 11_000, growth, damage_so_far)
     expected = root(forecast.lower, target, 1000)
     assert forecast.years_to_target(target) == pytest.approx(expected, abs=1e-6)
 
 
-@given(demands, targets)
+@given(load_models, targets)
 def test_trains_to_target(load_model, target):
     def lower(log10_trains):
         trains = 10**log10_trains

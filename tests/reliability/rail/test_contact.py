@@ -6,7 +6,7 @@ from scipy.special import ellipe, ellipk
 from reliability.rail.contact import WheelState, contact_patch
 from reliability.rail.contact_table import SHIFTS_MM, contact_table
 from reliability.rail.creep import kalker_coefficients, saturation
-from reliability.rail.profiles import facing
+from reliability.rail.profiles import wheel_over_rail
 from reliability.rail.spots import PARAMETERS, spots
 from tests.support.rails import cone_on_crown, hertz_circle, pressed, standard_pairing
 
@@ -81,7 +81,9 @@ def test_traction_slides_at_the_friction_limit():
 def test_tread_and_flange_each_carry_the_force_they_are_given():
     pairing = standard_pairing()
     patch = contact_patch(pairing, pairing.rail, WheelState(6.5, 0, 45e3, 20e3, 0, 0, -1))
-    on_flange = facing(pairing.rail, pairing.wheel, pairing.centred_tape_mm + 6.5).on_flange
+    on_flange = wheel_over_rail(
+        pairing.rail, pairing.wheel, pairing.centred_tape_mm + 6.5
+    ).on_flange
     normal_n, flange = patch.strip_forces_n[2], on_flange[patch.strips]
     assert [normal_n[~flange].sum(), normal_n[flange].sum()] == pytest.approx(
         [45e3, 20e3], rel=0.01

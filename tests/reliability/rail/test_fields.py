@@ -91,7 +91,7 @@ def test_radius_age_and_speed_condition_the_wear():
         assert (np.median(logs), logs.std()) == pytest.approx((0, 0.3), abs=0.1)
 
 
-def test_a_condition_that_the_sites_cannot_vouch_for_is_named():
+def test_a_condition_that_the_sites_do_not_support_is_named():
     sites = [Conditions(500, age, 80) for age in (1, 5, 10, 20)]
     trend = Trend.fit(sites, np.array([2.0, 6, 11, 21]))
     assert trend.size(Conditions(900, 15, 80)) == pytest.approx(16)

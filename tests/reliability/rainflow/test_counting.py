@@ -132,6 +132,6 @@ def test_a_passage_with_no_cycles_has_no_load():
         ("EN 71", 0.4046 * 71, np.inf),
     ],
 )
-def test_code_curves_give_the_lives_of_their_standards(name, range_mpa, life):
+def test_design_curves_give_the_lives_of_their_standards(name, range_mpa, life):
     damage = find_curve(name).damage(np.array([range_mpa]), np.array([1.0]))
     assert damage == pytest.approx(1 / life, rel=2e-3, abs=0)

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from reliability.design_curves import AREMA_CURVES, EN_CURVES
 from reliability.sn.basquin_fit import fit_basquin, range_interval
 from reliability.sn.fit import highest_category
-from reliability.sn.lives import Lives
+from reliability.sn.lives import LifeDistribution
 from reliability.sn.specimens import FitError, Specimens
 
 # ln k, m, σ and the log-likelihood, on which R's survreg and lifelines agree.
@@ -17,7 +17,7 @@ REFERENCE = {
     "nelson_superalloy": (38.091251, 5.961120, 0.680920, -25.530840),
     "pylife_demo": (152.469167, 24.075001, 1.272318, -42.516224),
 }
-SCATTER = {Lives.LOGNORMAL: stats.norm, Lives.WEIBULL: stats.gumbel_l}
+SCATTER = {LifeDistribution.LOGNORMAL: stats.norm, LifeDistribution.WEIBULL: stats.gumbel_l}
 
 
 def values(fit):
@@ -80,7 +80,7 @@ def test_a_fixed_slope_needs_one_level_only():
     assert fit.aic == pytest.approx(4 - 2 * stats.norm.logpdf(each, each.mean(), each.std()).sum())
 
 
-@pytest.mark.parametrize("lives", Lives)
+@pytest.mark.parametrize("lives", LifeDistribution)
 def test_censored_fits_and_profiles_agree_with_scipy(simulate, lives):
     specimens = simulate(default_rng(1).standard_normal, stop=2.5e6)
     fit = fit_basquin(specimens, lives=lives)
@@ -112,7 +112,7 @@ def test_a_bound_that_bites_gives_the_best_fit_on_it(simulate, seed, index, boun
     rng = None if seed is None else default_rng(seed)
     fit = fit_basquin(specimens, bounds={name: bound}, genetic=rng)
     best = simplex(
-        lambda p: scipy_cost(specimens, Lives.LOGNORMAL, *np.insert(p, index, edge)),
+        lambda p: scipy_cost(specimens, LifeDistribution.LOGNORMAL, *np.insert(p, index, edge)),
         np.delete([28, 3, 0.5], index),
     )
     assert values(fit) == pytest.approx(np.insert(best.x, index, edge), rel=1e-4)

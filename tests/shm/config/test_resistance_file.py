@@ -46,7 +46,7 @@ def test_figures_and_warnings_come_back_exactly(path):
         ("valid_to_mpa", "valid_to", "valid_to_mpa is missing"),
     ],
 )
-def test_a_spoilt_file_is_refused(path, old, new, cause):
+def test_a_corrupt_file_is_refused(path, old, new, cause):
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
     with pytest.raises(ShmError, match=f"detail.toml.*{cause}"):
         read_resistance_file(path)

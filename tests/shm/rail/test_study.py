@@ -13,7 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 import shm
-from shm.rail.task_cache import Solutions
+from shm.rail.task_cache import TaskCache
 from tests.support.cli import command, refusal, shm_json
 
 STUDY = """
@@ -81,7 +81,7 @@ def result(folder):
     return found | {"finished": finished}
 
 
-def test_a_killed_run_resumes_and_a_damaged_solution_is_solved_again(result):
+def test_a_killed_run_resumes_and_a_corrupt_solution_is_solved_again(result):
     # Eight sets of runs, the sections, and two more solves that check the mesh.
     assert result["solutions"] == {
         "reused": result["finished"],
@@ -157,7 +157,7 @@ def test_a_solve_that_does_not_converge_withholds_the_result(result, folder):
 
 
 def test_a_mesh_check_that_does_not_converge_withholds_the_result(folder, monkeypatch):
-    solve = Solutions.of
+    solve = TaskCache.of
 
     def unsettled_when_finer(self, task, jobs, stage):
         if stage != "Mesh check":
@@ -165,7 +165,7 @@ def test_a_mesh_check_that_does_not_converge_withholds_the_result(folder, monkey
             return self.last
         return [{**self.last[0], "settled": np.False_} for _ in jobs]
 
-    monkeypatch.setattr(Solutions, "of", unsettled_when_finer)
+    monkeypatch.setattr(TaskCache, "of", unsettled_when_finer)
     header = "shift_mm,normal force (kN),longitudinal creepage,lateral creepage,spin (1/m)\n"
     (folder / "light.csv").write_text(header + "".join(f"0,{30 + n},0,0,0\n" for n in range(12)))
     coarse = STUDY.replace("mesh_mm = 2.2", "mesh_mm = 4") + IMPORTED.replace("some", "light")
@@ -211,9 +211,10 @@ def test_without_the_extras_it_says_which_to_install(folder):
     script = f"""
 import sys
 sys.modules.update(skfem=None, distributed=None, dask=None)
-import shm, shm.workers
+import shm
+from shm.util.executors import open_workers
 print(shm.rail.dang_van_index([[[0, t, 0], [t, 0, 0], [0, 0, 0]] for t in (-1, 1)], 0, 2))
-for job in (lambda: shm.rail.run({str(folder)!r}), shm.workers.open_workers(1, "x").__enter__):
+for job in (lambda: shm.rail.run({str(folder)!r}), open_workers(1, "x").__enter__):
     try:
         job()
     except shm.ShmError as error:

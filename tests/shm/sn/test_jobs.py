@@ -66,7 +66,7 @@ def test_few_tests_put_a_warning_in_the_text_and_the_file(tmp_path):
     assert "too uncertain" in read_resistance_warnings(tmp_path / "few.toml")[0]
 
 
-def test_slopes_that_would_flatter_a_bridge_are_warned_of(exact, tmp_path):
+def test_slopes_that_would_overstate_beta_are_warned_of(exact, tmp_path):
     assert "excludes the fixed 5" in " ".join(fit_sn(exact, slope=5)["warnings"])
     assert fit_sn(exact, slope=3)["warnings"] == []
     fit_sn(ALLOY, amplitude=False, out=tmp_path / "flat.toml")
@@ -123,7 +123,7 @@ def test_bad_settings_are_refused(tmp_path, text, cause):
 
 
 @pytest.mark.parametrize("settings", [WOCH, None])
-def test_both_merits_beat_wochs(settings):
+def test_sse_and_delta_are_below_wochs(settings):
     fit = fit_wohler(ALLOY, settings=settings)
     assert fit["sse"] <= 955.5
     found = [fit[name] for name in ("A", "G", "m", "S_inf")]

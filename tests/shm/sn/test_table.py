@@ -160,7 +160,7 @@ def test_suspicious_lives_are_warned_of(read, cycles, doubt):
     assert read("S,N,runout", "0|0|0|0").warnings == []
 
 
-def test_an_empty_runout_column_vouches_for_nothing(read):
+def test_an_empty_runout_column_counts_as_no_marks(read):
     tests = read("S,N,runout", "|||")
     assert tests.runouts_from is None
     assert "as run-outs do" in tests.warnings[0]
