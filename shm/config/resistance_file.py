@@ -6,7 +6,7 @@ It is a stored format, so its keys are spelt out here and never taken from attri
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,6 @@ VERSION = 1
 # The only meaning that the index can give the figures.
 _UNITS = {"stress": "MPa", "measure": "range", "life": "cycles"}
 _MODEL = {"model": "basquin", "distribution": "lognormal"}
-_FIGURES = ("ln_k", "m", "sigma", "valid_to_mpa")
 _REMAKE = "Write it with `shm sn fit TESTS.csv --out FILE.toml`."
 
 
@@ -40,7 +39,12 @@ def read_resistance_file(path: Path) -> LognormalResistance:
     document = _load(path)
     _expect(path, document, "units", _UNITS)
     curve = _expect(path, document, "curve", _MODEL)
-    return LognormalResistance(**{key: _figure(path, curve, key) for key in _FIGURES})
+    return LognormalResistance(
+        ln_k=_figure(path, curve, "ln_k"),
+        m=_figure(path, curve, "m"),
+        sigma=_figure(path, curve, "sigma"),
+        valid_to_mpa=_figure(path, curve, "valid_to_mpa"),
+    )
 
 
 def read_resistance_warnings(path: Path) -> list[str]:
@@ -54,14 +58,16 @@ def read_resistance_warnings(path: Path) -> list[str]:
 def write_resistance_file(
     path: Path, resistance: LognormalResistance, data: Provenance, warnings: Sequence[str] = ()
 ) -> None:
-    figures = {key: _figure(path, asdict(resistance), key) for key in _FIGURES}
+    curve = _curve_table(resistance)
+    figures = {key: _figure(path, curve, key) for key in curve}
     lines = [
         "# ln N = ln_k - m ln S + sigma * e, with e standard normal. From `shm sn fit`.",
         f"format = {_toml(FORMAT)}",
         f"version = {VERSION}",
         "warnings = [" + "".join(f"\n    {_toml(each)}," for each in warnings) + "\n]",
     ]
-    for name, table in (("curve", _MODEL | figures), ("units", _UNITS), ("data", asdict(data))):
+    tables = ("curve", _MODEL | figures), ("units", _UNITS), ("data", _data_table(data))
+    for name, table in tables:
         lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
     # A running monitor may read the file at any moment, and must never see half of it.
     draft = path.parent / f".{path.name}.part"
@@ -76,6 +82,25 @@ def write_resistance_file(
             f"{path}: cannot be written: {error.strerror}.\n"
             "Give --out a file in a folder that exists and that you may write to."
         ) from error
+
+
+def _curve_table(resistance: LognormalResistance) -> dict[str, Any]:
+    return {
+        "ln_k": resistance.ln_k,
+        "m": resistance.m,
+        "sigma": resistance.sigma,
+        "valid_to_mpa": resistance.valid_to_mpa,
+    }
+
+
+def _data_table(data: Provenance) -> dict[str, Any]:
+    return {
+        "file": data.file,
+        "sha256": data.sha256,
+        "tests": data.tests,
+        "runouts": data.runouts,
+        "read_as": data.read_as,
+    }
 
 
 def _toml(value: object) -> str:

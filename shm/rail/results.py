@@ -182,7 +182,12 @@ class StudyResults:
         rng = np.random.default_rng([self.seed, 4])
         found = sobol_indices(self.greatest[1], self.greatest[2], self.greatest[3:], rng)
         return {
-            cause: {name: values[number].tolist() for name, values in vars(found).items()}
+            cause: {
+                "first": found.first[number].tolist(),
+                "total": found.total[number].tolist(),
+                "first_interval": found.first_interval[number].tolist(),
+                "total_interval": found.total_interval[number].tolist(),
+            }
             for number, cause in enumerate(CAUSES)
         }
 

@@ -74,7 +74,7 @@ def monte_carlo(inputs: Inputs, cache: TaskCache, seed: int) -> list[Sample]:
         for start in range(0, runs, _RUNS_AT_ONCE)
     ]
     try:
-        done = cache.of(tasks.dynamics, jobs, "Vehicle runs")
+        done = cache.run(tasks.DYNAMICS, jobs, "Vehicle runs")
     except DerailmentError as error:
         raise ShmError(
             f"{error}, so the study cannot go on.\nCheck the speed, cant and gauge under [curve], "
@@ -90,7 +90,7 @@ def _from_file(inputs: Inputs, cache: TaskCache, states: FloatArray) -> Sample:
         for start in range(0, len(states), _ROWS_AT_ONCE)
     ]
     wear_mm = np.broadcast_to(inputs.mean_wear_mm, (len(states), len(inputs.mean_wear_mm)))
-    return _joined(cache.of(tasks.imported, jobs, "Contacts"), wear_mm)
+    return _joined(cache.run(tasks.IMPORTED, jobs, "Contacts"), wear_mm)
 
 
 def _joined(parts: list[Arrays], wear_mm: FloatArray) -> Sample:

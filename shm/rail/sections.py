@@ -69,7 +69,7 @@ def solve_sections(inputs: Inputs, sample: Sample, cache: TaskCache, seed: int) 
     law = Bilinear(steel.yield_mpa, modulus_mpa * tangent_mpa / (modulus_mpa - tangent_mpa))
     criterion = steel.dang_van_a, steel.dang_van_b_mpa
     jobs = [tasks.StressJob(model, patch, law, criterion, solver.most_passes) for patch in patches]
-    done = cache.of(tasks.stress, jobs, "Section solves")
+    done = cache.run(tasks.STRESS, jobs, "Section solves")
 
     maps = np.array([each["index"] for each in done])
     settled = np.array([each["settled"] for each in done])
@@ -88,7 +88,7 @@ def solve_sections(inputs: Inputs, sample: Sample, cache: TaskCache, seed: int) 
             )
             for job in (jobs[i] for i in checked)
         ]
-        refined = cache.of(tasks.stress, finer, "Mesh check")
+        refined = cache.run(tasks.STRESS, finer, "Mesh check")
         unsettled[checked] = [not each["settled"] for each in refined]
         again = [each["index"].max() for each in refined]
         mesh_change = float(np.abs(greatest[checked] / again - 1).max())

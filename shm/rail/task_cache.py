@@ -7,9 +7,9 @@ spells out. No part of that comes from the name of a function or an attribute.
 import hashlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 from uuid import uuid4
 from zipfile import BadZipFile
 
@@ -23,6 +23,14 @@ Progress = Callable[[str, float], None]
 Job = TypeVar("Job")
 # Raise it whenever the mechanics changes, so that no old solution is taken for a new one.
 _FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Task(Generic[Job]):
+    """A function for the workers, and the name under which its results are stored."""
+
+    name: str
+    function: Callable[[Job], Arrays]
 
 
 def digest(value: Any) -> str:
@@ -55,18 +63,17 @@ class TaskCache:
         except OSError as error:
             raise unwritable(folder, error) from None
 
-    def of(self, work: Callable[[Job], Arrays], jobs: Sequence[Job], stage: str) -> list[Arrays]:
+    def run(self, task: Task[Job], jobs: Sequence[Job], stage: str) -> list[Arrays]:
         """Return the result of each job, and compute and store those that are not stored yet."""
         paths = [
-            self._folder / f"{work.__name__}-{__version__}-{_FORMAT}-{digest(job)}.npz"
-            for job in jobs
+            self._folder / f"{task.name}-{__version__}-{_FORMAT}-{digest(job)}.npz" for job in jobs
         ]
         distinct = dict(zip(paths, jobs, strict=True))
         done = {path: stored for path in distinct if (stored := _load(path))}
         self.reused += len(done)
         self._progress(stage, len(done) / len(distinct))
         futures = {
-            self._workers.submit(work, job): path
+            self._workers.submit(task.function, job): path
             for path, job in distinct.items()
             if path not in done
         }

@@ -21,7 +21,7 @@ from reliability.rail.spots import PARAMETERS, spots
 from reliability.rail.strips import ContactError
 from reliability.rail.vehicle import WHEELS, Curve, Vehicle
 from shm.rail.records import STEP_M
-from shm.rail.task_cache import Arrays, digest
+from shm.rail.task_cache import Arrays, Task, digest
 
 logging.getLogger("skfem").setLevel(logging.WARNING)
 
@@ -76,7 +76,7 @@ class StressJob:
     most_passes: int
 
 
-def dynamics(job: DynamicsJob) -> Arrays:
+def _run_dynamics(job: DynamicsJob) -> Arrays:
     """Simulate the runs, and return the contacts under one wheel, by run and then by place."""
     rails = [job.pairing.rail.worn(wear_mm) for wear_mm in job.wear_mm]
     tables = np.array([contact_table(job.pairing, rail) for rail in (*rails, job.pairing.rail)])
@@ -89,7 +89,7 @@ def dynamics(job: DynamicsJob) -> Arrays:
     )
 
 
-def imported(job: ContactsJob) -> Arrays:
+def _solve_imported(job: ContactsJob) -> Arrays:
     """Solve the contacts of imported wheel states."""
     return _contact_arrays(job.pairing, [job.rail] * len(job.states), job.states)
 
@@ -133,7 +133,7 @@ def clear_section_cache() -> None:
     _sections.clear()
 
 
-def stress(job: StressJob) -> Arrays:
+def _solve_section(job: StressJob) -> Arrays:
     """Solve one section, and return its map of Dang Van's index."""
     started_s = thread_time()
     section = _section(job.model)
@@ -145,3 +145,8 @@ def stress(job: StressJob) -> Arrays:
         "settled": found.settled,
         "seconds": thread_time() - started_s,
     }
+
+
+DYNAMICS = Task("dynamics", _run_dynamics)
+IMPORTED = Task("imported", _solve_imported)
+STRESS = Task("stress", _solve_section)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from reliability.sn import basquin, fatigue_limit
 from reliability.sn.basquin import Basquin
 from reliability.sn.basquin_fit import fit_basquin, range_interval
 from reliability.sn.fatigue_limit_fit import fit_fatigue_limit
-from reliability.sn.fit import Fit, highest_category
+from reliability.sn.fit import Estimate, Fit, highest_category
 from reliability.sn.lives import LifeDistribution
 from reliability.sn.search import Progress, no_progress
 from reliability.sn.specimens import FitError, Specimens
@@ -98,10 +97,7 @@ def fit_sn(
         **{name: each.value for name, each in fit.estimates.items()},
         "log_likelihood": fit.log_likelihood,
         "aic": fit.aic,
-        "parameters": {
-            name: asdict(each) | {"interval": list(each.interval)}
-            for name, each in fit.estimates.items()
-        },
+        "parameters": {name: _parameter(each) for name, each in fit.estimates.items()},
         "curves": [_curve(fit, p, at_mpa or _levels(specimens)) for p in probabilities],
         "design": design,
         "warnings": warnings,
@@ -159,6 +155,15 @@ def _levels(specimens: Specimens) -> list[float]:
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
+
+
+def _parameter(estimate: Estimate) -> dict[str, Any]:
+    return {
+        "value": estimate.value,
+        "standard_error": estimate.standard_error,
+        "interval": list(estimate.interval),
+        "held": estimate.held,
+    }
 
 
 def _curve(fit: Fit, probability: float, ranges_mpa: Sequence[float]) -> dict[str, Any]:

@@ -14,6 +14,33 @@ from shm.errors import ShmError
 
 CURVE = LognormalResistance(ln_k=28.123456789012345, m=3.25, sigma=0.5, valid_to_mpa=180.0)
 DATA = Provenance('prüfung "a"\\b.csv', "ab" * 32, 12, 2, "a range in MPa")
+VERSION_1 = rf"""# ln N = ln_k - m ln S + sigma * e, with e standard normal. From `shm sn fit`.
+format = "bridge-shm resistance"
+version = 1
+warnings = [
+    "σ is uncertain.",
+]
+
+[curve]
+model = "basquin"
+distribution = "lognormal"
+ln_k = 28.123456789012344
+m = 3.25
+sigma = 0.5
+valid_to_mpa = 180.0
+
+[units]
+stress = "MPa"
+measure = "range"
+life = "cycles"
+
+[data]
+file = "prüfung \"a\"\\b.csv"
+sha256 = "{DATA.sha256}"
+tests = 12
+runouts = 2
+read_as = "a range in MPa"
+"""
 
 
 @pytest.fixture
@@ -26,6 +53,10 @@ def test_figures_and_warnings_come_back_exactly(path):
     assert read_resistance_file(path) == CURVE
     assert read_resistance_warnings(path) == ["σ is uncertain."]
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_it_writes_version_1_as_released(path):
+    assert path.read_text("utf-8") == VERSION_1
 
 
 @pytest.mark.parametrize(

@@ -157,7 +157,7 @@ def test_a_solve_that_does_not_converge_withholds_the_result(result, folder):
 
 
 def test_a_mesh_check_that_does_not_converge_withholds_the_result(folder, monkeypatch):
-    solve = TaskCache.of
+    solve = TaskCache.run
 
     def unsettled_when_finer(self, task, jobs, stage):
         if stage != "Mesh check":
@@ -165,7 +165,7 @@ def test_a_mesh_check_that_does_not_converge_withholds_the_result(folder, monkey
             return self.last
         return [{**self.last[0], "settled": np.False_} for _ in jobs]
 
-    monkeypatch.setattr(TaskCache, "of", unsettled_when_finer)
+    monkeypatch.setattr(TaskCache, "run", unsettled_when_finer)
     header = "shift_mm,normal force (kN),longitudinal creepage,lateral creepage,spin (1/m)\n"
     (folder / "light.csv").write_text(header + "".join(f"0,{30 + n},0,0,0\n" for n in range(12)))
     coarse = STUDY.replace("mesh_mm = 2.2", "mesh_mm = 4") + IMPORTED.replace("some", "light")
