@@ -15,7 +15,9 @@ import shm
 from benchmarks.measure import best_cpu_s, machine, verdict
 from shm.config.resolve import resolve
 from shm.config.setup import Setup
-from shm.store.database import Database, writing
+from shm.store import facts
+from shm.store.connection import Database
+from shm.store.database import writing
 from shm.web.server import serving
 from tests.support.cli import command
 from tests.support.ledgers import DAY_NS, bridge_with, mixed_trains
@@ -40,9 +42,9 @@ def repeat_rows(db: Database, table: str, where: str, **shifted: str) -> None:
 
 
 def lengthen(setup: Setup) -> int:
-    """The same days again and again: working out two million standings would take too long."""
+    """The same days again and again: working out two million assessments would take too long."""
     with writing(setup.state) as db:
-        count = db.get("passages")
+        count = db.get(facts.PASSAGES)
         for turn in range(1, REPEATS):
             later_ns, seconds = turn * DAYS * DAY_NS, turn * DAYS * 86_400
             number, end = f"passage + {turn * count}", f"end_ns + {later_ns}"
@@ -58,7 +60,7 @@ def lengthen(setup: Setup) -> int:
             db.commit()
         for table in ("received", "observed"):
             db.execute(f"UPDATE {table} SET end_ns = end_ns + ?", (later_ns,))
-        db.put("passages", count * REPEATS)
+        db.put(facts.PASSAGES, count * REPEATS)
         db.commit()
     return count * REPEATS
 
@@ -70,7 +72,7 @@ def first_and_again_s(setups: Sequence[Setup], page: str) -> tuple[float, float]
         for _ in range(4):
             for setup in setups:
                 with writing(setup.state) as db:
-                    db.count("samples")
+                    db.count(facts.SAMPLES)
                     db.commit()
             for times_s in (first_s, again_s):
                 started_s = time.process_time()
@@ -99,7 +101,7 @@ def fleet_of(young: Setup, folder: Path) -> list[Setup]:
         bridge = setup.config.bridge.model_copy(update={"id": f"bridge-{number}"})
         setups.append(Setup(setup.config.model_copy(update={"bridge": bridge}), setup.state))
         with writing(setup.state) as db:
-            db.put("setup", setups[-1].record())
+            db.put(facts.SETUP, setups[-1].record())
             db.commit()
     return setups
 

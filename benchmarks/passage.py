@@ -15,8 +15,8 @@ from reliability.history import Elapsed, History
 from reliability.resistance import failure_probability
 from reliability.spectrum import PassageDamage
 from reliability.traffic import DAY_S, Traffic
-from shm.jobs.calibrate import campaign_of
 from shm.pipeline.analysis import classify_and_estimate, count_passage, sum_ue3
+from shm.pipeline.calibration import calibration_data_of
 from shm.simulation import GAUGES, HIDDEN, TRACKS, Simulation
 from tests.support.trials import PERMANENT, SENSORS, SETUP, segment
 
@@ -31,14 +31,18 @@ class Ours:
     """The service's own steps, without its store."""
 
     def __init__(self, campaign: list[Passage]) -> None:
-        self.model = campaign_of(campaign, SENSORS).fit(HIDDEN, "kmeans", "weighted", sum_ue3)
+        self.model = calibration_data_of(campaign, SENSORS).fit(
+            HIDDEN, "kmeans", "weighted", sum_ue3
+        )
         traffic = Traffic(TRAINS_PER_DAY, GROWTH, WINDOW_DAYS)
         self.histories = [History(SETUP.resistance(sensor), traffic) for sensor in SENSORS]
 
     def loads(self, passage: Passage) -> list[PassageDamage]:
         sensing = classify_and_estimate(passage, SENSORS, self.model)
-        results = count_passage(passage, SETUP, SENSORS, sensing, "model")[1]
-        return [results[sensor.id].spectrum.to_damage(SETUP.pricing(sensor)) for sensor in SENSORS]
+        results = count_passage(passage, SETUP, SENSORS, sensing)
+        return [
+            results[sensor.id].spectrum.to_damage(SETUP.properties(sensor)) for sensor in SENSORS
+        ]
 
     def take(self, open_passage: OpenPassage) -> list[tuple[float, ...]]:
         found, loads = [], self.loads(finalize(open_passage, open_passage.blocks, whole=True))

@@ -36,8 +36,8 @@ print(json.dumps([*took, peak_kb * 1024 / 1e6]))
 """
 OURS = (
     "import ingest.files.multi_sheet, pyarrow.csv\n"
-    "from shm.config.schema import Config\nfrom shm.archive.file_set import Files",
-    "sum(map(len, Files(path, Config(), {}).frames()))",
+    "from shm.config.schema import Config\nfrom shm.archive.file_set import FileSet",
+    "sum(map(len, FileSet(path, Config(), {}).frames()))",
 )
 PEERS = {
     "pyarrow": ("import pyarrow.csv", "pyarrow.csv.read_csv(path)"),

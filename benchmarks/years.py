@@ -18,7 +18,7 @@ from ingest.frame import NS_PER_S
 from shm.config.setup import Setup
 from shm.pipeline.monitor import Monitor
 from shm.simulation import HIDDEN, Simulation
-from shm.store import alerts
+from shm.store import alerts, facts
 from shm.store.database import reading, writing
 from shm.store.intervals import Intervals
 from tests.support.cli import command
@@ -33,6 +33,7 @@ from shm.config.resolve import resolve
 from shm.service.service import open_service
 from shm.intake.channel_map import sensors_of
 from shm.pipeline.assessment import Tally
+from shm.store import facts
 from shm.store.database import reading
 setup = resolve({{"config": {!r}}})
 with open_service(setup), reading(setup.state) as db:
@@ -74,7 +75,7 @@ def year() -> None:
 
 def _passages(home: Path) -> int:
     with reading(home / "state") as db:
-        return int(db.get("passages", 0))
+        return db.get(facts.PASSAGES)
 
 
 def wall_s(arguments: list[str]) -> float:

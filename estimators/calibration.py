@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 
 from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import CLASSIFIERS, ClassifierName
-from estimators.crossval import BY_BLOCKS, ENOUGH_CHECKS, Damage, ValidationPassage, cross_validate
+from estimators.crossval import (
+    BY_BLOCKS,
+    ENOUGH_PASSAGES,
+    Damage,
+    ValidationPassage,
+    cross_validate,
+)
 from estimators.errors import EstimatorError
 from estimators.features import Features
 from estimators.model import Model
@@ -45,7 +51,7 @@ class CalibrationData:
         self._grams.append(strain_ue.T @ strain_ue)
         self._sums_ue.append(strain_ue.sum(axis=0))
         self._metadata.append((start_ns, end_ns, len(strain_ue), one_train))
-        while len(self._whole_ue) > ENOUGH_CHECKS and (
+        while len(self._whole_ue) > ENOUGH_PASSAGES and (
             len(self._whole_ue) > _HELD_PASSAGES
             or sum(each.nbytes for each in self._whole_ue.values()) > _HELD_BYTES
         ):
@@ -90,7 +96,7 @@ class CalibrationData:
         groups = np.array([label.group for label in labels])
 
         whole = {n: self._whole_ue[i][:, gauges] for n, i in enumerate(used) if i in self._whole_ue}
-        by_blocks = len(used) < ENOUGH_CHECKS and len(whole) == len(used)
+        by_blocks = len(used) < ENOUGH_PASSAGES and len(whole) == len(used)
         passages = [
             ValidationPassage(
                 ue, labels[n].track, labels[n].group, BY_BLOCKS if by_blocks else n % FOLDS

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.arrays import BoolArray, FloatArray, IntArray
 from estimators.classifiers import Label
-from estimators.crossval import ENOUGH_CHECKS
+from estimators.crossval import ENOUGH_PASSAGES
 from estimators.gain_baseline import GainBaseline, precision_of
 from estimators.modes import Modes
 
@@ -111,7 +111,7 @@ class Consistency:
 
     def _fit_distance_limit(self, gauges: _Gauges, track: int) -> float:
         modes, on_track = self._modes, self._modes.sample_tracks == track
-        margin = _UNFAMILIAR_MARGIN if on_track.sum() >= ENOUGH_CHECKS else _MARGIN_OF_A_FEW
+        margin = _UNFAMILIAR_MARGIN if on_track.sum() >= ENOUGH_PASSAGES else _MARGIN_OF_A_FEW
         distances = [
             self._distance(
                 modes.sample_grams[on_track & (modes.sample_groups == group)],

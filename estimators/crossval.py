@@ -17,7 +17,7 @@ Damage = Callable[[FloatArray], float]
 TRUSTED_R2 = 0.9
 TRUSTED_LOAD_ERROR = 0.05
 BY_BLOCKS = -1
-ENOUGH_CHECKS = 10
+ENOUGH_PASSAGES = 10
 _BLOCKS = 40
 
 
@@ -121,7 +121,7 @@ def load_errors(
     gains = {0: 1.0}
     for track in {0, *tracks.tolist()}:
         theirs = (tracks == track) | (track == 0)
-        if theirs.sum() >= ENOUGH_CHECKS:
+        if theirs.sum() >= ENOUGH_PASSAGES:
             gains[track] = float(np.cbrt(measured[theirs].sum() / estimated[theirs].sum()))
     applied = [gains.get(track, gains[0]) for track in tracks.tolist()]
     misses = np.cbrt(estimated / measured) * applied - 1

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from estimators import svd
 from estimators.arrays import FloatArray, IntArray
-from estimators.crossval import ENOUGH_CHECKS, Damage, Fit, ValidationPassage, load_errors
+from estimators.crossval import ENOUGH_PASSAGES, Damage, Fit, ValidationPassage, load_errors
 from estimators.metrics import Agreement
 from estimators.modes import FOLDS
 
@@ -97,7 +97,7 @@ def fit_delay_estimator(
     energy = {t: sum(c.energy_at(target) for c in passages if c.track == t) for t in tracks}
     track = max(energy, key=energy.__getitem__, default=-1)
     own = [index for index, passage in enumerate(passages) if passage.track == track]
-    if len(own) < ENOUGH_CHECKS:
+    if len(own) < ENOUGH_PASSAGES:
         return None
     strains_ue = [passages[index].strain_ue.astype(np.float64) for index in own]
     delays = find_delays(strains_ue[:_PASSAGES_FOR_DELAYS], inputs, target)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import BoolArray, FloatArray, IntArray
-from estimators.crossval import ENOUGH_CHECKS
+from estimators.crossval import ENOUGH_PASSAGES
 
 _RIDGE = 1e-5
 _PEERS = 3
@@ -55,8 +55,8 @@ class GainBaseline:
         widest = np.maximum(
             _SIGMAS * np.std(scatter, axis=1), _BEYOND_SEEN * np.abs(scatter).max(axis=1)
         )
-        limits = np.maximum(_LEAST_GAIN_CHANGE, widest * (1 + ENOUGH_CHECKS / len(grams)))
-        if len(grams) < ENOUGH_CHECKS:
+        limits = np.maximum(_LEAST_GAIN_CHANGE, widest * (1 + ENOUGH_PASSAGES / len(grams)))
+        if len(grams) < ENOUGH_PASSAGES:
             # So few trains do not show the scatter. What the others cannot explain bounds it.
             unexplained = 1 / (np.diag(precision) * (np.diag(total) + _STILL_UE2))
             limits = np.maximum(limits, [[0.15], [0.7]]) + 2 * np.sqrt(unexplained)

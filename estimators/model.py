@@ -25,11 +25,11 @@ class EstimationPlan:
     """How one gauge is estimated from one set of others."""
 
     plain: Fit
-    along: DelayEstimator | None = None
+    delay_estimator: DelayEstimator | None = None
 
     @property
     def fit(self) -> Fit:
-        return self.along.fit if self.along else self.plain
+        return self.delay_estimator.fit if self.delay_estimator else self.plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +72,11 @@ class Model:
     classifier: Classifier
     estimator: svd.EstimatorName
     modes: Modes
-    checks: Iterable[ValidationPassage]
+    validation_passages: Iterable[ValidationPassage]
     """The validation passages."""
     fits: tuple[Fit, ...]
     """For each virtual gauge, with every permanent one healthy."""
-    seen_ns: IntArray
+    calibration_spans_ns: IntArray
     """(passages, 2): when each calibration passage started and ended."""
     _labels: dict[bytes, list[Label]] = field(default_factory=dict, repr=False)
     _plans: dict[tuple[bytes, int], EstimationPlan] = field(default_factory=dict, repr=False)
@@ -100,14 +100,15 @@ class Model:
     def _validation_features(self) -> list[Features]:
         count = len(self.permanent)
         return [
-            Features.of(passage.strain_ue[:, :count].astype(np.float64)) for passage in self.checks
+            Features.of(passage.strain_ue[:, :count].astype(np.float64))
+            for passage in self.validation_passages
         ]
 
     @cached_property
     def _validation_tracks(self) -> list[int]:
-        return [passage.track for passage in self.checks]
+        return [passage.track for passage in self.validation_passages]
 
-    def read(
+    def classify(
         self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
     ) -> Classification:
         """Classify a passage, and check its gauges against each other.
@@ -149,11 +150,11 @@ class Model:
         label = ALL_CLASSES if classification.unfamiliar else classification.label
         plan = self.plan(inputs, target, damage)
         fit = plan.plain
-        if plan.along is not None and not classification.unfamiliar:
-            if label.track != plan.along.track:
-                fit = plan.along.fit
-            elif (delayed_ue := plan.along.estimate(strain_ue)) is not None:
-                fit = plan.along.fit
+        if plan.delay_estimator is not None and not classification.unfamiliar:
+            if label.track != plan.delay_estimator.track:
+                fit = plan.delay_estimator.fit
+            elif (delayed_ue := plan.delay_estimator.estimate(strain_ue)) is not None:
+                fit = plan.delay_estimator.fit
                 return Estimate(
                     fit.gain(label.track) * delayed_ue, fit, classification.within_calibration
                 )
@@ -202,7 +203,9 @@ class Model:
         labels = self._labels_from(gauges) if self._distinguishes_tracks(gauges) else None
         passages = [
             replace(passage, track=label.track, group=label.group)
-            for passage, label in zip(self.checks, labels or repeat(ALL_CLASSES), strict=False)
+            for passage, label in zip(
+                self.validation_passages, labels or repeat(ALL_CLASSES), strict=False
+            )
         ]
         fit, plain_ue = cross_validate(
             self.modes, passages, inputs, target, self.estimator, damage, pooled=labels is None

@@ -8,7 +8,7 @@ from estimators.modes import ALL_CLASSES, FOLDS, Modes
 _RIDGE = np.array([1e-5])
 
 
-def in_order_of_worth(modes: Modes) -> list[int]:
+def rank_gauges(modes: Modes) -> list[int]:
     """Rank the gauges by greedy search, the most useful first.
 
     Each next gauge is the one that most lowers the cross-validated error of those left out.

@@ -20,7 +20,7 @@ VERSION = 1
 
 def to_arrays(model: Model) -> dict[str, Any]:
     """Return all that calibration learned, by stored key."""
-    passages = list(model.checks)
+    passages = list(model.validation_passages)
     return {
         "version": VERSION,
         "permanent": np.array(model.permanent, dtype=str),
@@ -28,7 +28,7 @@ def to_arrays(model: Model) -> dict[str, Any]:
         "classifier": model.classifier.name,
         "estimator": model.estimator,
         "fits": json.dumps([_dump_fit(fit) for fit in model.fits]),
-        "seen_ns": model.seen_ns,
+        "seen_ns": model.calibration_spans_ns,
         "checks": np.array([(len(c.strain_ue), c.track, c.group, c.fold) for c in passages]),
         "checks_ue": np.concatenate([passage.strain_ue for passage in passages]),
         **_dump_classifier(model.classifier),
@@ -36,7 +36,7 @@ def to_arrays(model: Model) -> dict[str, Any]:
     }
 
 
-def checks_of(arrays: Mapping[str, Any]) -> tuple[ValidationPassage, ...]:
+def load_validation_passages(arrays: Mapping[str, Any]) -> tuple[ValidationPassage, ...]:
     """Return the validation passages of a stored model."""
     rows, tracks, groups, folds = arrays["checks"].T.tolist()
     strains_ue = np.split(arrays["checks_ue"], np.cumsum(rows)[:-1])
@@ -62,9 +62,9 @@ def from_arrays(
         classifier=_load_classifier(arrays),
         estimator=arrays["estimator"].item(),
         modes=_load_modes(arrays),
-        checks=checks_of(arrays) if passages is None else passages,
+        validation_passages=load_validation_passages(arrays) if passages is None else passages,
         fits=tuple(map(_load_fit, json.loads(arrays["fits"].item()))),
-        seen_ns=arrays["seen_ns"],
+        calibration_spans_ns=arrays["seen_ns"],
     )
 
 

@@ -11,7 +11,7 @@ _OUT_OF_DATE = (9, 10)
 _ANOTHER_NAME = (62, 64)
 
 
-def trusting(ca_file: Path | None, table: str) -> ssl.SSLContext:
+def tls_context(ca_file: Path | None, table: str) -> ssl.SSLContext:
     """Return a TLS context that verifies the certificate and the host name.
 
     It trusts this CA alone, or the system's if none is given. `table` is the config table that an
@@ -26,7 +26,7 @@ def trusting(ca_file: Path | None, table: str) -> ssl.SSLContext:
         ) from None
 
 
-def why_not(error: BaseException, table: str) -> str:
+def describe_failure(error: BaseException, table: str) -> str:
     """Describe the cause of a failed connection, and its fix.
 
     The words are the same each time, so that a log can say them once.

@@ -49,7 +49,7 @@ class Frame:
         edges = [0, *before_rows.tolist(), len(self)]
         return [self.rows(slice(edges[i], edges[i + 1])) for i in range(len(edges) - 1)]
 
-    def unbroken(self) -> list[Self]:
+    def split_at_gaps(self) -> list[Self]:
         """Split the frame at each gap, and at each step back of the clock."""
         slip_ns = np.abs(np.diff(self.times_ns) - self.step_ns)
         return self.split(np.flatnonzero(slip_ns > (GAP_SAMPLES - 1) * self.step_ns) + 1)

@@ -43,7 +43,7 @@ def damage_rate_change(window: Window, forecast: BetaForecast) -> DamageRateChan
     Returns None while either side has fewer than `LEAST_PASSAGES` passages.
     """
     recent_s = window.traffic.recent_s
-    earlier, recent = window.damages_apart(recent_s)
+    earlier, recent = window.split_damages(recent_s)
     if min(len(earlier), len(recent)) < LEAST_PASSAGES:
         return None
     earlier_sum, recent_sum = float(earlier.sum()), float(recent.sum())

@@ -148,7 +148,7 @@ class History:
             rate_per_year=rate_per_year or 0.0,
         )
 
-    def miss(self, elapsed: Elapsed, too_heavy: bool = False) -> None:
+    def add_missed(self, elapsed: Elapsed, too_heavy: bool = False) -> None:
         """Count a passage that the sensor missed, and the time that led up to it as an outage."""
         totals = self._totals_after(_as_outage(elapsed))
         overloaded_s = totals.observed_s if too_heavy else totals.overloaded_s

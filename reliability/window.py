@@ -87,7 +87,7 @@ class Window:
         error = self._means[_ERROR]
         return LoadModel.of(self.rows[:, _CYCLES], self.rows[:, _DAMAGE], resistance, error)
 
-    def damages_apart(self, recent_s: float) -> tuple[FloatArray, FloatArray]:
+    def split_damages(self, recent_s: float) -> tuple[FloatArray, FloatArray]:
         """Return the damage of each passage before the last `recent_s`, and of each within it."""
         first = self.rows[:, _OBSERVED_S].searchsorted(self.observed_s - recent_s, side="right")
         return self.rows[:first, _DAMAGE], self.rows[first:, _DAMAGE]

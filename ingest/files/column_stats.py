@@ -70,7 +70,7 @@ class ColumnStats:
         self.gaps += zip(times_ns[listed].tolist(), excess_s[listed].tolist(), strict=True)
 
 
-def survey(sheet: Sheet, options: ReadOptions, sensor_indexes: list[int]) -> ColumnStats:
+def read_column_stats(sheet: Sheet, options: ReadOptions, sensor_indexes: list[int]) -> ColumnStats:
     """Read a sheet to its end, and return its statistics.
 
     They cover the columns of numbers, and `sensor_indexes` whatever their first cells hold.

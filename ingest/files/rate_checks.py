@@ -8,7 +8,7 @@ from ingest.errors import IngestError, NotStrainError
 from ingest.files.recording import ReadOptions
 from ingest.frame import IntArray
 from ingest.payload import LEAST_RATE_HZ, MOST_RATE_HZ
-from ingest.timestamps.sample_rate import RateEstimate, estimate_with_rate, find_cadence
+from ingest.timestamps.sample_rate import RateEstimate, estimate_rate, estimate_with_rate
 
 _SAME_RATE = 0.01
 _FEW_ROWS = 5
@@ -32,7 +32,7 @@ def check_options(path: Path, options: ReadOptions) -> None:
 
 def choose_rate(place: str, head_ns: IntArray, given_hz: float | None) -> RateEstimate:
     """Return the rate that the file's first times show, or `given_hz` if they show none."""
-    estimate = find_cadence(head_ns)
+    estimate = estimate_rate(head_ns)
     if estimate is None:
         if np.count_nonzero(np.diff(head_ns) < 0) > len(head_ns) / 3:
             raise IngestError(

@@ -49,11 +49,11 @@ class SheetRecording:
         selection = choose_strain_columns(sheet, options.unit, options.wanted)
         require_slow_enough(timeline.place, timeline.rate_hz, timeline.unit_uncertain)
         require_one_time_base(
-            sheet, columns, [sensor.heading for sensor in selection.strain_columns]
+            sheet, columns, [sensor.header for sensor in selection.strain_columns]
         )
 
         self.sensors = [
-            replace(each, heading=each.heading.without_cells()) for each in selection.strain_columns
+            replace(each, header=each.header.without_cells()) for each in selection.strain_columns
         ]
         self._scales = np.array([s.unit.in_microstrain(options.modulus_gpa) for s in self.sensors])
         self.channels = tuple(sensor.name for sensor in self.sensors)
@@ -66,7 +66,7 @@ class SheetRecording:
 
     def frames(self) -> Iterator[Frame]:
         issues, detector = ReadIssues(self._row_word), RateChangeDetector(self.rate_hz)
-        indexes = [sensor.heading.index for sensor in self.sensors]
+        indexes = [sensor.header.index for sensor in self.sensors]
         stress = any(sensor.unit.is_stress for sensor in self.sensors)
         empty = True
         with closing(self._timeline.timed_rows(indexes, issues, self._block_bytes)) as timed_rows:
@@ -109,7 +109,7 @@ class SheetRecording:
             absurd = (np.abs(raw) > limits) & ~marked
             for column in np.flatnonzero(absurd.any(axis=0)):
                 found = lines[absurd[:, column]]
-                detail = f', column "{self.sensors[column].heading.label}"'
+                detail = f', column "{self.sensors[column].header.label}"'
                 issues.add(Issue.ABSURD, found[0], len(found), detail)
             raw[marked | absurd] = np.nan
         if (self._scales != 1).any():

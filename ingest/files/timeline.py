@@ -48,7 +48,7 @@ class Timeline:
             self.place += f", column {self._time_reader.label}"
             head_ns = self._time_reader.head_times_ns()
             if not len(head_ns):
-                few = len(sheet.headings[0].cells) < 2
+                few = len(sheet.headers[0].cells) < 2
                 raise (NotStrainError if few else IngestError)(self.no_rows_message)
             self.warnings += self._time_reader.warnings
             self._estimate = choose_rate(self.place, head_ns, sheet.rate_hz or options.rate_hz)

@@ -134,7 +134,7 @@ class Bookmark:
             ) from None
         except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
             raise IngestError(
-                f"{self.path}: the bookmark is damaged ({error}). Delete it, and the files are "
+                f"{self.path}: the bookmark is corrupt ({error}). Delete it, and the files are "
                 "sent again from their start, which does no harm."
             ) from None
 

@@ -67,7 +67,7 @@ class Follower:
         self.rest_s = 0.0
         """How long to wait at least before the next `look`."""
 
-    def look(self, stopped: Callable[[], bool]) -> Iterator[Frame]:
+    def poll(self, stopped: Callable[[], bool]) -> Iterator[Frame]:
         """Yield the new rows as frames, oldest file first.
 
         Asking for the next frame records the last one as sent.

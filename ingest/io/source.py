@@ -92,7 +92,7 @@ def explain_corruption(place: object, what: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         raise IngestError(
-            f"{place}: the {what} is damaged or cut short ({cause}). Copy or save it again."
+            f"{place}: the {what} is corrupt or cut short ({cause}). Copy or save it again."
         ) from None
 
 
@@ -135,7 +135,7 @@ def _explain_errors(path: Path) -> Iterator[None]:
         NotImplementedError,
     ) as error:
         raise IngestError(
-            f"{path}: the archive is damaged or cut short ({error}). Copy it again."
+            f"{path}: the archive is corrupt or cut short ({error}). Copy it again."
         ) from None
     except (OSError, ValueError) as error:
         raise IngestError(f"{path}: cannot be read ({error}). Check the file.") from None

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from ingest.connection import trusting, why_not
+from ingest.connection import describe_failure, tls_context
 from ingest.errors import IngestError
 
 KEEPALIVE_S = 30
@@ -23,7 +23,7 @@ class _Client(mqtt.Client):
         try:
             return super().reconnect()
         except (OSError, UnicodeError) as error:
-            raise OSError(why_not(error, "mqtt")) from error
+            raise OSError(describe_failure(error, "mqtt")) from error
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Broker:
         if self.username is not None:
             client.username_pw_set(self.username, self.password)
         if self.encrypted:
-            context = trusting(self.ca_file, "mqtt")
+            context = tls_context(self.ca_file, "mqtt")
             self._load_client_certificate(context)
             client.tls_set_context(context)
         elif self.ca_file or self.cert_file or self.key_file:

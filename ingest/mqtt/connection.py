@@ -44,7 +44,7 @@ class Connection:
         self._refused = False
         self._retry_at_s, self._retry_s = 0.0, _FIRST_RETRY_S
 
-    def turn(self, wait_s: float) -> bool:
+    def poll(self, wait_s: float) -> bool:
         """Connect if need be, read a packet, and return whether there was anything to read."""
         client = self.client
         if client.socket() is None and time.monotonic() >= self._retry_at_s:
@@ -107,7 +107,7 @@ def send_one(broker: Broker, topic: str, payload: bytes, wait_s: float) -> None:
     connection.client.on_publish = lambda _, __, ___, code, ____: answers.append(code)
     deadline_s = time.monotonic() + wait_s
     while not (answers or connection.trouble) and time.monotonic() < deadline_s:
-        connection.turn(0.05)
+        connection.poll(0.05)
     trouble = connection.trouble or f"no answer in {wait_s:g} s."
     connection.close()
     if answers and answers[0].is_failure:

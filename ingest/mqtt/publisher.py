@@ -70,7 +70,7 @@ class Publisher:
             self._client.disconnect()
             self._client.loop_stop()
 
-    def send_until_heard(self, payloads: Sequence[bytes]) -> None:
+    def send_until_subscribed(self, payloads: Sequence[bytes]) -> None:
         """Send the messages until the broker has taken them all for a subscriber.
 
         Call it within a `connection`.

@@ -65,7 +65,7 @@ class Subscriber:
         """Return the messages that have arrived, waiting at most `wait_s` for the first."""
         connection = self._connection
         while (
-            connection.turn(wait_s)
+            connection.poll(wait_s)
             and len(self._deliveries) < _BATCH
             and self._bytes < _BATCH_BYTES
         ):

@@ -15,7 +15,7 @@ from ingest.payload.defaults import Defaults
 from ingest.payload.json_text import MOST_PIECE_BYTES, too_long_error
 from ingest.payload.limits import check_magnitude, check_rate, checked_names
 from ingest.payload.times import Timestamps
-from ingest.timestamps.sample_rate import find_cadence
+from ingest.timestamps.sample_rate import estimate_rate
 from ingest.units import Unit, name_key, parse_unit
 
 Value = float | str | bool | None
@@ -118,7 +118,7 @@ def _rate_hz(times_ns: IntArray, given_hz: float | None, place: str) -> float:
     if len(steps_ns) and steps_ns.min() == steps_ns.max() > 0:
         shown_hz = NS_PER_S / int(steps_ns[0])
     else:
-        estimate = find_cadence(times_ns)
+        estimate = estimate_rate(times_ns)
         shown_hz = estimate.rate_hz if estimate else given_hz or 0
     if not shown_hz:
         raise IngestError(

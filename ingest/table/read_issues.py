@@ -19,7 +19,7 @@ class Issue(Enum):
     )
     CUT_LINE = "the last line has no line end and may be cut short, so it was left out"
     UNENDED = "the last line has no line end, so the file may be cut short after it"
-    BAD_FRAME = "{count} damaged frame(s) of rows were skipped"
+    BAD_FRAME = "{count} corrupt frame(s) of rows were skipped"
     CUT_FILE = "the file is cut short, and was read as far as it is whole"
     CUT_ARCHIVE = "the archive is cut short, and was read as far as it goes"
 

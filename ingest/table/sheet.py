@@ -131,7 +131,7 @@ class Sheet:
     place: str
     """The file, and the sheet if there are several, as messages name it."""
     format: str
-    headings: tuple[ColumnHeader, ...]
+    headers: tuple[ColumnHeader, ...]
     reader: Reader
     header_line: int | None = None
     """None in a format that has no lines."""

@@ -32,7 +32,7 @@ class StrainColumn:
     """A column that is read as a sensor, with its channel name and its unit."""
 
     name: str
-    heading: ColumnHeader
+    header: ColumnHeader
     unit: Unit
 
 
@@ -109,7 +109,7 @@ def describe(sheet: Sheet, header: ColumnHeader, sheet_used: bool) -> tuple[str,
 
 
 def non_time_headers(sheet: Sheet) -> list[ColumnHeader]:
-    return [header for header in sheet.headings if not _is_time_column(sheet, header)]
+    return [header for header in sheet.headers if not _is_time_column(sheet, header)]
 
 
 def may_hold_strain(sheet: Sheet, named: bool = False) -> bool:

@@ -98,8 +98,8 @@ def _advances(header: ColumnHeader) -> bool:
 
 def time_headers(sheet: Sheet) -> list[ColumnHeader]:
     if sheet.time_indexes is not None:
-        return [header for header in sheet.headings if header.index in sheet.time_indexes]
-    return [h for h in sheet.headings if h.cell_type is not CellType.MISSING and is_time(h)]
+        return [header for header in sheet.headers if header.index in sheet.time_indexes]
+    return [h for h in sheet.headers if h.cell_type is not CellType.MISSING and is_time(h)]
 
 
 def find_time_columns(sheet: Sheet) -> TimeColumns | None:
@@ -152,7 +152,7 @@ def require_one_time_base(
     if not isinstance(columns, NumberColumns) or columns.dated or sheet.time_indexes is not None:
         return
     first = columns.headers[0]
-    for base, followers in time_bases(sheet.headings, first).items():
+    for base, followers in time_bases(sheet.headers, first).items():
         if base is not first and (stray := [h for h in used if h in followers]):
             raise IngestError(
                 f'{sheet.place}, column "{stray[0].label}": it follows the time in '

@@ -111,7 +111,7 @@ def _lengthened(line: bytes, more: bytes, place: str) -> bytes:
     if len(line) > MAX_LINE_BYTES:
         raise IngestError(
             f"{place}: the line runs on for megabytes, so this is no table. "
-            "Check that the file is not damaged."
+            "Check that the file is not corrupt."
         )
     return line + more
 

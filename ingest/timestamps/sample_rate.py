@@ -27,7 +27,7 @@ class RateEstimate:
     """The stamps' own step, where several rows share a stamp."""
 
 
-def find_cadence(times_ns: IntArray) -> RateEstimate | None:
+def estimate_rate(times_ns: IntArray) -> RateEstimate | None:
     """Estimate the sample rate, or return None if the times are too few or too uneven."""
     steps_ns = np.diff(times_ns)
     if not (steps_ns > 0).any():

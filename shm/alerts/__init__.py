@@ -1,1 +1,1 @@
-"""Alerts: the rules that raise them, and the channels that carry them."""
+"""The rules that raise and resolve alerts. `shm.outputs` sends their notifications."""

@@ -1,33 +1,56 @@
 """The rules on β: below the target, few years left, and a drop."""
 
 import math
+from dataclasses import dataclass
 
-from ingest.frame import NS_PER_S
 from reliability.beta import BetaForecast
 from reliability.damage_rate_change import DamageRateChange
 from reliability.history import Assessment
-from reliability.traffic import DAY_S
-from shm.alerts.state import AlertState, Figures, Rule
+from shm.alerts.state import AlertState, Rule
 from shm.config.schema import Config
+from shm.store.alerts import Figures
 from shm.util.text import years
 
 # The published index wanders by about 0.1 with the mix of trains in a window.
 _MARGIN = 0.2
 
 
+@dataclass(frozen=True)
+class BetaLimits:
+    """All of a config that the rules on β read. When it changes, the figures are checked again."""
+
+    target: float
+    years_left: float
+    drop: float
+    within_days: float
+    window_days: float
+
+    @classmethod
+    def of(cls, config: Config) -> "BetaLimits":
+        rules, reliability = config.rules, config.reliability
+        return cls(
+            target=reliability.target,
+            years_left=rules.years_left,
+            drop=rules.drop,
+            within_days=rules.within_days,
+            window_days=reliability.window_days,
+        )
+
+
 class BetaRules:
-    def __init__(self, book: AlertState, config: Config) -> None:
-        self._book, self._rules, self._target = book, config.rules, config.reliability.target
-        self._window_days = config.reliability.window_days
+    """Fires and resolves `beta_below_target`, `years_left` and `beta_drop`."""
 
-    def judge(self, sensor: str, assessment: Assessment, time_ns: int, repriced: bool) -> None:
-        """With no β, nothing changes. After a change of config, no margin is needed to resolve."""
+    def __init__(self, state: AlertState, limits: BetaLimits) -> None:
+        self._state, self._limits, self._target = state, limits, limits.target
+
+    def check(self, sensor: str, assessment: Assessment, time_ns: int, new_config: bool) -> None:
+        """Check a sensor's β, if it has one. With a new config, resolving needs no margin."""
         if assessment.forecast is not None:
-            margin = 0.0 if repriced else _MARGIN
-            self._on_level(sensor, assessment, assessment.forecast, time_ns, margin)
-            self._on_drop(sensor, assessment, assessment.forecast, time_ns)
+            margin = 0.0 if new_config else _MARGIN
+            self._check_level(sensor, assessment, assessment.forecast, time_ns, margin)
+            self._check_drop(sensor, assessment, assessment.forecast, time_ns)
 
-    def _on_level(
+    def _check_level(
         self,
         sensor: str,
         assessment: Assessment,
@@ -35,39 +58,41 @@ class BetaRules:
         time_ns: int,
         margin: float,
     ) -> None:
-        book, target, limit_years = self._book, self._target, self._rules.years_left
+        state, target, limit_years = self._state, self._target, self._limits.years_left
         for rule, years_ahead in ((Rule.BELOW_TARGET, 0.0), (Rule.YEARS_LEFT, limit_years)):
-            beta, is_open = forecast.lower(years_ahead), (rule, sensor) in book.open
+            beta, is_open = forecast.lower(years_ahead), (rule, sensor) in state.open
             if beta < target:
-                told_worse = rule is Rule.YEARS_LEFT and (Rule.BELOW_TARGET, sensor) in book.open
+                worse_is_open = (
+                    rule is Rule.YEARS_LEFT and (Rule.BELOW_TARGET, sensor) in state.open
+                )
                 surely = _at_best(assessment, forecast, years_ahead) < target
-                if is_open or (surely and not told_worse):
+                if is_open or (surely and not worse_is_open):
                     text = self._level_text(rule, assessment, forecast)
-                    book.fire(rule, sensor, time_ns, text, self._figures(assessment, forecast))
+                    state.fire(rule, sensor, time_ns, text, self._figures(assessment, forecast))
             elif is_open and beta >= target + margin and (assessment.trusted or not margin):
-                book.resolve(rule, sensor, time_ns, self._standing(forecast))
+                state.resolve(rule, sensor, time_ns, self._present_text(forecast))
 
-    def _on_drop(
+    def _check_drop(
         self, sensor: str, assessment: Assessment, forecast: BetaForecast, time_ns: int
     ) -> None:
-        rules, rate_change = self._rules, assessment.rate_change
-        if rate_change is not None and rate_change.beta_drop > rules.drop:
+        limits, rate_change = self._limits, assessment.rate_change
+        if rate_change is not None and rate_change.beta_drop > limits.drop:
             text = (
                 f"β drops by {rate_change.beta_drop:.2f} if traffic stays as in the last "
-                f"{rules.within_days:g} days. Likely cause: {_cause(rate_change)}. "
-                f"{self._standing(forecast)}{_caveat(assessment)}"
+                f"{limits.within_days:g} days. Likely cause: {_cause(rate_change)}. "
+                f"{self._present_text(forecast)}{_caveat(assessment)}"
             )
-            self._book.fire(Rule.DROP, sensor, time_ns, text, self._figures(assessment, forecast))
-        elif (alert := self._book.open.get((Rule.DROP, sensor))) is not None:
-            calm = rate_change is None or rate_change.beta_lost < rules.drop / 2
+            self._state.fire(Rule.DROP, sensor, time_ns, text, self._figures(assessment, forecast))
+        else:
+            clear = rate_change is None or rate_change.beta_lost < limits.drop / 2
             # With too few trains to tell, it waits until β itself rests on the new traffic.
-            calm_days = self._window_days if rate_change is None else rules.within_days
-            if calm and time_ns - alert.seen_ns > calm_days * DAY_S * NS_PER_S:
+            clear_days = limits.window_days if rate_change is None else limits.within_days
+            if clear and self._state.unseen_for(clear_days, Rule.DROP, sensor, time_ns):
                 text = (
                     "The last days no longer stand out from the window: the traffic has eased, or "
-                    f"has become the norm. {self._standing(forecast)}"
+                    f"has become the norm. {self._present_text(forecast)}"
                 )
-                self._book.resolve(Rule.DROP, sensor, time_ns, text)
+                self._state.resolve(Rule.DROP, sensor, time_ns, text)
 
     def _level_text(self, rule: Rule, assessment: Assessment, forecast: BetaForecast) -> str:
         rate_change = assessment.rate_change
@@ -76,14 +101,14 @@ class BetaRules:
             if rate_change is not None and rate_change.beta_drop > 0
             else f"the damage of {forecast.age_years:.0f} years of traffic like today's"
         )
-        standing = (
+        present = (
             f"β is {forecast.lower():.2f}, below the target of {self._target:g}."
             if rule is Rule.BELOW_TARGET
-            else f"Under {self._rules.years_left:g} years are left. {self._standing(forecast)}"
+            else f"Under {self._limits.years_left:g} years are left. {self._present_text(forecast)}"
         )
-        return f"{standing} Likely cause: {cause}. Have the detail inspected.{_caveat(assessment)}"
+        return f"{present} Likely cause: {cause}. Have the detail inspected.{_caveat(assessment)}"
 
-    def _standing(self, forecast: BetaForecast) -> str:
+    def _present_text(self, forecast: BetaForecast) -> str:
         years_left = forecast.years_to_target(self._target)
         left = f"{years(years_left)} years to" if years_left else "at or below"
         return f"β is now {forecast.lower():.2f}, {left} the target of {self._target:g}."
@@ -101,7 +126,7 @@ class BetaRules:
 
 
 def _at_best(assessment: Assessment, forecast: BetaForecast, years_ahead: float) -> float:
-    """β, allowing for a provisional window's few trains having been heavy ones by chance."""
+    """Return β, allowing for a provisional window's few trains having been heavy ones by chance."""
     if not assessment.provisional or forecast.damage_so_far is not None:
         return forecast.lower(years_ahead)
     share = 1 / (1 + 3 / math.sqrt(max(assessment.window_passages, 1)))

@@ -1,19 +1,16 @@
 """Raising and resolving alerts, so that each fires once."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import replace
 from enum import StrEnum
 
 from shm.store import alerts
-from shm.store.alerts import Alert
-from shm.store.database import Database
-
-Figures = Mapping[str, float | str | bool | None]
+from shm.store.alerts import Alert, Figures
+from shm.store.connection import Database
+from shm.util.times import DAY_NS
 
 
 class Rule(StrEnum):
-    """The gravest first."""
+    """The alert rules, the most severe first."""
 
     BELOW_TARGET = "beta_below_target"
     DROP = "beta_drop"
@@ -22,12 +19,15 @@ class Rule(StrEnum):
     HIGH_RANGE = "high_range"
     FAULTY_GAUGE = "faulty_gauge"
     NO_TRAINS = "no_trains"
+    PROGRAM_FAULT = "program_fault"
     SILENT = "silent_stream"
     OUTBOX = "outbox_stuck"
     DISK = "disk_full"
 
 
 class AlertState:
+    """A bridge's open alerts, by rule and sensor, kept in step with the ledger."""
+
     def __init__(self, db: Database, bridge: str) -> None:
         self._db, self._bridge = db, bridge
         self.open = {(each.rule, each.sensor): each for each in alerts.still_open(db)}
@@ -37,33 +37,41 @@ class AlertState:
     def fire(
         self, rule: Rule, sensor: str | None, time_ns: int, text: str, figures: Figures
     ) -> None:
-        """One that is open already takes the new figures, and nobody is told again."""
-        message, numbers = self._headed(sensor, text), json.dumps(figures)
+        """Open an alert. One that is open already takes the new figures, and is not sent again."""
+        message = self._with_subject(sensor, text)
         if (alert := self.open.get((rule, sensor))) is None:
-            alert = alerts.insert(self._db, rule, sensor, time_ns, message, numbers)
+            alert = alerts.insert(self._db, rule, sensor, time_ns, message, figures)
             self.open[rule, sensor], self.changed = alert, True
         else:
             seen_ns = max(time_ns, alert.seen_ns)
             self._save(
-                replace(alert, message=message, figures=numbers, seen_ns=seen_ns, calm_passages=0)
+                replace(alert, message=message, figures=figures, seen_ns=seen_ns, clear_passages=0)
             )
 
-    def count_calm(self, alert: Alert) -> int:
-        self._save(replace(alert, calm_passages=alert.calm_passages + 1))
-        return alert.calm_passages + 1
-
-    def times_raised(self, alert: Alert, within_ns: int) -> int:
-        return alerts.times_raised(self._db, alert.rule, alert.sensor, alert.since_ns - within_ns)
-
     def resolve(self, rule: str, sensor: str | None, time_ns: int, text: str) -> None:
+        """Close an alert, if it is open."""
         if (alert := self.open.pop((rule, sensor), None)) is not None:
-            resolution, resolved_ns = self._headed(sensor, text), max(time_ns, alert.since_ns)
+            resolution, resolved_ns = self._with_subject(sensor, text), max(time_ns, alert.since_ns)
             alerts.save(self._db, replace(alert, resolved_ns=resolved_ns, resolution=resolution))
             self.changed = True
+
+    def unseen_for(self, days: float, rule: Rule, sensor: str | None, time_ns: int) -> bool:
+        """Tell whether an alert is open, and its cause has not been seen for this long."""
+        alert = self.open.get((rule, sensor))
+        return alert is not None and time_ns - alert.seen_ns > days * DAY_NS
+
+    def count_clear_passage(self, alert: Alert) -> int:
+        """Count one more passage that showed no cause for an alert, and return the count."""
+        self._save(replace(alert, clear_passages=alert.clear_passages + 1))
+        return alert.clear_passages + 1
+
+    def times_raised(self, alert: Alert, within_ns: int) -> int:
+        """Count this alert, and those like it that fired in the time before it."""
+        return alerts.times_raised(self._db, alert.rule, alert.sensor, alert.since_ns - within_ns)
 
     def _save(self, alert: Alert) -> None:
         self.open[alert.rule, alert.sensor] = alert
         alerts.save(self._db, alert)
 
-    def _headed(self, sensor: str | None, text: str) -> str:
+    def _with_subject(self, sensor: str | None, text: str) -> str:
         return f"{self._bridge}: {text}" if sensor is None else f"{self._bridge}, {sensor}: {text}"

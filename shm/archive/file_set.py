@@ -17,7 +17,7 @@ from ingest.passage import Passage
 from ingest.payload import parse_time
 from ingest.units import name_key, parse_unit
 from reliability.native.loader import load_kernel
-from shm.archive.worker import heads_by
+from shm.archive.worker import read_headers
 from shm.config.options import FileOptions, Paths, as_paths
 from shm.config.schema import Config
 from shm.errors import ShmError
@@ -30,7 +30,7 @@ _MOST_ALIKE = 3
 
 
 class FileSet:
-    """Every file's head is read at once, so that a bad one stops the job before it begins."""
+    """The files of one command. All headers are read first, so a bad one stops it early."""
 
     def __init__(
         self, paths: Paths, config: Config, options: FileOptions, workers: Executor | None = None
@@ -38,12 +38,12 @@ class FileSet:
         self._config = config
         self._skipped: list[str] = []
         named = as_paths(paths)
-        to_read, given = read_options(config, options), set(named)
+        self.options, given = read_options(config, options), set(named)
         files = find_files(named)
-        heads = repeat(None) if workers is None else heads_by(workers, files, to_read)
+        headers = repeat(None) if workers is None else read_headers(workers, files, self.options)
         found = [
-            head if head and head.channels else self._open(path, to_read, path in given)
-            for path, head in zip(progress(files, "opening files"), heads, strict=False)
+            header if header and header.channels else self._open(path, self.options, path in given)
+            for path, header in zip(progress(files, "opening files"), headers, strict=False)
         ]
         self.recordings = sorted(filter(None, found), key=lambda each: each.start_ns or 0)
         if not self.recordings:
@@ -52,10 +52,10 @@ class FileSet:
         if len(self.undated) < len(self.recordings):
             self.require_dates("Mixing it with dated files")
         self._require_a_permanent_sensor()
-        self._given_start_ns = to_read.start_ns
-        self._namesakes: set[str] = set()
+        self._given_start_ns = self.options.start_ns
+        self._conflicting: set[str] = set()
         if not self.undated:
-            self._set_namesakes_aside()
+            self._exclude_name_conflicts()
 
     def require_dates(self, purpose: str) -> None:
         if self.undated:
@@ -65,8 +65,8 @@ class FileSet:
             )
 
     def each(self) -> Iterator[Iterator[Frame]]:
-        """Each file's frames; or, of several loggers joined by time, some frames at a time."""
-        loggers = [self.recordings] if self.undated else by_logger(self._apart())
+        """Yield each file's frames; of several loggers, joined by time, some at a time."""
+        loggers = [self.recordings] if self.undated else by_logger(self._without_conflicts())
         longest, *others = sorted(loggers, key=len, reverse=True)
         if not others:
             yield from concatenate(progress(longest, "files"))
@@ -79,11 +79,11 @@ class FileSet:
         return (frame for frames in self.each() for frame in frames)
 
     def passages(self) -> Iterator[Passage]:
-        """Cut into passages, with nothing stored."""
+        """Segment the files into passages, storing nothing."""
         return passages_of(self.frames(), self._config)
 
     def notes(self) -> list[str]:
-        """Complete once the frames have been read."""
+        """Return what was skipped or odd. The list is complete once the frames have been read."""
         notes = [f"Skipped {cause.splitlines()[0]}" for cause in self._skipped]
         notes += [warning for each in self.recordings for warning in each.warnings]
         if self._given_start_ns is not None:
@@ -114,8 +114,8 @@ class FileSet:
             return None
         return recording
 
-    def _set_namesakes_aside(self) -> None:
-        """By a name that they share, two loggers would be taken for one."""
+    def _exclude_name_conflicts(self) -> None:
+        """Leave out channel names that two loggers share, by which they would pass for one."""
         for found in find_name_conflicts(self.recordings):
             cause = (
                 f"{found.first.path} and {found.second.path} are of two loggers that run at the "
@@ -124,18 +124,18 @@ class FileSet:
             fix = "Give each logger's channels names of their own"
             if self._config.sensors:
                 raise ShmError(f"{cause}\n{fix}, or take what they share out of [[sensors]].")
-            self._namesakes.update(map(name_key, found.names))
+            self._conflicting.update(map(name_key, found.names))
             self._skipped.append(f"channels of one name: {cause} {fix} to have them counted.")
-        self.recordings = self._apart()
+        self.recordings = self._without_conflicts()
 
-    def _apart(self) -> list[Recording]:
-        """The recordings less the namesakes, which any that a worker reads still has."""
-        if not self._namesakes:
+    def _without_conflicts(self) -> list[Recording]:
+        """Return the recordings less the shared names, which a worker's frames still have."""
+        if not self._conflicting:
             return self.recordings
-        return [ChannelSubset(each, self._namesakes) for each in self.recordings]
+        return [ChannelSubset(each, self._conflicting) for each in self.recordings]
 
     def _require_a_permanent_sensor(self) -> None:
-        """A logger of temporary gauges is of use only beside the permanent ones."""
+        """Refuse files of temporary gauges alone: they are of use only beside permanent ones."""
         permanent = {sensor.channel for sensor in self._config.sensors if not sensor.virtual}
         for group in [[each] for each in self.recordings] if self.undated else [self.recordings]:
             if permanent and not any(permanent.intersection(each.channels) for each in group):
@@ -148,7 +148,7 @@ def no_sensor(path: Path) -> str:
 
 
 def _condensed(notes: list[str]) -> list[str]:
-    """Thousands of files may have one fault."""
+    """Merge notes of one kind, since thousands of files may have the same fault."""
     kinds: dict[str, list[str]] = {}
     for note in notes:
         words = re.sub(r'"[^"]*"|[\d,.]+|first at ', "", note.partition(": ")[2])

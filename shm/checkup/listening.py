@@ -31,7 +31,7 @@ def listen(
     def wait(most_s: float, until: Callable[[], object]) -> None:
         deadline_s = time.monotonic() + most_s
         while not until() and time.monotonic() < deadline_s:
-            link.turn(_TURN_S)
+            link.poll(_TURN_S)
             if link.trouble:
                 raise ShmError(f"{broker.url}: {link.trouble}")
 

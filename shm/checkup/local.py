@@ -4,11 +4,11 @@ import os
 import shutil
 
 from shm.checkup.check_result import CheckResult, Level, combine
-from shm.checkup.db_integrity import find_corruption
 from shm.config.setup import Setup
-from shm.pipeline import config_change
-from shm.store import influx_outbox, models
+from shm.config.state_check import require_matching_state
+from shm.store import facts, influx_outbox, models
 from shm.store.database import LEDGER, SPOOL, reading
+from shm.store.integrity import find_corruption
 from shm.util.listen_address import Address
 from shm.util.text import counted, listed
 
@@ -37,11 +37,13 @@ def check_state(setup: Setup) -> CheckResult:
             cause = f"{LEDGER} is missing, though a service has run here"
             return CheckResult(Level.FAILED, f"{setup.state}: {cause}. Restore a backup.")
         return CheckResult(Level.OK, f"Nothing is stored in {setup.state} yet.")
-    if (damage := find_corruption(setup.state)) is not None:
-        return CheckResult(Level.FAILED, f"{setup.state}: {damage}. If it lasts, restore a backup.")
+    if (corruption := find_corruption(setup.state)) is not None:
+        return CheckResult(
+            Level.FAILED, f"{setup.state}: {corruption}. If it lasts, restore a backup."
+        )
     with reading(setup.state) as db:
-        config_change.check(db, setup)
-        held = f"{setup.state} holds {counted(db.get('passages', 0), 'passage')}."
+        require_matching_state(db, setup)
+        held = f"{setup.state} holds {counted(db.get(facts.PASSAGES), 'passage')}."
         if waiting := setup.config.influx and influx_outbox.size(db):
             held += f" InfluxDB has yet to be told of {waiting:,}."
         return CheckResult(Level.OK, held)

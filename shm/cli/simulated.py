@@ -3,13 +3,16 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import shm
 from shm.cli.common import ConfigFile, Json, Seed, print_json, report
 from shm.util.text import counted
+
+if TYPE_CHECKING:
+    from shm.results.documents import BridgeStatus
 
 
 def demo(
@@ -30,7 +33,7 @@ def demo(
     from shm.cli.status_table import print_status
     from shm.cli.tables import say
 
-    def show(status: dict[str, Any]) -> None:
+    def show(status: "BridgeStatus") -> None:
         if as_json:
             print_json(status)
         else:
@@ -38,7 +41,7 @@ def demo(
             say(f"The report is in {status['report']}.")
         sys.stdout.flush()
 
-    for chatty in ("shm.pipeline", "shm.service", "shm.store", "ingest"):
+    for chatty in ("shm.pipeline", "shm.service", "ingest"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
     shm.demo(seed, folder, out, serve, listen, show=show)
 

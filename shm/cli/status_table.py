@@ -1,13 +1,12 @@
 """The status as a table that can be read at a glance, worst sensor first."""
 
-from typing import Any
-
 from shm.cli.tables import figure, print_notes, print_table, say
-from shm.results.ranking import SensorFigures, alerts_by_rule, lower_beta, worst_first
+from shm.results.documents import BridgeStatus, SensorStatus
+from shm.results.ranking import alerts_by_rule, lower_beta, worst_first
 from shm.util.text import counted, listed, years
 
 
-def remarks(sensor: SensorFigures, target: float) -> str:
+def remarks(sensor: SensorStatus, target: float) -> str:
     beta = lower_beta(sensor)
     said = {
         "BELOW TARGET": beta is not None and beta < target,
@@ -19,13 +18,13 @@ def remarks(sensor: SensorFigures, target: float) -> str:
     return ", ".join(word for word, holds in said.items() if holds)
 
 
-def print_status(status: dict[str, Any]) -> None:
+def print_status(status: BridgeStatus) -> None:
     sensors, target = status["sensors"], status["target"]
     names = worst_first(sensors)
     as_of = f", as of {status['as_of'][:19].replace('T', ' ')} UTC" if status["as_of"] else ""
     say(f"{status['bridge']}: {counted(status['passages'], 'passage')}{as_of}", "bold")
     if names:
-        say(*_verdict(names[0], sensors, target))
+        say(*_headline(status))
         with_damage = any(sensor["category"] for sensor in sensors.values())
         heads = ["sensor", "β", "β Miner", "years left", "max MPa", "Σ n·S³"]
         heads += ["damage"] * with_damage
@@ -37,19 +36,20 @@ def print_status(status: dict[str, Any]) -> None:
     print_notes(status["notes"])
 
 
-def _print_alerts(status: dict[str, Any]) -> None:
+def _print_alerts(status: BridgeStatus) -> None:
     for alert in alerts_by_rule(status):
         also = f" Also at {listed(alert['also'])}." if alert["also"] else ""
         since = alert["since"][:16].replace("T", " ")
         say(f"ALERT {alert['rule']}, since {since} UTC: {alert['message']}{also}", "red")
 
 
-def _print_beside_truth(sensors: dict[str, SensorFigures]) -> None:
+def _print_beside_truth(sensors: dict[str, SensorStatus]) -> None:
     say("The virtual sensors beside their hidden gauges", "bold")
     rows = [
         [
             name,
-            *(f"{each[key]:.2f}" for key in ("beta", "beta_miner") for each in (s, s["truth"])),
+            *(f"{beta:.2f}" for beta in (s["beta"], s["truth"]["beta"])),
+            *(f"{beta:.2f}" for beta in (s["beta_miner"], s["truth"]["beta_miner"])),
             f"{(s['sum_s3'] / s['truth']['sum_s3']) ** (1 / 3) - 1:+.1%}",
             "trusted" if s["trusted"] else "NOT TRUSTED",
         ]
@@ -58,21 +58,25 @@ def _print_beside_truth(sensors: dict[str, SensorFigures]) -> None:
     print_table(["sensor", "β", "true β", "β Miner", "true Miner", "load error", "verdict"], rows)
 
 
-def _verdict(name: str, sensors: dict[str, SensorFigures], target: float) -> tuple[str, str]:
-    beta = lower_beta(sensors[name])
-    if beta is None:
+def _headline(status: BridgeStatus) -> tuple[str, str]:
+    """Return the line on the lowest β, and its colour, which is the verdict's."""
+    verdict, sensors, target = status["verdict"], status["sensors"], status["target"]
+    name, beta, level = verdict["sensor"], verdict["beta"], verdict["level"]
+    if name is None:
         return "β is not known yet: see the notes.", "yellow"
     caveat = remarks(sensors[name], target=-float("inf"))
     lowest = f"Lowest β {beta:.2f}, at {name}" + (f" ({caveat})" if caveat else "")
     unknown = sum(sensor["beta"] is None for sensor in sensors.values())
     rest = f" No β for {counted(unknown, 'sensor')}." if unknown else ""
-    doubt = any(not each["trusted"] or each["provisional"] for each in sensors.values())
-    if beta < target:
+    if level == "below":
         return f"{lowest}: BELOW the target of {target:g}.{rest}", "bold red"
-    return f"{lowest}: above the target of {target:g}.{rest}", "yellow" if doubt else "green"
+    return (
+        f"{lowest}: above the target of {target:g}.{rest}",
+        "green" if level == "ok" else "yellow",
+    )
 
 
-def _row(name: str, sensor: SensorFigures, with_damage: bool, target: float) -> list[str]:
+def _row(name: str, sensor: SensorStatus, with_damage: bool, target: float) -> list[str]:
     seen = sensor["passages"] > 0
     return [
         name,

@@ -10,6 +10,7 @@ from shm.config.options import BridgeOptions, PathLike
 from shm.config.resolve import DEFAULT_CONFIG, resolve
 from shm.config.schema import Bridge, Config
 from shm.config.setup import Setup
+from shm.config.state_check import stored_bridge_id
 from shm.errors import ShmError
 from shm.store.database import reading
 
@@ -81,8 +82,7 @@ def _stand_in(file: Path, fault: str) -> Setup:
 
 def _owns_its_state(setup: Setup) -> bool:
     with suppress(ShmError), reading(setup.state) as db:
-        record = db.get("setup")
-        return record is not None and record["config"]["bridge"]["id"] == setup.config.bridge.id
+        return stored_bridge_id(db) == setup.config.bridge.id
     return False
 
 

@@ -10,6 +10,7 @@ from shm.config.options import BridgeOptions, FileOptions
 from shm.config.schema import Bridge, Config
 from shm.config.setup import Setup
 from shm.errors import ShmError
+from shm.store import facts
 from shm.store.database import LEDGER, reading
 
 DEFAULT_CONFIG = Path("bridge.toml")
@@ -44,6 +45,6 @@ def with_flags(config: Config, options: BridgeOptions) -> Config:
 def _remembered(state: Path | None) -> Setup:
     if state is not None and (state / LEDGER).is_file():
         with reading(state) as db:
-            if (record := db.get("setup")) is not None:
+            if (record := db.get(facts.SETUP)) is not None:
                 return Setup.from_record(record, state)
     return Setup(Config(), state)

@@ -1,19 +1,21 @@
 """A config with its files read: all that the chain needs to know of a bridge."""
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ingest.frame import NS_PER_S
 from reliability.design_curves import find_curve
 from reliability.resistance import BUILT_IN, LognormalResistance, Resistance
 from reliability.spectrum import DetailProperties
-from reliability.traffic import YEAR_S, Traffic
+from reliability.traffic import Traffic
+from shm.config.basis import AssessmentBasis, Detail
 from shm.config.resistance_file import read_resistance_file, read_resistance_warnings
-from shm.config.schema import Config, Sensor
+from shm.config.schema import UNNAMED, Config, Sensor
 from shm.errors import ShmError
+from shm.store.facts import SetupRecord
 from shm.util.times import midnight_ns
 
 if TYPE_CHECKING:
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Setup:
+    """A bridge's config, its state folder, and the resistances that the config's files hold."""
+
     config: Config
     state: Path | None = None
     """None: nothing is kept."""
@@ -34,6 +38,7 @@ class Setup:
 
     @classmethod
     def of(cls, config: Config, state: Path | None = None) -> "Setup":
+        """Read the resistance files that a config names."""
         used = {sensor.resistance for sensor in config.sensors}
         files = {name: each.file for name, each in config.resistance.items()}
         warnings = tuple(
@@ -44,47 +49,56 @@ class Setup:
         return cls(config, state, {n: read_resistance_file(f) for n, f in files.items()}, warnings)
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], state: Path) -> "Setup":
-        fitted = {name: LognormalResistance(**each) for name, each in record["fitted"].items()}
+    def from_record(cls, record: SetupRecord, state: Path | None) -> "Setup":
+        """Rebuild the setup that a ledger remembers."""
+        fitted = {
+            name: LognormalResistance(
+                ln_k=r["ln_k"], m=r["m"], sigma=r["sigma"], valid_to_mpa=r["valid_to_mpa"]
+            )
+            for name, r in record["fitted"].items()
+        }
         return cls(
             Config.model_validate(record["config"]), state, fitted, tuple(record["warnings"])
         )
 
-    def record(self) -> dict[str, Any]:
-        """What a state folder keeps, so that it can be read without its config."""
+    def record(self) -> SetupRecord:
+        """Serialise the setup for the ledger, so that a state can be read without its config."""
         # The addresses of alerts often hold a token.
         secrets = {"alerts": {"webhook", "apprise"}}
         return {
             "config": self.config.model_dump(mode="json", exclude=secrets),
-            "fitted": {name: asdict(each) for name, each in self.fitted.items()},
+            "fitted": {
+                name: {"ln_k": r.ln_k, "m": r.m, "sigma": r.sigma, "valid_to_mpa": r.valid_to_mpa}
+                for name, r in self.fitted.items()
+            },
             "warnings": list(self.warnings),
         }
 
     @cached_property
-    def traffic(self) -> Traffic:
-        bridge, triggered = self.config.bridge, self.config.signal.recording == "triggered"
-        window_days = self.config.reliability.window_days
-        recent_days = self.config.rules.within_days
-        return Traffic(
-            bridge.trains_per_day, bridge.traffic_growth, window_days, triggered, recent_days
+    def basis(self) -> AssessmentBasis:
+        """What the figures depend on."""
+        config, bridge = self.config, self.config.bridge
+        triggered = config.signal.recording == "triggered"
+        return AssessmentBasis(
+            opened_ns=midnight_ns(bridge.opened) if bridge.opened and self.dated else None,
+            traffic=Traffic(
+                trains_per_day=bridge.trains_per_day,
+                growth=bridge.traffic_growth,
+                window_days=config.reliability.window_days,
+                every_train_recorded=triggered,
+                recent_days=config.rules.within_days,
+            ),
+            target=config.reliability.target,
+            longest_silence_ns=config.signal.outage_hours * 3600 * NS_PER_S if triggered else 0,
+            details={sensor.id: self._detail(sensor) for sensor in config.sensors},
+            default_detail=self._detail(Sensor(id=UNNAMED)),
         )
-
-    def age_years(self, time_ns: int) -> float | None:
-        opened = self.config.bridge.opened
-        if opened is None or not self.dated or time_ns <= midnight_ns(opened):
-            return None
-        return (time_ns - midnight_ns(opened)) / NS_PER_S / YEAR_S
 
     def resistance(self, sensor: Sensor) -> Resistance:
-        return self.fitted.get(sensor.resistance) or BUILT_IN[sensor.resistance]
+        return self.basis.detail(sensor.id).resistance
 
-    def pricing(self, sensor: Sensor) -> DetailProperties:
-        return DetailProperties(
-            mpa_per_ue=self.config.signal.modulus_gpa / 1000 * sensor.stress_factor,
-            gate_mpa=self.config.reliability.gate_mpa,
-            m=self.resistance(sensor).m,
-            curve=find_curve(sensor.category) if sensor.category else None,
-        )
+    def properties(self, sensor: Sensor) -> DetailProperties:
+        return self.basis.detail(sensor.id).properties
 
     def broker(self) -> "Broker":
         from ingest.mqtt.broker import Broker
@@ -99,3 +113,13 @@ class Setup:
         return Broker(
             mqtt.url, mqtt.username, password, mqtt.ca_file, mqtt.cert_file, mqtt.key_file
         )
+
+    def _detail(self, sensor: Sensor) -> Detail:
+        resistance = self.fitted.get(sensor.resistance) or BUILT_IN[sensor.resistance]
+        properties = DetailProperties(
+            mpa_per_ue=self.config.signal.modulus_gpa / 1000 * sensor.stress_factor,
+            gate_mpa=self.config.reliability.gate_mpa,
+            m=resistance.m,
+            curve=find_curve(sensor.category) if sensor.category else None,
+        )
+        return Detail(properties, resistance)

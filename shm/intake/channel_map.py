@@ -9,29 +9,28 @@ from ingest.frame import Frame
 from ingest.payload import MOST_CHANNELS
 from ingest.units import name_key, split_label
 from shm.config.schema import Config, Sensor
-from shm.store.database import Database
+from shm.config.sensors import sensors_of
+from shm.store import facts
+from shm.store.connection import Database
 from shm.util.text import has_control_character
 
 
-def sensors_of(db: Database, config: Config) -> tuple[Sensor, ...]:
-    """Those of the config; where it lists none, every channel seen."""
-    return config.sensors or tuple(Sensor(id=name) for name in db.get("sensors", []))
-
-
 class ChannelMap:
+    """Matches channels to sensors by name. If the config lists none, each channel becomes one."""
+
     def __init__(self, db: Database, config: Config) -> None:
         self._db, self._config = db, config
         self.sensors = sensors_of(db, config)
         if config.sensors:
-            known = db.get("sensors", [])
-            db.put("sensors", list(dict.fromkeys([*known, *(s.id for s in config.sensors)])))
+            known = db.get(facts.SENSORS)
+            db.put(facts.SENSORS, list(dict.fromkeys([*known, *(s.id for s in config.sensors)])))
         self._channels: tuple[str, ...] = ()
         self._columns: list[int] = []
         self.present: tuple[str, ...] = ()
         """The sensors that the last frame had a channel for."""
 
     def align(self, frame: Frame) -> Frame:
-        """The frame with one column for each sensor, in order; NaN where it has none."""
+        """Return the frame with one column for each sensor, in order; NaN where it has none."""
         if frame.channels != self._channels:
             self._columns = self._match(frame.channels)
             self._channels = frame.channels
@@ -47,7 +46,7 @@ class ChannelMap:
         if self._config.sensors:
             found = {name_key(split_label(n)[0]): i for i, n in enumerate(channels)} | found
         else:
-            self._enrol(channels)
+            self._add_sensors(channels)
         columns = [found.get(name_key(sensor.channel), -1) for sensor in self.sensors]
         found_any = [s for s, column in zip(self.sensors, columns, strict=True) if column >= 0]
         # One of several loggers may be a campaign's, with only the gauges that will be removed.
@@ -58,7 +57,7 @@ class ChannelMap:
             )
         return columns
 
-    def _enrol(self, channels: tuple[str, ...]) -> None:
+    def _add_sensors(self, channels: tuple[str, ...]) -> None:
         known = {name_key(sensor.id) for sensor in self.sensors}
         new = [name for name in channels if name_key(name) not in known]
         if len(known) + len(new) > MOST_CHANNELS:
@@ -66,4 +65,4 @@ class ChannelMap:
         if any(map(has_control_character, new)):
             raise IngestError("a channel's name holds a control character. Rename it.")
         self.sensors += tuple(Sensor(id=name) for name in new)
-        self._db.put("sensors", [sensor.id for sensor in self.sensors])
+        self._db.put(facts.SENSORS, [sensor.id for sensor in self.sensors])

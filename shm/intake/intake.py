@@ -1,149 +1,187 @@
 """Frames in, from any logger, in any order and however often sent; passages out, once each."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
 from ingest.frame import GAP_SAMPLES, Frame
-from ingest.health import Health
 from ingest.passage import Passage
-from ingest.segment import Event, snapshot
+from ingest.segment import Event, Observed, snapshot
 from shm.config.schema import Config, Sensor
 from shm.intake.backfill import Backfill, Change
 from shm.intake.channel_map import ChannelMap
 from shm.intake.join_buffer import JoinBuffer
 from shm.intake.logger_groups import LoggerGroups, NewSamples
-from shm.intake.segmentation import Checkpoint, JournaledSegmenter
-from shm.pipeline.precomputed import Foresight
-from shm.store import replay_journal
-from shm.store.database import Database, writing
+from shm.intake.segmentation import JournaledSegmenter, SegmenterStep, StepKey
+from shm.store import checkpoints, facts, replay_journal
+from shm.store.connection import Database
+from shm.store.database import writing
 from shm.store.intervals import Intervals
+
+_MOST_LATE_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Changes for the ledger, in order."""
+
+    changes: Sequence[Change]
+    tentative: bool = False
+    """They were closed only because the data stopped, and stand only until it goes on."""
+    replaces_tentative: bool = False
+    """They take the place of whatever is stored as tentative."""
+
+    @property
+    def passages(self) -> list[Passage]:
+        return [change for change in self.changes if isinstance(change, Passage)]
 
 
 class Intake:
-    def __init__(self, db: Database, config: Config, replay_mb: float) -> None:
+    """Maps channels to sensors, drops duplicates, puts samples in order, and segments them."""
+
+    def __init__(
+        self,
+        db: Database,
+        config: Config,
+        replay_mb: float | None,
+        known_steps: Mapping[StepKey, SegmenterStep] | None = None,
+    ) -> None:
+        """Resume from the last commit.
+
+        With no `replay_mb` there is no journal: frames are segmented in the order given, and
+        nothing is ever retracted.
+        """
         self._db, self._config, self._replay_mb = db, config, replay_mb
-        self.foresight = Foresight()
-        self._roster = ChannelMap(db, config)
-        self._loggers = LoggerGroups(db, self._roster, several_topics=len(config.topics) > 1)
-        self._room = JoinBuffer(db, self._loggers)
-        self._late = Backfill(db, self._loggers, self._cutter_at)
+        self._channels = ChannelMap(db, config)
+        self._loggers = LoggerGroups(db, self._channels, several_topics=len(config.topics) > 1)
+        self._join_buffer = JoinBuffer(db, self._loggers)
+        self._backfill = Backfill(db, self._loggers)
+        self._segmenter = JournaledSegmenter(
+            None if replay_mb is None else db, config.signal, self._channels, known_steps
+        ).restored(checkpoints.load(db), replay_journal.still_open(db))
         self._received = Intervals(db, "received")
-        state = db.one("SELECT data FROM snapshots WHERE name = 'segmenter'")
-        self._head = self._cutter_at(
-            Checkpoint(state, *db.get("head", ())), replay_journal.still_open(db)
-        )
+        self._paused = db.get(facts.PAUSED)
         self._unsaved = False
-        self.heard: list[str] = []
+        self.sensors_with_data: list[str] = []
         """The sensors that the last frame had new samples of."""
 
     @property
     def sensors(self) -> tuple[Sensor, ...]:
-        return self._roster.sensors
+        return self._channels.sensors
 
     @property
-    def settled(self) -> bool:
-        return self._head.segmenter is None or self._head.segmenter.settled
+    def snapshot(self) -> bytes | None:
+        """The segmenter's present state."""
+        return self._segmenter.checkpoint.snapshot
 
-    @property
-    def state(self) -> bytes | None:
-        return self._head.place.state
-
-    @property
-    def late_bytes(self) -> int:
-        """How much is waiting for `catch_up`."""
-        return self._late.waiting_bytes
-
-    def feed(self, frame: Frame) -> list[Event]:
+    def feed(self, frame: Frame) -> list[Batch]:
+        """Take in a frame, and return what it completes."""
         events: list[Event] = []
-        self.heard = []
-        for part in self._loggers.fresh(self._roster.align(frame)):
-            sent = ~np.isnan(part.frame.strain_ue[[0, len(part.frame) // 2, -1]]).all(axis=0)
-            self.heard += compress(part.frame.channels, np.asarray(sent).tolist())
-            events += self._route(part)
-        self._unsaved = True
+        self.sensors_with_data, self._unsaved = [], True
+        for new in self._loggers.new_samples(self._channels.align(frame)):
+            self.sensors_with_data += _channels_with_values(new.frame)
+            events += self._route(new)
         if frame.from_stress:
-            self._db.put("stress_modulus_gpa", self._config.signal.modulus_gpa)
-        return events + self.stop_waiting(everything=not self._loggers.joining)
+            self._db.put(facts.STRESS_MODULUS_GPA, self._config.signal.modulus_gpa)
+        events += self._flush_join_buffer(everything=not self._loggers.joining)
+        batches = [self._batch_of(events)]
+        if self._backfill.waiting_bytes > _MOST_LATE_BYTES:
+            batches += self.resegment()
+        return batches
 
-    def stop_waiting(self, everything: bool = True) -> list[Event]:
-        """Cut what was held for a logger that is behind."""
-        if not self._room:
+    def resegment(self) -> list[Batch]:
+        """Segment the samples that came late, together with what lay around them."""
+        if not self._backfill.waiting_bytes:
             return []
-        self._unsaved = True
-        frames = self._room.release(self._head.newest_ns, everything)
-        return [event for frame in frames for event in self._head.feed(frame, True)]
+        changes, self._segmenter = self._backfill.resegment(self._segmenter)
+        if not self._paused:
+            return [Batch(changes)]
+        return [Batch([], replaces_tentative=True), Batch(changes), self._preview_end()]
 
-    def catch_up(self) -> list[Change]:
-        changes, self._head = self._late.catch_up(self._head)
-        return changes
-
-    def if_ended(self) -> tuple[list[Event], dict[str, Health]]:
-        """What would follow if the data ended here. It may still go on."""
-        if self._head.segmenter is None:
-            return [], {}
-        copy = snapshot.load(snapshot.dump(self._head.segmenter))
-        return copy.finish(), copy.health()
-
-    def health(self) -> dict[str, Health]:
-        return self._head.segmenter.health() if self._head.segmenter else {}
+    def pause(self) -> list[Batch]:
+        """Return what is still open as tentative, because the data has stopped."""
+        batches = [self._batch_of(self._flush_join_buffer(everything=True)), *self.resegment()]
+        self._paused = True
+        return [*batches, self._preview_end()]
 
     def save(self) -> None:
-        """After `catch_up`."""
+        """Write the intake's state to the ledger. Call `resegment` first."""
         if self._unsaved:
-            place = self._head.place
-            if place.state is not None:
-                self._db.execute("REPLACE INTO snapshots VALUES ('segmenter', ?)", (place.state,))
-            self._db.put("head", (place.newest_ns, place.gap_ns))
-            self._head.save_chapter()
+            checkpoints.save(self._db, self._segmenter.checkpoint)
+            self._segmenter.save_span()
             self._loggers.save()
-            self._room.save()
-            replay_journal.trim(self._db, self._replay_mb)
+            self._join_buffer.save()
+            replay_journal.trim(self._db, self._replay_mb or 0)
             self._unsaved = False
+        self._db.put(facts.PAUSED, self._paused)
+        if not self._paused and (segmenter := self._segmenter.segmenter) is not None:
+            self._save_health(segmenter.health())
 
-    def _route(self, part: NewSamples) -> list[Event]:
-        frame, head, events, lost = part.frame, self._head, [], 0
-        behind = frame.times_ns <= head.newest_ns
-        if self._loggers.joining:
+    def _route(self, new: NewSamples) -> list[Event]:
+        """Send new samples to the segmenter, the join buffer or the backfill, and count them."""
+        frame, segmenter, events, lost = new.frame, self._segmenter, [], 0
+        behind = frame.times_ns <= segmenter.newest_ns
+        if self._replay_mb is None:
+            events = segmenter.feed(frame)
+        elif self._loggers.joining:
             if behind.any():
                 # Loggers whose clocks disagree cannot be joined.
                 late = frame.rows(behind)
-                lost = len(late) if part.clashes else self._late.file(late, part.beside_others)
+                lost = len(late) if new.conflicts else self._backfill.add(late, new.beside_others)
             if not behind.all():
-                self._room.add(frame.rows(~behind))
-        elif behind[0] and not (part.clashes or head.follows(frame)):
-            lost = self._late.file(frame, beside_others=False)
+                self._join_buffer.add(frame.rows(~behind))
+        elif behind[0] and not (new.conflicts or segmenter.continues_with(frame)):
+            lost = self._backfill.add(frame, beside_others=False)
         else:
-            events = head.feed(frame)
-        self._db.count("unjoined_samples", lost)
-        if not part.beside_others:
-            self._db.count("samples", len(frame) - lost)
-            self._db.count("clashing_samples", (len(frame) - lost) * part.clashes)
+            events = segmenter.feed(frame)
+        self._db.count(facts.UNJOINED_SAMPLES, lost)
+        if not new.beside_others:
+            self._db.count(facts.SAMPLES, len(frame) - lost)
+            self._db.count(facts.CONFLICTING_SAMPLES, (len(frame) - lost) * new.conflicts)
         join_ns = int(GAP_SAMPLES * frame.step_ns)
         self._received.add(int(frame.times_ns.min()), int(frame.times_ns.max()), join_ns)
         return events
 
-    def _cutter_at(
-        self, place: Checkpoint, chapter: replay_journal.JournalSpan | None = None
-    ) -> JournaledSegmenter:
-        signal = self._config.signal
-        return JournaledSegmenter(
-            self._db, signal, lambda: self.sensors, place, chapter, self.foresight
-        )
+    def _flush_join_buffer(self, everything: bool) -> list[Event]:
+        """Segment the frames that were held for a logger that is behind."""
+        if not self._join_buffer:
+            return []
+        self._unsaved = True
+        frames = self._join_buffer.release(self._segmenter.newest_ns, everything)
+        return [e for frame in frames for e in self._segmenter.feed(frame, others_may_come=True)]
+
+    def _batch_of(self, events: list[Event]) -> Batch:
+        """Wrap events, ending a pause once the data shows how the open passage really ends."""
+        closed = not all(isinstance(event, Observed) for event in events)
+        resumed = self._paused and (closed or (bool(events) and self._segmenter.settled))
+        self._paused &= not resumed
+        return Batch(events, replaces_tentative=resumed)
+
+    def _preview_end(self) -> Batch:
+        """Return what would follow if the data ended here, leaving the segmenter as it is."""
+        events: list[Event] = []
+        if (saved := self.snapshot) is not None:
+            copy = snapshot.load(saved)
+            events = copy.finish()
+            self._save_health(copy.health())
+        return Batch(events, tentative=True, replaces_tentative=True)
+
+    def _save_health(self, health: Mapping[str, str]) -> None:
+        if health:
+            self._db.put(facts.HEALTH_AT_REST, dict(health))
 
 
 def passages_of(frames: Iterable[Frame], config: Config) -> Iterator[Passage]:
-    """With nothing stored, and so nothing taken back: the frames are cut in the order given."""
+    """Run frames through an intake that stores nothing, as calibration and validation do."""
     with writing(None) as db:
-        roster = ChannelMap(db, config)
-        loggers = LoggerGroups(db, roster, several_topics=False)
-        cutter = JournaledSegmenter(None, config.signal, lambda: roster.sensors, Checkpoint())
+        intake = Intake(db, config, replay_mb=None)
         for frame in frames:
-            for part in loggers.fresh(roster.align(frame)):
-                yield from _passages(cutter.feed(part.frame))
-        yield from _passages(cutter.segmenter.finish() if cutter.segmenter else [])
+            yield from (passage for batch in intake.feed(frame) for passage in batch.passages)
+        yield from (passage for batch in intake.pause() for passage in batch.passages)
 
 
-def _passages(events: list[Event]) -> list[Passage]:
-    return [event for event in events if isinstance(event, Passage)]
+def _channels_with_values(frame: Frame) -> Iterable[str]:
+    sent = ~np.isnan(frame.strain_ue[[0, len(frame) // 2, -1]]).all(axis=0)
+    return compress(frame.channels, np.asarray(sent).tolist())

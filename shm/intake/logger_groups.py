@@ -11,13 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from ingest import join
-from ingest.frame import NS_PER_S, BoolArray, Frame
+from ingest.frame import BoolArray, Frame
 from shm.intake.channel_map import ChannelMap
 from shm.intake.duplicates import DuplicateFilter
-from shm.store.database import Database
+from shm.store import facts
+from shm.store.connection import Database
 from shm.store.intervals import Intervals
-
-_DAY_NS = 86_400 * NS_PER_S
+from shm.util.times import DAY_NS
 
 
 @dataclass(frozen=True)
@@ -25,46 +25,48 @@ class NewSamples:
     """An unbroken run of new samples."""
 
     frame: Frame
-    clashes: bool = False
+    conflicts: bool = False
     """Its logger has sent other values for these times."""
     beside_others: bool = False
     """Another logger has sent its own channels for these times."""
 
 
 class LoggerGroups:
-    def __init__(self, db: Database, roster: ChannelMap, several_topics: bool) -> None:
-        self._db, self._roster, self._several_topics = db, roster, several_topics
-        self._members: list[list[str]] = db.get("loggers", [])
+    """Groups the sensors by logger, and gives each group a duplicate filter of its own."""
+
+    def __init__(self, db: Database, channels: ChannelMap, several_topics: bool) -> None:
+        self._db, self._channels, self._several_topics = db, channels, several_topics
+        self._members: list[list[str]] = db.get(facts.LOGGER_GROUPS)
         self._filters = [DuplicateFilter(db, number) for number in range(len(self._members))]
-        self._joined_ns: int | None = db.get("joined_ns")
+        self._joined_ns: int | None = db.get(facts.LAST_JOINED_NS)
         self._present: tuple[str, ...] = ()
         self._senders: list[tuple[DuplicateFilter, BoolArray, BoolArray]] = []
-        """For the channels last seen: each logger's filter, its columns, and those to probe."""
+        """For the channels last seen: each logger's filter, its columns, and those to compare."""
 
     @property
     def joining(self) -> bool:
         """Whether samples that are absent may be on their way from another logger."""
         return self._several_topics or self._joined_ns is not None
 
-    def heard_until_ns(self) -> list[int]:
-        """The last time of each logger that has sent within a day of the newest."""
+    def last_times_ns(self) -> list[int]:
+        """Return the last time of each logger that has sent within a day of the newest."""
         lasts_ns = [each.last_ns for each in self._filters if each.last_ns is not None]
-        return [last_ns for last_ns in lasts_ns if last_ns > max(lasts_ns) - _DAY_NS]
+        return [last_ns for last_ns in lasts_ns if last_ns > max(lasts_ns) - DAY_NS]
 
-    def fresh(self, frame: Frame) -> Iterator[NewSamples]:
-        """The new parts of a frame that the roster has just aligned."""
-        if self._roster.present != self._present or frame.strain_ue.shape[1] != self._width:
+    def new_samples(self, frame: Frame) -> Iterator[NewSamples]:
+        """Yield the new parts of a frame that the channel map has just aligned."""
+        if self._channels.present != self._present or frame.strain_ue.shape[1] != self._width:
             self._regroup()
         for piece in self._with_values(frame):
             filled = piece.filled()
             senders = [s for s in self._senders if filled[s[1]].any()]
-            yield from self._fresh(piece, senders or self._senders)
-        if self._joined_ns is not None and frame.times_ns[0] - self._joined_ns > _DAY_NS:
+            yield from self._filter(piece, senders or self._senders)
+        if self._joined_ns is not None and frame.times_ns[0] - self._joined_ns > DAY_NS:
             self._joined_ns = None
 
     def aligned(self, frame: Frame) -> Frame:
-        """A frame from before the sensors changed, with a column for each of today's."""
-        names = tuple(sensor.id for sensor in self._roster.sensors)
+        """Give a frame from before the sensors changed a column for each of today's."""
+        names = tuple(sensor.id for sensor in self._channels.sensors)
         if frame.channels == names:
             return frame
         columns = [frame.channels.index(n) if n in frame.channels else -1 for n in names]
@@ -72,6 +74,7 @@ class LoggerGroups:
         return replace(frame, channels=names, strain_ue=strain_ue)
 
     def join(self, frames: Sequence[Frame], start_ns: int, end_ns: int) -> list[Frame]:
+        """Join the loggers' frames into rows that have every sensor, between these times."""
         apart = []
         for frame in frames:
             for members in self._members:
@@ -80,11 +83,11 @@ class LoggerGroups:
                 if (sent := np.asarray(~np.isnan(strain_ue).all(axis=1))).any():
                     channels = tuple(frame.channels[column] for column in columns)
                     apart.append(replace(frame, channels=channels, strain_ue=strain_ue).rows(sent))
-        joined = join.join(apart, start_ns, end_ns, [s.id for s in self._roster.sensors])
-        return [piece for frame in joined for piece in self.aligned(frame).unbroken()]
+        joined = join.join(apart, start_ns, end_ns, [s.id for s in self._channels.sensors])
+        return [piece for frame in joined for piece in self.aligned(frame).split_at_gaps()]
 
     def save(self) -> None:
-        self._db.put("joined_ns", self._joined_ns)
+        self._db.put(facts.LAST_JOINED_NS, self._joined_ns)
         for each in self._filters:
             each.save()
 
@@ -93,32 +96,32 @@ class LoggerGroups:
         return len(self._senders[0][1]) if self._senders else 0
 
     def _with_values(self, frame: Frame) -> list[Frame]:
-        """Unbroken pieces. A long run of empty rows is a gap, or it would keep out a backfill."""
+        """Split a frame at its gaps. Many empty rows are one, or they would bar a backfill."""
         if not np.isnan(frame.strain_ue[:: max(1, int(frame.rate_hz / 2))]).all(axis=1).any():
-            return frame.unbroken()
+            return frame.split_at_gaps()
         empty = np.asarray(np.isnan(frame.strain_ue).all(axis=1))
         changes = np.flatnonzero(empty[1:] != empty[:-1]) + 1
         for first, past in pairwise([0, *changes.tolist(), len(frame)]):
             empty[first:past] &= past - first >= min(frame.rate_hz / 2, len(frame))
-        self._db.count("empty_samples", int(empty.sum()))
-        return frame.rows(~empty).unbroken() if not empty.all() else []
+        self._db.count(facts.EMPTY_SAMPLES, int(empty.sum()))
+        return frame.rows(~empty).split_at_gaps() if not empty.all() else []
 
-    def _fresh(
+    def _filter(
         self, piece: Frame, senders: list[tuple[DuplicateFilter, BoolArray, BoolArray]]
     ) -> Iterator[NewSamples]:
-        sifted = [each.sift(piece, probed) for each, _, probed in senders]
-        for held in sifted[0].released:
-            self._db.count("repeated_samples", -len(held))
-            yield NewSamples(self.aligned(held), clashes=True)
-        clashes = any(each.clashes for each in sifted)
-        if len(self._members) == 1 and sifted[0].new.all():
-            yield NewSamples(piece, clashes)
+        results = [each.filter(piece, compared) for each, _, compared in senders]
+        for held in results[0].released:
+            self._db.count(facts.REPEATED_SAMPLES, -len(held))
+            yield NewSamples(self.aligned(held), conflicts=True)
+        conflicts = any(each.conflicts for each in results)
+        if len(self._members) == 1 and results[0].new.all():
+            yield NewSamples(piece, conflicts)
             return
-        new = np.array([each.new for each in sifted])
-        self._db.count("repeated_samples", int((~new.any(axis=0)).sum()))
+        new = np.array([each.new for each in results])
+        self._db.count(facts.REPEATED_SAMPLES, int((~new.any(axis=0)).sum()))
         beside = np.zeros(len(piece), dtype=bool)
         if len(self._members) > 1:
-            unknown = ~np.array([each.known for each in sifted])
+            unknown = ~np.array([each.known for each in results])
             beside = unknown.any(axis=0) & Intervals(self._db, "received").holds(piece)
         kinds = np.vstack([new, beside])
         changes = np.flatnonzero((kinds[:, 1:] != kinds[:, :-1]).any(axis=0)) + 1
@@ -130,10 +133,11 @@ class LoggerGroups:
                 strain_ue = np.where(np.any(old, axis=0), np.nan, run.strain_ue)
                 if beside[row]:
                     self._joined_ns = int(run.times_ns[0])
-                yield NewSamples(replace(run, strain_ue=strain_ue), clashes, bool(beside[row]))
+                yield NewSamples(replace(run, strain_ue=strain_ue), conflicts, bool(beside[row]))
 
     def _regroup(self) -> None:
-        self._present, members = self._roster.present, self._members
+        """Split any group that has come apart, and start one for sensors that are new."""
+        self._present, members = self._channels.present, self._members
         for number, names in enumerate(list(members)):
             absent = [name for name in names if name not in self._present]
             if absent and len(absent) < len(names):
@@ -144,8 +148,8 @@ class LoggerGroups:
         if new := [name for name in self._present if name not in known]:
             members.append(new)
             self._filters.append(DuplicateFilter(self._db, len(self._filters)))
-        self._db.put("loggers", members)
-        sensors = self._roster.sensors
+        self._db.put(facts.LOGGER_GROUPS, members)
+        sensors = self._channels.sensors
         permanent = np.array([not sensor.virtual for sensor in sensors])
         self._senders = []
         for each, names in zip(self._filters, members, strict=True):

@@ -1,4 +1,4 @@
-"""Which of a logger's times can be believed. A wrong one would age the bridge for good."""
+"""Which of a logger's times are plausible. A wrong one would age the bridge for good."""
 
 import time
 
@@ -15,11 +15,15 @@ _FILE_YEARS_AHEAD = 25
 
 
 def latest_plausible_ns() -> int:
+    """Return the latest time that a file's sample may have."""
     return max(time.time_ns(), _SURELY_PAST_NS) + _FILE_YEARS_AHEAD * _YEAR_NS
 
 
 def check_message(frame: Frame, newest_ns: int | None) -> None:
-    """`newest_ns` is the last time stored, which vouches for a gateway that has just booted."""
+    """Reject a message whose times are implausible.
+
+    `newest_ns` is the last time stored, which stands in for the clock of a gateway just booted.
+    """
     now_ns = time.time_ns()
     limit_ns = max(now_ns, newest_ns or 0) + _YEAR_NS
     if now_ns < _SURELY_PAST_NS:

@@ -3,6 +3,7 @@
 import time
 from typing import Any, Unpack
 
+from shm.alerts.notifications import Notification
 from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
 from shm.errors import ShmError
@@ -20,7 +21,7 @@ def alerts_test(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
             "alerts have no channel. Add this to the config:\n"
             '[alerts]\nwebhook = "https://…"\nWith [mqtt] they also go to its broker.'
         )
-    notice: dict[str, Any] = {
+    notice: Notification = {
         "rule": "test",
         "sensor": None,
         "since": iso(now_ns),

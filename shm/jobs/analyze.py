@@ -2,12 +2,13 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 from shm.config.options import FileOptions, Paths
 from shm.config.resolve import resolve
 from shm.outputs.flush import flush_influx
 from shm.results.bridge_status import status_of
+from shm.results.documents import BridgeStatus
 from shm.store.database import writing
 
 # Each holds some tens of megabytes here until its turn comes.
@@ -16,13 +17,13 @@ _MOST_TASKS = 8
 
 def analyze(
     paths: Paths, workers: int = 1, scheduler: str | None = None, **options: Unpack[FileOptions]
-) -> dict[str, Any]:
+) -> BridgeStatus:
     """Run files or folders through the chain, and return the status.
 
     `workers` processes, or those of a Dask `scheduler`, share the work. The result is the same.
     """
     from reliability.rainflow.counting import kernel
-    from shm.archive.file_set import FileSet, read_options
+    from shm.archive.file_set import FileSet
     from shm.archive.importer import ArchiveImporter
     from shm.pipeline.monitor import Monitor
     from shm.util.executors import open_workers
@@ -37,11 +38,12 @@ def analyze(
         kernel()  # Compiled once, and not by each worker.
         with writing(setup.state) as db:
             monitor = Monitor(db, setup)
-            archive = ArchiveImporter(db, monitor, files, read_options(setup.config, options))
-            archive.count(executor, _MOST_TASKS if scheduler else min(workers + 1, _MOST_TASKS))
+            tasks = _MOST_TASKS if scheduler else min(workers + 1, _MOST_TASKS)
+            importer = ArchiveImporter(db, monitor, files, executor, tasks)
+            importer.run()
             flush_influx(db, setup)
             document = status_of(db, setup)
-    document["notes"] += [*files.notes(), *archive.notes()]
+    document["notes"] += [*files.notes(), *importer.notes()]
     if not alone:
-        document["passages_from_workers"] = monitor.foresight.used
+        document["passages_from_workers"] = monitor.precomputed.passages_used
     return document

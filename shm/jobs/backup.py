@@ -2,17 +2,17 @@
 
 import os
 import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 from typing import Any, Unpack
 
-from shm.checkup.db_integrity import find_corruption
 from shm.config.options import BridgeOptions, PathLike
 from shm.config.resolve import resolve
 from shm.errors import ShmError
-from shm.store import models
+from shm.store import facts, models
+from shm.store.connection import SqlError
+from shm.store.copies import copy_file, flush
 from shm.store.database import LEDGER, SPOOL, reading
+from shm.store.integrity import find_corruption, spooled_after
 
 _MB = 10**6
 # The service may share the disk, and must not be the one to find it full.
@@ -32,11 +32,11 @@ def backup(destination: PathLike, **options: Unpack[BridgeOptions]) -> dict[str,
         _copy(state, draft)
         report = _verified(draft, state)
         for path in [*draft.rglob("*"), draft]:
-            _flush(path)
+            flush(path)
         _require_new(final)
         draft.rename(final)
-        _flush(final.parent)
-    except (OSError, sqlite3.Error) as error:
+        flush(final.parent)
+    except (OSError, SqlError) as error:
         cause = (isinstance(error, OSError) and error.strerror) or error
         raise ShmError(
             f"{state}: it cannot be copied to {final}: {cause}.\n"
@@ -71,34 +71,25 @@ def _copy(state: Path, draft: Path) -> None:
     lacks is in the ledger's later copy. The other way round, it could be in neither.
     """
     if (state / SPOOL).is_file():
-        _snapshot(state / SPOOL, draft / SPOOL)
-    _snapshot(state / LEDGER, draft / LEDGER)
+        copy_file(state / SPOOL, draft / SPOOL)
+    copy_file(state / LEDGER, draft / LEDGER)
     for model in _models_in(state):
         (draft / models.FOLDER).mkdir(exist_ok=True)
         shutil.copyfile(model, draft / models.FOLDER / model.name)
-
-
-def _snapshot(source: Path, target: Path) -> None:
-    uri = source.absolute().as_uri() + "?mode=rw"
-    with closing(sqlite3.connect(uri, uri=True)) as live, closing(sqlite3.connect(target)) as copy:
-        # In one step, which is one read transaction: the writer neither waits nor restarts it.
-        live.backup(copy)
-        # A single file, which can be read even where nothing may be written.
-        copy.execute("PRAGMA journal_mode = DELETE")
 
 
 def _verified(copy: Path, state: Path) -> dict[str, Any]:
     def unsound(cause: str) -> ShmError:
         return ShmError(
             f"{state}: its copy is not sound, and was not kept: {cause}.\n"
-            "Try again. If that fails too, the state is damaged: keep your earlier backups."
+            "Try again. If that fails too, the state is corrupt: keep your earlier backups."
         )
 
-    if (damage := find_corruption(copy)) is not None:
-        raise unsound(damage)
+    if (corruption := find_corruption(copy)) is not None:
+        raise unsound(corruption)
     with reading(copy) as db:
-        cursor, passages = db.get("spool_cursor", 0), db.get("passages", 0)
-    waiting, newest = _spooled_after(cursor, copy)
+        cursor, passages = db.get(facts.SPOOL_CURSOR), db.get(facts.PASSAGES)
+    waiting, newest = spooled_after(copy, cursor)
     if waiting and newest != cursor + waiting:
         raise unsound("messages are missing between the ledger and the spool")
     notes = []
@@ -120,16 +111,6 @@ def _verified(copy: Path, state: Path) -> dict[str, Any]:
     }
 
 
-def _spooled_after(cursor: int, copy: Path) -> tuple[int, int | None]:
-    """How many messages, and the number of the last."""
-    if not (copy / SPOOL).is_file():
-        return 0, None
-    with closing(sqlite3.connect(copy / SPOOL)) as spool:
-        query = "SELECT count(*), max(number) FROM messages WHERE number > ?"
-        count, newest = spool.execute(query, (cursor,)).fetchone()
-    return count, newest
-
-
 def _models_in(state: Path) -> list[Path]:
     return sorted((state / models.FOLDER).glob("*.npz"))
 
@@ -143,14 +124,3 @@ def _size(file: Path) -> int:
         return file.stat().st_size
     except FileNotFoundError:  # SQLite's side files come and go.
         return 0
-
-
-def _flush(path: Path) -> None:
-    """So that a power cut cannot leave the final name on a copy that never reached the disk."""
-    if path.is_dir() and os.name == "nt":
-        return
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from ingest import payload
 from ingest.frame import NS_PER_S, Frame
@@ -20,15 +19,16 @@ from shm.config.options import PathLike
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.intake.intake import passages_of
-from shm.jobs.calibrate import campaign_of
 from shm.jobs.init import write_new
 from shm.jobs.publish import publish_frames
 from shm.jobs.run import subscriber_for
 from shm.jobs.simulate import simulated_config
 from shm.pipeline.analysis import sum_ue3
+from shm.pipeline.calibration import calibration_data_of
 from shm.pipeline.monitor import Monitor
 from shm.reporting.document import checked_name, write_report
 from shm.results.bridge_status import status_of
+from shm.results.documents import BridgeStatus, SensorStatus
 from shm.service.service import open_service
 from shm.simulation import HIDDEN, Simulation
 from shm.simulation.mosquitto import find_mosquitto, private_mosquitto
@@ -48,7 +48,6 @@ _WEEK_NS = 7 * 24 * _HOUR_NS
 _REPORT = "demo-report.html"
 _MESSAGE_S = 5.0
 _STALLED_S = 30.0
-_BESIDE_TRUTH = ("beta", "beta_miner", "max_range_mpa", "sum_s3")
 
 
 def demo(
@@ -58,8 +57,8 @@ def demo(
     serve: bool = False,
     listen: str | None = None,
     stop: threading.Event | None = None,
-    show: Callable[[dict[str, Any]], None] | None = None,
-) -> dict[str, Any]:
+    show: Callable[[BridgeStatus], None] | None = None,
+) -> BridgeStatus:
     """The status of a simulated bridge, with the truth beside each virtual sensor, and a report.
 
     `folder` keeps its config and its state; it must be new or empty. With `serve` or `listen`,
@@ -86,7 +85,9 @@ def demo(
             dashboard = stack.enter_context(serving([setup], address, None, lambda: clock.now_ns))
 
         log.info("Calibrating on %d simulated trains, with all 20 gauges.", campaign.trains)
-        learned = campaign_of(passages_of(campaign.frames(), setup.config), setup.config.sensors)
+        learned = calibration_data_of(
+            passages_of(campaign.frames(), setup.config), setup.config.sensors
+        )
         models.save(home / "state", learned.fit(HIDDEN, "kmeans", "weighted", sum_ue3, seed))
         route = f"a Mosquitto of our own at {url}" if url else "the service in process"
         log.info(
@@ -111,21 +112,26 @@ def _usual_report(folder: PathLike | None) -> Path:
     return Path(_REPORT) if os.access(".", os.W_OK) else Path(tempfile.mkdtemp()) / _REPORT
 
 
-def _beside_the_truth(setup: Setup, traffic: Simulation, through_broker: bool) -> dict[str, Any]:
+def _beside_the_truth(setup: Setup, traffic: Simulation, through_broker: bool) -> BridgeStatus:
     with reading(setup.state) as db:
         status = status_of(db, setup)
     log.info("Counting the same trains at the hidden gauges, for the truth.")
     truth = _with_every_gauge(setup, traffic.frames())
     for name in HIDDEN:
-        status["sensors"][name]["truth"] = {key: truth[name][key] for key in _BESIDE_TRUTH}
+        status["sensors"][name]["truth"] = {
+            "beta": truth[name]["beta"],
+            "beta_miner": truth[name]["beta_miner"],
+            "max_range_mpa": truth[name]["max_range_mpa"],
+            "sum_s3": truth[name]["sum_s3"],
+        }
     how = (
         "went through a Mosquitto that the demo started on loopback"
         if through_broker
         else "was fed to the service in process, as no mosquitto is on PATH"
     )
     status["notes"].insert(0, f"All of this is simulated. The strain {how}.")
-    transport = "mosquitto" if through_broker else "in-process"
-    return status | {"simulated": True, "transport": transport}
+    status["simulated"], status["transport"] = True, "mosquitto" if through_broker else "in-process"
+    return status
 
 
 @dataclass
@@ -148,7 +154,9 @@ def _paced(frames: Iterable[Frame], stop: threading.Event) -> Iterator[Frame]:
 
 
 class _InProcess:
-    """Stands where the subscriber would."""
+    """Gives simulated frames to the service in place of a subscriber."""
+
+    trouble = ""
 
     def __init__(self, frames: Iterable[Frame]) -> None:
         self._frames = iter(frames)
@@ -198,7 +206,7 @@ def _stream(setup: Setup, frames: Iterable[Frame], through_broker: bool) -> None
         sending.result()
 
 
-def _with_every_gauge(setup: Setup, frames: Iterable[Frame]) -> dict[str, Any]:
+def _with_every_gauge(setup: Setup, frames: Iterable[Frame]) -> dict[str, SensorStatus]:
     sensors = tuple(sensor.model_copy(update={"virtual": False}) for sensor in setup.config.sensors)
     measuring = Setup(setup.config.model_copy(update={"sensors": sensors}))
     with writing(None) as db:
@@ -207,4 +215,4 @@ def _with_every_gauge(setup: Setup, frames: Iterable[Frame]) -> dict[str, Any]:
             monitor.feed(frame)
         monitor.pause()
         monitor.commit()
-        return dict(status_of(db, measuring)["sensors"])
+        return status_of(db, measuring)["sensors"]

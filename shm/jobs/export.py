@@ -6,9 +6,8 @@ from typing import Any, TextIO, Unpack
 
 from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
-from shm.intake.channel_map import sensors_of
-from shm.pipeline import config_change
-from shm.pipeline.assessment import BEGINNING_NS
+from shm.config.sensors import sensors_of
+from shm.config.state_check import require_matching_state
 from shm.store import passages
 from shm.store.database import reading
 from shm.util.times import iso
@@ -24,19 +23,21 @@ def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[dict[str, Any]
     """A row for each passage and each sensor that saw it, or was estimated for it."""
     setup = resolve(options)
     with reading(setup.state) as db:
-        config_change.check(db, setup)
-        pricings = {sensor.id: setup.pricing(sensor) for sensor in sensors_of(db, setup.config)}
-        for number, entry in passages.ending_from(db, BEGINNING_NS):
+        require_matching_state(db, setup)
+        properties = {
+            sensor.id: setup.properties(sensor) for sensor in sensors_of(db, setup.config)
+        }
+        for number, record in passages.ending_from(db):
             for name, result in passages.results_of(db, number).items():
-                if result.spectrum is None or name not in pricings:
+                if result.spectrum is None or name not in properties:
                     continue
-                load = result.spectrum.to_damage(pricings[name])
-                marks = entry.incomplete, entry.overlap, entry.thinned, entry.unfamiliar
+                damage = result.spectrum.to_damage(properties[name])
+                marks = record.incomplete, record.overlap, record.thinned, record.unfamiliar
                 row = (
-                    *(iso(entry.start_ns), iso(entry.end_ns), entry.track, entry.load_class),
+                    *(iso(record.start_ns), iso(record.end_ns), record.track, record.load_class),
                     *(name, result.source),
-                    *(load.cycles, load.s_re_mpa, load.max_range_mpa, load.sum_s3),
-                    *(result.health, result.trusted, *map(bool, marks), entry.model),
+                    *(damage.cycles, damage.s_re_mpa, damage.max_range_mpa, damage.sum_s3),
+                    *(result.health, result.trusted, *marks, record.model),
                 )
                 yield dict(zip(COLUMNS, row, strict=True))
 

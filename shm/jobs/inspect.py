@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from ingest.errors import IngestError
 from ingest.files import ReadOptions, find_files
-from ingest.files.column_stats import ColumnStats, survey
+from ingest.files.column_stats import ColumnStats, read_column_stats
 from ingest.files.multi_sheet import recording_of
 from ingest.files.rate_checks import check_options
 from ingest.files.registry import open_sheets
@@ -36,15 +36,15 @@ def inspect(path: PathLike, **options: Unpack[FileOptions]) -> dict[str, Any]:
     tables, columns = [], []
     for sheet in sheets:
         sensors = {} if problem else _sensors(file, sheet, to_read)
-        found = survey(sheet, to_read, list(sensors))
+        found = read_column_stats(sheet, to_read, list(sensors))
         notes += found.warnings if problem else []
         table = _table(file, sheet, found, bool(sensors))
         tables.append(table)
         columns += [
-            _column(sheet, heading, found, sensors.get(heading.index), bool(sensors))
+            _column(sheet, header, found, sensors.get(header.index), bool(sensors))
             | {"table": len(tables) - 1}
-            for heading in sheet.headings
-            if heading.label or heading.index in found.ranges
+            for header in sheet.headers
+            if header.label or header.index in found.ranges
         ]
     main = max(tables, key=lambda table: (table["used"], table["samples"]))
     facts = sheets[tables.index(main)].facts
@@ -85,7 +85,7 @@ def _verdict(file: Path, sheets: list[Sheet], options: ReadOptions) -> tuple[str
 
 def _sensors(file: Path, sheet: Sheet, options: ReadOptions) -> dict[int, StrainColumn]:
     try:
-        return {each.heading.index: each for each in SheetRecording(file, sheet, options).sensors}
+        return {each.header.index: each for each in SheetRecording(file, sheet, options).sensors}
     except IngestError:  # One sheet of several, which the verdict has a note on.
         return {}
 
@@ -116,17 +116,17 @@ def _table(file: Path, sheet: Sheet, found: ColumnStats, used: bool) -> dict[str
 
 def _column(
     sheet: Sheet,
-    heading: ColumnHeader,
+    header: ColumnHeader,
     found: ColumnStats,
     sensor: StrainColumn | None,
     sheet_used: bool,
 ) -> dict[str, Any]:
-    name, unit, reason = describe(sheet, heading, sheet_used)
-    seen = found.ranges.get(heading.index)
+    name, unit, reason = describe(sheet, header, sheet_used)
+    seen = found.ranges.get(header.index)
     lowest, highest = (seen.lowest, seen.highest) if seen else (math.nan, math.nan)
     return {
-        "name": sensor.name if sensor else name or heading.title,
-        "label": heading.title,
+        "name": sensor.name if sensor else name or header.title,
+        "label": header.title,
         "unit": str(sensor.unit) if sensor else unit and str(unit),
         "min": lowest if math.isfinite(lowest) else None,
         "max": highest if math.isfinite(highest) else None,

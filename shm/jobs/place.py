@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from typing import Any, Unpack
 
 from estimators.calibration import CalibrationData
-from estimators.placement import in_order_of_worth
+from estimators.placement import rank_gauges
+from shm.archive.passage_source import passages_from
 from shm.config.options import FileOptions, Paths
 from shm.config.resolve import resolve
 from shm.errors import ShmError
-from shm.jobs.calibrate import (
-    campaign_of,
+from shm.pipeline.analysis import sum_ue3
+from shm.pipeline.calibration import (
+    calibration_data_of,
     cross_validated,
     explained,
     listed_sensors,
     notes_on_campaign,
-    passages_from,
     virtual_in,
 )
-from shm.pipeline.analysis import sum_ue3
 from shm.util.progress import progress
 
 
@@ -27,10 +27,10 @@ def place(
     """For each number of gauges, or only for `keep`: the best ones, and the others' errors."""
     setup = resolve(options)
     with passages_from(paths, setup, options) as source:
-        campaign = campaign_of(source.each, listed_sensors(setup))
+        campaign = calibration_data_of(source.each, listed_sensors(setup))
     with explained(source.origin, virtual_in(setup)):
         everything = campaign.fit((), "none", "weighted", sum_ue3)
-    order = [everything.gauges[gauge] for gauge in in_order_of_worth(everything.modes)]
+    order = [everything.gauges[gauge] for gauge in rank_gauges(everything.modes)]
     if not 1 <= (1 if keep is None else keep) < len(order):
         raise ShmError(
             f"{source.origin}: {len(order)} gauges worked, so --keep must be at least 1 and fewer."
@@ -38,7 +38,7 @@ def place(
     counts = range(1, len(order)) if keep is None else [keep]
     choices = [_choice(campaign, order, count, seed) for count in progress(counts, "placing")]
     return {
-        "passages": len(everything.seen_ns),
+        "passages": len(everything.calibration_spans_ns),
         "order": order,
         "choices": choices,
         "notes": [*_advice(choices), *notes_on_campaign(campaign, everything), *source.notes()],

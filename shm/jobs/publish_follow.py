@@ -53,9 +53,9 @@ def follow_files(
         log.info("following %s, with the bookmark %s", listed(list(map(str, named))), place)
         with publisher.connection(), suppress(StoppedError):
             while not stopping.is_set():
-                for frame in follower.look(stopping.is_set):
+                for frame in follower.poll(stopping.is_set):
                     messages = list(payload.encode(frame, seconds, binary))
-                    publisher.send_until_heard(messages)
+                    publisher.send_until_subscribed(messages)
                     report["samples"] += len(frame)
                     report["messages"] += len(messages)
                     report["bytes"] += sum(map(len, messages))

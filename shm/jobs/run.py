@@ -12,7 +12,9 @@ from shm.config.fleet import resolve_fleet, share_of
 from shm.config.options import BridgeOptions, PathLike
 from shm.config.setup import Setup
 from shm.errors import ShmError
+from shm.results.documents import ServiceHealth
 from shm.service.service import Service, open_service
+from shm.util.backoff import Backoff
 from shm.util.signals import until_stopped
 from shm.util.text import counted
 
@@ -56,24 +58,29 @@ class _Bridge:
         self._service: Service | None = None
         self._trouble = "it is starting"
 
-    def vitals(self) -> dict[str, Any]:
+    def health(self) -> ServiceHealth:
         if (service := self._service) is not None:
-            return service.vitals()
-        down = {"running": False, "connected": False, "seconds_since_data": 0.0, "backlog": 0}
-        return down | {"troubles": [f"The service: {self._trouble}"]}
+            return service.health()
+        return {
+            "running": False,
+            "connected": False,
+            "seconds_since_data": 0.0,
+            "backlog": 0,
+            "troubles": [f"The service: {self._trouble}"],
+        }
 
     def serve(self, stop: threading.Event, beside: Callable[[], Any] = ExitStack) -> None:
         """`beside` gives a context that lasts as long as the service."""
         subscriber = subscriber_for(self.setup)
-        with open_service(self.setup, frugal=self._in_fleet) as self._service, beside():
+        with open_service(self.setup, low_memory=self._in_fleet) as self._service, beside():
             log.info("monitoring %s, with its state in %s", self.id, self.setup.state)
             try:
                 self._service.serve(subscriber, stop)
             finally:
                 subscriber.close()
 
-    def persevere(self, stop: threading.Event) -> None:
-        retry_s = _FIRST_RETRY_S
+    def serve_with_restarts(self, stop: threading.Event) -> None:
+        backoff = Backoff(_FIRST_RETRY_S, _LONGEST_RETRY_S)
         while not stop.is_set():
             try:
                 self.serve(stop)
@@ -84,13 +91,14 @@ class _Bridge:
                     said = "%s has stopped, and will be tried again: %s"
                     log.error(said, self.id, trouble, exc_info=not explained)
                 self._service, self._trouble = None, trouble
-                stop.wait(retry_s)
-                retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+                stop.wait(backoff.fail())
 
 
 def _serve_fleet(bridges: list[_Bridge], unusable: list[Setup], stop: threading.Event) -> None:
     _allow_many_files()
-    threads = [threading.Thread(target=b.persevere, args=(stop,), name=b.id) for b in bridges]
+    threads = [
+        threading.Thread(target=b.serve_with_restarts, args=(stop,), name=b.id) for b in bridges
+    ]
     with _dashboards(bridges, unusable, essential=False):
         for thread in threads:
             thread.start()
@@ -113,15 +121,15 @@ def _dashboards(
         if (web := bridge.setup.config.web) is not None:
             by_address.setdefault(web.listen, []).append(bridge.setup)
 
-    def vitals() -> dict[str, dict[str, Any]]:
-        return {bridge.id: bridge.vitals() for bridge in bridges}
+    def health() -> dict[str, ServiceHealth]:
+        return {bridge.id: bridge.health() for bridge in bridges}
 
     with ExitStack() as stack:
         for listen, setups in by_address.items():
             from shm.web.server import serving
 
             try:
-                server = serving([*setups, *unusable], listen, vitals)
+                server = serving([*setups, *unusable], listen, health)
                 log.info("dashboard at %s", stack.enter_context(server))
             except ShmError as error:
                 if essential:

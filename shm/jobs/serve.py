@@ -6,7 +6,7 @@ from typing import Unpack
 
 from shm.config.fleet import resolve_fleet
 from shm.config.options import BridgeOptions, Paths, as_paths
-from shm.pipeline import config_change
+from shm.config.state_check import require_matching_state
 from shm.store.database import reading
 from shm.util.listen_address import DEFAULT_LISTEN
 from shm.util.signals import until_stopped
@@ -31,7 +31,7 @@ def serve(
     if len(setups) == 1:
         # In a fleet, a state that cannot be read is a row on the page. Here it is a mistake.
         with reading(setups[0].state) as db:
-            config_change.check(db, setups[0])
+            require_matching_state(db, setups[0])
     configured = (setup.config.web.listen for setup in setups if setup.config.web)
     listen = next(configured, DEFAULT_LISTEN) if listen is None else listen
     with until_stopped(stop) as stopping, serving(setups, listen) as url:

@@ -1,14 +1,15 @@
 """`shm status`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
 from shm.results.bridge_status import status_of
+from shm.results.documents import BridgeStatus
 from shm.store.database import reading
 
 
-def status(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
+def status(**options: Unpack[BridgeOptions]) -> BridgeStatus:
     """Where the bridge stands. It only reads, so it works while the service runs."""
     setup = resolve(options)
     with reading(setup.state) as db:

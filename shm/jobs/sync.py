@@ -7,7 +7,7 @@ from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
 from shm.config.setup import Setup
 from shm.errors import ShmError
-from shm.store import passages
+from shm.store import facts, passages
 from shm.store.database import StateInUse, reading, writing
 from shm.util.progress import progress
 from shm.util.text import counted
@@ -17,10 +17,10 @@ _PASSAGES_A_BATCH = 100
 
 def sync(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
     """Write every passage to InfluxDB again. It works while the service runs."""
+    from shm.config.state_check import require_matching_state
     from shm.outputs.flush import flush_influx
     from shm.outputs.influx_client import InfluxWriter, Unavailable
     from shm.outputs.influx_points import points_at
-    from shm.pipeline import config_change
     from shm.pipeline.monitor import Monitor
 
     setup = resolve(options)
@@ -28,13 +28,14 @@ def sync(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
     if influx is None or setup.state is None:
         raise ShmError('no InfluxDB is set. Add this to the config:\n[influx]\nurl = "http://…"')
     with reading(setup.state) as db:
-        config_change.check(db, setup)
+        require_matching_state(db, setup)
     with suppress(StateInUse), writing(setup.state) as db:
         Monitor(db, setup).commit()
         flush_influx(db, setup)
     with reading(setup.state) as db:
         # The stored β is that of the config which the service runs with.
-        stored, starts_ns = Setup.from_record(db.get("setup"), setup.state), passages.starts(db)
+        record, starts_ns = db.get(facts.SETUP), passages.starts_ns(db)
+    stored = setup if record is None else Setup.from_record(record, setup.state)
     written, refused = 0, []
     with closing(InfluxWriter(influx, stored.config.bridge.id)) as writer:
         try:

@@ -9,12 +9,13 @@ from estimators.calibration import CalibrationData
 from estimators.classifiers import ClassifierName
 from estimators.model import Model
 from estimators.svd import EstimatorName
+from shm.archive.passage_source import passages_from
 from shm.config.options import FileOptions, Paths
 from shm.config.resolve import resolve
 from shm.config.setup import Setup
 from shm.errors import ShmError
-from shm.jobs.calibrate import campaign_of, explained, passages_from, virtual_in
 from shm.pipeline.analysis import sum_ue3
+from shm.pipeline.calibration import calibration_data_of, explained, virtual_in
 from shm.pipeline.validation import VirtualSensorValidation
 from shm.results.bridge_status import status_of
 from shm.store import models
@@ -75,12 +76,12 @@ def validate(
 def _campaign(model: Model, setup: Setup, paths: Paths, options: FileOptions) -> CalibrationData:
     if paths:
         with passages_from(paths, setup, options) as source:
-            return campaign_of(source.each, setup.config.sensors)
+            return calibration_data_of(source.each, setup.config.sensors)
     tracks = {sensor.id: sensor.track or 0 for sensor in setup.config.sensors}
     campaign = CalibrationData(
         model.gauges, np.array([tracks.get(name, 0) for name in model.gauges])
     )
-    for check in model.checks:
+    for check in model.validation_passages:
         campaign.add(check.strain_ue.astype(np.float64), 0, 0, one_train=check.track > 0)
     return campaign
 

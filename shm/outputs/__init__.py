@@ -1,1 +1,1 @@
-"""Where results go beyond the ledger."""
+"""Sending results to InfluxDB, and alerts to their channels."""

@@ -3,14 +3,14 @@
 from contextlib import closing
 
 from shm.config.setup import Setup
-from shm.store.database import Database
+from shm.store.connection import Database
 
 
 def flush_influx(db: Database, setup: Setup) -> None:
-    """One try: what the server does not take stays in the outbox."""
+    """Try once to send the outbox. What the server does not take stays in it."""
     if setup.config.influx is not None:
         from shm.outputs.influx_sender import InfluxSender
 
-        with closing(InfluxSender(db, setup)) as courier:
-            courier.drain()
+        with closing(InfluxSender(db, setup)) as sender:
+            sender.drain()
         db.commit()

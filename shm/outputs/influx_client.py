@@ -16,7 +16,7 @@ from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.client.write.point import Point
 from influxdb_client.rest import ApiException
 
-from ingest.connection import trusting, why_not
+from ingest.connection import describe_failure, tls_context
 from ingest.errors import IngestError
 from shm.config.schema import Influx
 from shm.outputs.influx_points import SensorPoint
@@ -114,12 +114,12 @@ class InfluxWriter:
             yield greeting
         except ApiException as error:
             if error.status == 0:  # How the client reports a fault of TLS.
-                raise Unavailable(f"cannot connect ({why_not(error, 'influx')})") from None
+                raise Unavailable(f"cannot connect ({describe_failure(error, 'influx')})") from None
             advice = _ADVICE.get(error.status, "")
             cause = f"it answered {error.status} ({_reason(error)}). {advice}"
             raise Unavailable(cause.strip(), _wait_s(error.retry_after)) from None
         except (urllib3.exceptions.HTTPError, OSError) as error:
-            raise Unavailable(f"cannot connect ({why_not(error, 'influx')})") from None
+            raise Unavailable(f"cannot connect ({describe_failure(error, 'influx')})") from None
         except IngestError as error:
             raise Unavailable(str(error)) from None
         self._greeting = greeting
@@ -129,7 +129,7 @@ class InfluxWriter:
         if settings.ca_file is not None:
             if not settings.url.lower().startswith("https"):
                 raise Unavailable("ca_file under [influx] needs a url that starts with https://.")
-            trusting(settings.ca_file, "influx")
+            tls_context(settings.ca_file, "influx")
         # The error that such a header raises would quote the token.
         if settings.username is None and not (self._login.isascii() and self._login.isprintable()):
             raise Unavailable("SHM_INFLUX_TOKEN holds a line break or an accent. Copy it again.")

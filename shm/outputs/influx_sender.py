@@ -2,14 +2,14 @@
 
 import logging
 import time
-from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from shm.config.setup import Setup
 from shm.outputs.influx_client import InfluxWriter, Unavailable
 from shm.outputs.influx_points import SensorPoint, points_at
-from shm.store import influx_outbox
-from shm.store.database import Database
+from shm.store import facts, influx_outbox
+from shm.store.connection import Database, is_storage_error
+from shm.util.backoff import Backoff
 
 log = logging.getLogger(__name__)
 
@@ -20,45 +20,58 @@ _LONGEST_ASKED_WAIT_S = 600.0
 
 
 class InfluxSender:
-    """The ledger's own thread calls this, and only when every stored passage has its β."""
+    """Sends the outbox in batches, and removes each once the server has taken it.
 
-    def __init__(
-        self, db: Database, setup: Setup, heartbeat: Callable[[], list[SensorPoint]] = list
-    ) -> None:
+    The ledger's own thread calls it, and only when every stored passage has been assessed.
+    """
+
+    def __init__(self, db: Database, setup: Setup) -> None:
         assert setup.config.influx is not None
-        self._db, self._setup, self._heartbeat = db, setup, heartbeat
-        self._url = setup.config.influx.url
+        self._db, self._setup, self._url = db, setup, setup.config.influx.url
         self._writer = InfluxWriter(setup.config.influx, setup.config.bridge.id)
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._sending: Future[list[tuple[str, str]]] | None = None
         self._tasks: list[influx_outbox.Task] = []
-        self._not_before_s = self._heartbeat_due_s = 0.0
-        self._retry_s = _FIRST_RETRY_S
+        self._backoff = Backoff(_FIRST_RETRY_S, _LONGEST_RETRY_S)
+        self._heartbeat: list[SensorPoint] | None = []
+        """Empty at first, so that the server is tried even if nothing waits."""
+        self._heartbeat_due_s = 0.0
         self.trouble = ""
 
-    def beat_soon(self) -> None:
+    @property
+    def heartbeat_due(self) -> bool:
+        """Whether a heartbeat is wanted, and could go out at the next step."""
+        idle = self._sending is None or self._sending.done()
+        return idle and self._backoff.ready and time.monotonic() >= self._heartbeat_due_s
+
+    def request_heartbeat(self) -> None:
         self._heartbeat_due_s = 0.0
 
+    def add_heartbeat(self, points: list[SensorPoint]) -> None:
+        """Send these points with the next batch. They are not kept if that fails."""
+        self._heartbeat, self._heartbeat_due_s = points, time.monotonic() + _HEARTBEAT_S
+
     def step(self) -> bool:
-        """Never blocks. Returns whether the outbox shrank, which is then to be committed."""
+        """Collect the last batch and start the next, and tell whether there is something to commit.
+
+        It never blocks.
+        """
         delivered = self._sending is not None and self._sending.done() and self._collect()
-        now_s = time.monotonic()
-        if self._sending is None and now_s >= self._not_before_s:
+        if self._sending is None and self._backoff.ready:
             self._tasks = influx_outbox.oldest(self._db, _PASSAGES_A_BATCH)
             deleted = [task.time_ns for task in self._tasks if task.action == "delete"]
             # Whatever stands at a deleted time now must be written again after it.
             times_ns = dict.fromkeys(task.time_ns for task in self._tasks)
-            points = [p for at_ns in times_ns for p in points_at(self._db, self._setup, at_ns)]
-            if beating := now_s >= self._heartbeat_due_s:
-                self._heartbeat_due_s = now_s + _HEARTBEAT_S
-                points += self._heartbeat()
-            if self._tasks or beating:
-                self._sending = self._thread.submit(self._send, deleted, points)
+            points = [point for at_ns in times_ns for point in self._points_at(at_ns)]
+            heartbeat, self._heartbeat = self._heartbeat, None
+            if self._tasks or heartbeat is not None:
+                self._sending = self._thread.submit(self._send, deleted, points + (heartbeat or []))
         return delivered
 
     def drain(self, most_s: float = float("inf")) -> None:
         """Send until the outbox is empty, the server fails, or the time is up."""
-        deadline_s, self._not_before_s = time.monotonic() + most_s, 0.0
+        deadline_s = time.monotonic() + most_s
+        self._backoff.reset()
         self.step()
         while self._sending is not None and time.monotonic() < deadline_s:
             wait([self._sending], timeout=0.2)
@@ -67,6 +80,17 @@ class InfluxSender:
     def close(self) -> None:
         self._thread.shutdown()
         self._writer.close()
+
+    def _points_at(self, time_ns: int) -> list[SensorPoint]:
+        """Build a passage's points. One that fails is counted, and holds up no other."""
+        try:
+            return points_at(self._db, self._setup, time_ns)
+        except Exception as error:
+            if is_storage_error(error):
+                raise
+            log.exception("a passage's points for InfluxDB cannot be built; please report it")
+            self._count_refused(1, f"a fault in bridge-shm ({error!r}).")
+            return []
 
     def _send(self, deleted: list[int], points: list[SensorPoint]) -> list[tuple[str, str]]:
         for time_ns in deleted:
@@ -82,20 +106,22 @@ class InfluxSender:
             if str(error) != self.trouble:
                 log.warning("waiting for InfluxDB at %s; results are kept: %s", self._url, error)
             self.trouble = str(error)
-            asked_s = min(error.retry_after_s, _LONGEST_ASKED_WAIT_S)
-            self._not_before_s = time.monotonic() + max(self._retry_s, asked_s)
-            self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
-            self.beat_soon()
+            self._backoff.fail(at_least_s=min(error.retry_after_s, _LONGEST_ASKED_WAIT_S))
+            self.request_heartbeat()
             return False
         if self.trouble:
             log.info("InfluxDB at %s is taking results again", self._url)
-        self.trouble, self._retry_s = "", _FIRST_RETRY_S
+        self.trouble = ""
+        self._backoff.reset()
         influx_outbox.remove(self._db, self._tasks)
         if refused:
-            self._db.count("refused_points", len(refused))
-            self._db.put("last_refusal", refused[-1][1])
+            self._count_refused(len(refused), refused[-1][1])
             log.error("InfluxDB refused %d points, such as %s: %s", len(refused), *refused[-1])
         if self._writer.created_database:
             self._writer.created_database = False
             influx_outbox.add_everything(self._db)
         return bool(self._tasks or refused)
+
+    def _count_refused(self, points: int, reason: str) -> None:
+        self._db.count(facts.REFUSED_POINTS, points)
+        self._db.put(facts.LAST_REFUSAL, reason)

@@ -1,4 +1,7 @@
-"""The ways out for a notice. An address may hold a token, so no message shows one."""
+"""Sending a notification by MQTT, webhook or Apprise.
+
+An address may hold a token, so no message shows one.
+"""
 
 import json
 import logging
@@ -14,13 +17,13 @@ from shm.config.setup import Setup
 from shm.errors import ShmError
 
 Channel = Callable[[Notification], None]
-"""Returns once the notice is delivered, or raises Undelivered."""
+"""Returns once the notification is delivered, or raises `DeliveryError`."""
 
 _TIMEOUT_S = 5.0
 
 
 class DeliveryError(Exception):
-    pass
+    """A channel did not take a notification."""
 
 
 def channels_of(setup: Setup) -> dict[str, Channel]:
@@ -38,15 +41,15 @@ def channels_of(setup: Setup) -> dict[str, Channel]:
     return channels
 
 
-def _publish(setup: Setup, notice: Notification) -> None:
+def _publish(setup: Setup, notification: Notification) -> None:
     topic = f"shm/{setup.config.bridge.id}/alerts"
     try:
-        send_one(setup.broker(), topic, json.dumps(notice).encode(), _TIMEOUT_S)
+        send_one(setup.broker(), topic, json.dumps(notification).encode(), _TIMEOUT_S)
     except IngestError as error:
         raise DeliveryError(" ".join(str(error).split())) from None
 
 
-def _post(url: str, notice: Notification) -> None:
+def _post(url: str, notification: Notification) -> None:
     import urllib3
 
     parts, headers = urlsplit(url), {"Content-Type": "application/json"}
@@ -55,7 +58,7 @@ def _post(url: str, notice: Notification) -> None:
         headers |= urllib3.make_headers(basic_auth=login, basic_auth_encoding="utf-8")
     try:
         with urllib3.PoolManager(timeout=_TIMEOUT_S, retries=False) as pool:
-            body = json.dumps(notice)
+            body = json.dumps(notification)
             answer = pool.request("POST", url, body=body, headers=headers, preload_content=False)
             answer.close()
     except urllib3.exceptions.HTTPError as error:
@@ -77,12 +80,13 @@ def _through_apprise(url: str, number: int) -> Channel:
             "Check apprise under [alerts] and SHM_ALERT_URLS; mail is mailtos://USER:PASSWORD@HOST."
         )
 
-    def send(notice: Notification) -> None:
+    def send(notification: Notification) -> None:
         kinds = {"firing": apprise.NotifyType.WARNING, "resolved": apprise.NotifyType.SUCCESS}
+        rule = notification["rule"].replace("_", " ")
         if not notifier.notify(
-            notice["message"],
-            f"{notice['bridge']}: {notice['rule'].replace('_', ' ')} ({notice['state']})",
-            kinds.get(notice["state"], apprise.NotifyType.INFO),
+            notification["message"],
+            f"{notification['bridge']}: {rule} ({notification['state']})",
+            kinds.get(notification["state"], apprise.NotifyType.INFO),
             apprise.NotifyFormat.TEXT,
         ):
             service = url.partition("://")[0]

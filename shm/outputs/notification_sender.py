@@ -1,4 +1,4 @@
-"""Emptying the alerts' outbox, each channel on a thread of its own: none delays another."""
+"""Sending alerts' notifications, each channel on a thread of its own: none delays another."""
 
 import json
 import logging
@@ -8,7 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from shm.outputs.notification_channels import Channel, DeliveryError
 from shm.store import notification_outbox
-from shm.store.database import Database
+from shm.store.connection import Database
+from shm.util.backoff import Backoff
 
 log = logging.getLogger(__name__)
 
@@ -16,19 +17,24 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 1.0, 60.0
 
 
 class NotificationSender:
-    """The ledger's own thread calls this, and only when every notice in it is committed."""
+    """Sends each channel's notifications in order, and removes each once it is delivered.
+
+    The ledger's own thread calls it, and only when every queued notification is committed.
+    """
 
     def __init__(self, db: Database, channels: Mapping[str, Channel]) -> None:
         self._db, self._channels = db, channels
         self._threads = ThreadPoolExecutor(max_workers=len(channels) or 1)
         self._sending: dict[str, tuple[tuple[int, str], Future[None]]] = {}
-        self._retries: dict[str, tuple[float, float]] = {}
-        """When a channel may be tried again, and how long it was left for."""
+        self._backoffs = {name: Backoff(_FIRST_RETRY_S, _LONGEST_RETRY_S) for name in channels}
         self._delivered: dict[str, tuple[int, str]] = {}
         self.troubles: dict[str, str] = {}
 
     def step(self) -> bool:
-        """Never blocks. Returns whether the outbox shrank, which is then to be committed."""
+        """Collect deliveries and start the next, and tell whether there is something to commit.
+
+        It never blocks.
+        """
         done = [name for name, (_, sending) in self._sending.items() if sending.done()]
         delivered = [name for name in done if self._collect(name)]
         for name, (number, text) in notification_outbox.oldest(self._db).items():
@@ -36,14 +42,13 @@ class NotificationSender:
                 # Its removal was not committed, as when the disk is full.
                 notification_outbox.remove(self._db, number)
                 delivered.append(name)
-            elif (
-                name not in self._sending and time.monotonic() >= self._retries.get(name, (0, 0))[0]
-            ):
+            elif name not in self._sending and self._backoffs[name].ready:
                 sending = self._threads.submit(self._channels[name], json.loads(text))
                 self._sending[name] = (number, text), sending
         return bool(delivered)
 
     def drain(self, most_s: float) -> None:
+        """Send until nothing more can be sent, or the time is up."""
         deadline_s = time.monotonic() + most_s
         self.step()
         while self._sending and time.monotonic() < deadline_s:
@@ -54,11 +59,12 @@ class NotificationSender:
         self._threads.shutdown(wait=False)
 
     def _collect(self, name: str) -> bool:
-        notice, sending = self._sending.pop(name)
+        """Take the outcome of a channel's delivery, and tell whether it succeeded."""
+        queued, sending = self._sending.pop(name)
         if (error := sending.exception()) is None:
-            notification_outbox.remove(self._db, notice[0])
-            self._delivered[name] = notice
-            self._retries.pop(name, None)
+            notification_outbox.remove(self._db, queued[0])
+            self._delivered[name] = queued
+            self._backoffs[name].reset()
             if self.troubles.pop(name, None):
                 log.info("alerts reach %s again", name)
             return True
@@ -66,6 +72,5 @@ class NotificationSender:
         if name not in self.troubles:
             log.warning("an alert for %s is kept, to be tried again: %s", name, trouble)
         self.troubles[name] = trouble
-        left_s = min(2 * self._retries.get(name, (0, 0))[1], _LONGEST_RETRY_S) or _FIRST_RETRY_S
-        self._retries[name] = time.monotonic() + left_s, left_s
+        self._backoffs[name].fail()
         return False

@@ -1,1 +1,1 @@
-"""From frames to β. `monitor.py` has the steps in order."""
+"""From passages to cycles, damage and β. Start with monitor.py, which has the steps in order."""

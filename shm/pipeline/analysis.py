@@ -1,6 +1,5 @@
 """One passage: its class, the strain where no gauge is, and every sensor's cycles."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -23,7 +22,7 @@ from shm.store.passages import PassageRecord, SensorResult, Source
 
 @dataclass(frozen=True)
 class VirtualSensing:
-    """What the permanent gauges say of a passage."""
+    """A passage's class and estimates, which come from its permanent gauges."""
 
     label: Label
     estimates: dict[str, Estimate]
@@ -33,8 +32,16 @@ class VirtualSensing:
     """To be handed to the next passage."""
 
 
+@dataclass(frozen=True)
+class AnalysedPassage:
+    """All that the ledger keeps of a passage, beside its strain."""
+
+    record: PassageRecord
+    results: dict[str, SensorResult]
+
+
 class _Counted(NamedTuple):
-    """A `Result` whose cycles are not yet binned."""
+    """A `SensorResult` whose cycles are not yet binned."""
 
     cycles_ue: Cycles
     health: Health
@@ -43,7 +50,40 @@ class _Counted(NamedTuple):
     trusted: bool
 
 
+def analyse(
+    passage: Passage,
+    setup: Setup,
+    sensors: Sequence[Sensor],
+    model: Model | None,
+    model_name: str | None,
+    suspicion: Mapping[str, int],
+) -> AnalysedPassage:
+    """Classify a passage, estimate the strain where no gauge works, and count all cycles."""
+    sensing = classify_and_estimate(passage, sensors, model, suspicion)
+    record = PassageRecord(
+        start_ns=passage.start_ns,
+        end_ns=passage.end_ns,
+        track=sensing.label.track,
+        load_class=sensing.label.load_class,
+        incomplete=passage.incomplete,
+        overlap=passage.overlap,
+        thinned=passage.thinned,
+        unfamiliar=sensing.unfamiliar,
+        model=model_name,
+        residue=setup.config.reliability.residue,
+        suspicion=sensing.suspicion,
+    )
+    return AnalysedPassage(record, count_passage(passage, setup, sensors, sensing))
+
+
+def missed_by_all(passage: Passage) -> AnalysedPassage:
+    """Describe a passage that could not be analysed, so that it still counts as a train."""
+    record = PassageRecord(passage.start_ns, passage.end_ns, incomplete=passage.incomplete)
+    return AnalysedPassage(record, {})
+
+
 def sum_ue3(strain_ue: FloatArray) -> float:
+    """Return Σ n·ε³ of a strain history, by which the estimators weigh their errors."""
     return count_cycles(strain_ue).damage()
 
 
@@ -53,7 +93,10 @@ def classify_and_estimate(
     model: Model | None,
     suspicion: Mapping[str, int] | None = None,
 ) -> VirtualSensing:
-    """`suspicion` is the last passage's. No virtual sensor's column is read."""
+    """Classify a passage, and estimate the virtual sensors and the gauges that have failed.
+
+    `suspicion` is the last passage's. No virtual sensor's column is read.
+    """
     permanent = [sensor for sensor in sensors if not sensor.virtual]
     working = {s.id for s in permanent if passage.health_of(s.id) is Health.OK}
     if model is None or not working & set(model.permanent):
@@ -64,45 +107,33 @@ def classify_and_estimate(
     strain_ue = passage.columns([name if name in working else "" for name in model.permanent])
     suspected = np.array([(suspicion or {}).get(name, 0) for name in model.permanent])
     whole = not (passage.incomplete or passage.thinned)
-    reading = model.read(strain_ue, not passage.overlap, whole, suspected)
-    levels = {n: v for n, v in zip(model.permanent, reading.suspicion.tolist(), strict=True) if v}
+    classification = model.classify(strain_ue, not passage.overlap, whole, suspected)
+    levels = {
+        n: v for n, v in zip(model.permanent, classification.suspicion.tolist(), strict=True) if v
+    }
     inconsistent = frozenset(name for name in working if levels.get(name) == INCONSISTENT)
     estimates = {
-        sensor.id: model.estimate(strain_ue, reading, sensor.id, sum_ue3)
+        sensor.id: model.estimate(strain_ue, classification, sensor.id, sum_ue3)
         for sensor in sensors
         if sensor.id in model.gauges and sensor.id not in working - inconsistent
     }
-    return VirtualSensing(reading.label, estimates, inconsistent, reading.unfamiliar, levels)
+    return VirtualSensing(
+        classification.label, estimates, inconsistent, classification.unfamiliar, levels
+    )
 
 
 def count_passage(
-    passage: Passage,
-    setup: Setup,
-    sensors: Sequence[Sensor],
-    sensing: VirtualSensing,
-    model: str | None,
-) -> tuple[PassageRecord, dict[str, SensorResult]]:
-    entry = PassageRecord(
-        passage.start_ns,
-        passage.end_ns,
-        sensing.label.track,
-        sensing.label.load_class,
-        passage.incomplete,
-        passage.overlap,
-        passage.thinned,
-        sensing.unfamiliar,
-        model,
-        setup.config.reliability.residue,
-        json.dumps(sensing.suspicion),
-    )
+    passage: Passage, setup: Setup, sensors: Sequence[Sensor], sensing: VirtualSensing
+) -> dict[str, SensorResult]:
+    """Count each sensor's cycles, from its gauge or its estimate, and bin them."""
     fitted = [s for s in sensors if s.virtual or s.id in passage.channels]
     residue = setup.config.reliability.residue
-    found = {sensor.id: _counted(passage, sensor, sensing, residue) for sensor in fitted}
+    found = {sensor.id: _count_sensor(passage, sensor, sensing, residue) for sensor in fitted}
     counted = [each for each in found.values() if isinstance(each, _Counted)]
     gates_ue = [_gate_ue(setup, s) for s in fitted if isinstance(found[s.id], _Counted)]
     spectra = iter(Spectrum.of_each([each.cycles_ue for each in counted], gates_ue))
-    return entry, {
-        name: SensorResult(*each[1:], next(spectra))
+    return {
+        name: SensorResult(each.health, each.source, each.load_error, each.trusted, next(spectra))
         if isinstance(each, _Counted)
         else SensorResult(each)
         for name, each in found.items()
@@ -117,14 +148,14 @@ def spectrum_of(strain_ue: FloatArray, setup: Setup, sensor: Sensor) -> Spectrum
 def _gate_ue(setup: Setup, sensor: Sensor) -> float:
     if not setup.config.reliability.gate_mpa:
         return 0.0
-    pricing = setup.pricing(sensor)
-    return pricing.gate_mpa / pricing.mpa_per_ue
+    properties = setup.properties(sensor)
+    return properties.gate_mpa / properties.mpa_per_ue
 
 
-def _counted(
+def _count_sensor(
     passage: Passage, sensor: Sensor, sensing: VirtualSensing, residue: Residue
 ) -> _Counted | Health:
-    """The sensor's cycles, or the reason that it has none."""
+    """Count a sensor's cycles, or return the reason that it has none."""
 
     def measured(health: Health) -> _Counted:
         strain_ue = passage.strain_ue[:, passage.channels.index(sensor.id)]

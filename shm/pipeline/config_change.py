@@ -1,54 +1,80 @@
-"""Whether a config fits the state folder that it is used with."""
+"""What follows when a ledger is used with another config than before."""
 
 from collections import Counter
+from dataclasses import dataclass
 
-from shm.config.schema import UNNAMED
+from shm.alerts.beta_rules import BetaLimits
 from shm.config.setup import Setup
-from shm.errors import ShmError
+from shm.config.state_check import require_matching_state
 from shm.intake.segmentation import segmentation_key
-from shm.store import influx_outbox, passages, replay_journal
-from shm.store.database import Database
+from shm.store import checkpoints, facts, influx_outbox, passages, replay_journal
+from shm.store.connection import Database
+
+# Raise this when a correction changes stored assessments: they are then worked out again.
+_METHOD = 1
 
 
-def check(db: Database, setup: Setup) -> None:
-    config, earlier = setup.config, db.get("setup")
-    owner = earlier["config"]["bridge"]["id"] if earlier else UNNAMED
-    if owner not in (UNNAMED, config.bridge.id) and db.get("samples"):
-        raise ShmError(
-            f'{setup.state}: it holds the bridge "{owner}", and the config is of '
-            f'"{config.bridge.id}".\n'
-            "Give each bridge its own --state, or correct id under [bridge]."
-        )
-    modulus_gpa = db.get("stress_modulus_gpa", config.signal.modulus_gpa)
-    if modulus_gpa != config.signal.modulus_gpa:
-        raise ShmError(
-            f"{setup.state}: it holds data logged as stress, stored at modulus_gpa = "
-            f"{modulus_gpa:g}; another modulus would scale it wrongly.\n"
-            "Keep that modulus under [signal], and use stress_factor to scale a sensor."
-        )
+@dataclass(frozen=True)
+class ConfigChange:
+    """How a config differs from the one that the stored assessments were worked out with."""
+
+    differs: bool = False
+    basis: bool = False
+    """The figures differ, so all history has to be assessed again."""
+    limits: bool = False
+    """The alert limits differ, so the present figures have to be checked again."""
+
+    @property
+    def affects_alerts(self) -> bool:
+        return self.basis or self.limits
 
 
-def apply_config(db: Database, setup: Setup) -> None:
-    """Make this the config that the state remembers."""
-    check(db, setup)
-    db.put("setup", setup.record())
-    if db.get("cutting") != (cutting := segmentation_key(setup.config)):
-        _seal(db)
-        db.put("cutting", cutting)
+def change_since_assessed(db: Database, setup: Setup) -> ConfigChange:
+    record = db.get(facts.ASSESSED_SETUP)
+    if record is None or db.get(facts.ASSESSMENT_METHOD) != _METHOD:
+        return ConfigChange(differs=True, basis=True, limits=True)
+    if record == setup.record():
+        return ConfigChange()
+    earlier = Setup.from_record(record, setup.state)
+    return ConfigChange(
+        differs=True,
+        basis=earlier.basis != setup.basis,
+        limits=BetaLimits.of(earlier.config) != BetaLimits.of(setup.config),
+    )
+
+
+def mark_assessed(db: Database, setup: Setup, change: ConfigChange) -> ConfigChange:
+    """Record that the assessments now rest on this config, and return the change that is left."""
+    if change.differs:
+        db.put(facts.ASSESSED_SETUP, setup.record())
+        db.put(facts.ASSESSMENT_METHOD, _METHOD)
+    return ConfigChange()
+
+
+def apply_config(db: Database, setup: Setup) -> ConfigChange:
+    """Make this the config that the ledger remembers, and return what is to be assessed again."""
+    require_matching_state(db, setup)
+    if (record := db.get(facts.SETUP)) is not None:
+        earlier = Setup.from_record(record, setup.state)
+        if segmentation_key(earlier.config) != segmentation_key(setup.config):
+            _finalize_passages(db)
+    db.put(facts.SETUP, setup.record())
     influx = setup.config.influx
-    target = influx and [influx.url, influx.org, influx.database, setup.config.bridge.id]
-    if target and target != db.get("influx"):
+    bridge = setup.config.bridge.id
+    target = [influx.url, influx.org, influx.database, bridge] if influx else None
+    if target and target != db.get(facts.INFLUX_TARGET):
         influx_outbox.add_everything(db)
-    db.put("influx", target)
+    db.put(facts.INFLUX_TARGET, target)
+    return change_since_assessed(db, setup)
 
 
-def _seal(db: Database) -> None:
-    """Cut again by other rules, or for other sensors, a passage would lose what it had."""
+def _finalize_passages(db: Database) -> None:
+    """Keep what is stored from being segmented again: by other rules it would lose what it had."""
     replay_journal.clear(db)
-    if db.get("paused"):
+    if db.get(facts.PAUSED):
         for number, _ in passages.tentative(db):
             passages.set_tentative(db, number, False)
-        dismissed = Counter(db.get("dismissed", {})) + Counter(db.get("tentatively_dismissed", {}))
-        db.put("dismissed", dismissed)
-        db.put("tentatively_dismissed", {})
-        db.execute("DELETE FROM snapshots")
+        tentative = db.get(facts.TENTATIVELY_DISMISSED)
+        db.put(facts.DISMISSED, db.get(facts.DISMISSED) + tentative)
+        db.put(facts.TENTATIVELY_DISMISSED, Counter())
+        checkpoints.delete_snapshot(db)

@@ -1,152 +1,102 @@
-"""The one path of the data, for files and for the live stream alike."""
+"""The chain from a frame to β and its alerts. Files and the live stream both run through it."""
 
-import logging
-from collections.abc import Callable, Sequence
-
-from estimators.model import Model
 from ingest.frame import Frame
 from ingest.passage import Passage
-from ingest.segment import Event, Observed
-from ingest.segment.settings import SHORT_GAP_NS
 from shm.alerts.rules import AlertRules
-from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.errors import ShmError
-from shm.intake.backfill import Change
-from shm.intake.intake import Intake
-from shm.pipeline.analysis import classify_and_estimate, count_passage
+from shm.intake.intake import Batch, Intake
+from shm.pipeline.analyser import PassageAnalyser
 from shm.pipeline.assessment import DamageAssessor
-from shm.pipeline.config_change import apply_config
-from shm.pipeline.precomputed import Briefing, grounds_of
+from shm.pipeline.config_change import apply_config, mark_assessed
+from shm.pipeline.faults import FaultGuard
+from shm.pipeline.model_in_use import ModelInUse
+from shm.pipeline.precomputed import Precomputed
 from shm.pipeline.recorder import PassageRecorder
-from shm.store import models, passages
-from shm.store.database import Database
-from shm.store.intervals import Intervals
-from shm.store.passages import PassageRecord, SensorResult
-from shm.store.replay_journal import LAST_NS, EmittedEvent
+from shm.store import influx_outbox, waveforms
+from shm.store.connection import Database
 
-log = logging.getLogger(__name__)
-
-_MOST_LATE_BYTES = 16 * 2**20
 _TEMPORARY_REPLAY_MB = 32.0
 
 
 class Monitor:
-    def __init__(self, db: Database, setup: Setup) -> None:
-        self._db, self._setup = db, setup
-        apply_config(db, setup)
-        self._intake = Intake(
-            db, setup.config, setup.config.store.replay_mb if setup.state else _TEMPORARY_REPLAY_MB
-        )
-        self.foresight = self._intake.foresight
-        self._observed = Intervals(db, "observed")
-        self._tally = DamageAssessor(db, setup)
-        self.judge = AlertRules(db, setup)
-        self._register = PassageRecorder(db, setup, self._tally, self._examine)
-        self._model: Model | None = None
-        self._model_name: str | None = None
-        self._unreadable_model: str | None = None
-        self._paused: bool = db.get("paused", False)
-        self._take_up(models.newest_name(setup.state))
+    """Runs one bridge's stages in order. Each stage returns its result, and calls no other."""
 
-    @property
-    def sensors(self) -> tuple[Sensor, ...]:
-        return self._intake.sensors
-
-    @property
-    def heard(self) -> list[str]:
-        return self._intake.heard
+    def __init__(
+        self,
+        db: Database,
+        setup: Setup,
+        model: ModelInUse | None = None,
+        faults: FaultGuard | None = None,
+    ) -> None:
+        """Resume from the last commit. The service passes what must outlast a rollback."""
+        self._db, self.setup, self._faults = db, setup, faults or FaultGuard()
+        self._config_change = apply_config(db, setup)
+        self.precomputed = Precomputed()
+        replay_mb = setup.config.store.replay_mb if setup.state else _TEMPORARY_REPLAY_MB
+        self.intake = Intake(db, setup.config, replay_mb, self.precomputed.steps)
+        model = model or ModelInUse(setup.state)
+        self.analyser = PassageAnalyser(db, setup, model, self.precomputed, self._faults)
+        self.recorder = PassageRecorder(db, setup)
+        self._assessor = DamageAssessor(db, setup.basis, self._faults)
+        self.alerts = AlertRules(db, setup)
 
     def feed(self, frame: Frame) -> list[Passage]:
-        """Frames → passages, each with its gauges' health."""
-        found = self._go_on(self._intake.feed(frame))
-        return found + (self.catch_up() if self._intake.late_bytes > _MOST_LATE_BYTES else [])
+        """Take in a frame, and store and return the passages that it completes."""
+        return self._record(self.intake.feed(frame))  # map, de-duplicate, reorder, segment
 
-    def _examine(self, passage: Passage) -> tuple[PassageRecord, dict[str, SensorResult]]:
-        """Passage → class → virtual strain → cycles."""
-        suspicion = passages.suspicion_before(self._db, passage.end_ns, self._model_name)
-        grounds = grounds_of(self._model_name, suspicion, len(self.sensors))
-        if (within_calibration := self.foresight.recall(passage, grounds)) is not None:
-            return within_calibration
-        sensing = classify_and_estimate(passage, self.sensors, self._model, suspicion)
-        return count_passage(passage, self._setup, self.sensors, sensing, self._model_name)
+    def _record(self, batches: list[Batch]) -> list[Passage]:
+        stored = []
+        for batch in batches:
+            for change in self.recorder.reconcile_tentative(batch):
+                if isinstance(change, Passage):
+                    self._use_newest_model()
+                    analysed = self.analyser.analyse(change, self.intake.sensors)  # class, cycles
+                    self.recorder.add(analysed, change, batch.tentative)
+                    stored.append(change)
+                else:
+                    self.recorder.apply(change, batch.tentative)
+        return stored
 
-    def commit(self, announce: Callable[[], None] | None = None) -> None:
-        """Cycles → β → alerts; then results, outbox and the segmenter's place, all or nothing."""
-        self.catch_up()
-        self._register.delete_stale_points()
-        self._tally.update(self.sensors, self.judge)
-        if announce is not None:
-            announce()
-        self._intake.save()
-        self._db.put("paused", self._paused)
-        if not self._paused and (health := self._intake.health()):
-            self._db.put("health_at_rest", health)
+    def assess(self) -> None:
+        """Work out damage and β for what has been stored, and check the alert rules."""
+        self.resegment()
+        self._use_newest_model()
+        sensors, change = self.intake.sensors, self._config_change
+        names = [sensor.id for sensor in sensors]
+        changed_ns = self.recorder.flush()
+        for update in self._assessor.update(names, changed_ns, change.basis):  # damage, β
+            with self._faults.around("the alert rules", update.record.end_ns):
+                self.alerts.check(update, sensors)
+            if self.setup.config.influx is not None:
+                influx_outbox.add(self._db, "write", update.record.start_ns)
+        with self._faults.around("the alert rules", self._assessor.last_end_ns):
+            if change.affects_alerts:
+                self.alerts.recheck(self._assessor.latest(names))
+            if change.affects_alerts or changed_ns is not None:
+                self.alerts.finish(sensors, self._assessor.time_without_trains())
+        self.alerts.report_faults(self._faults.take())
+        self._config_change = mark_assessed(self._db, self.setup, change)
+
+    def commit(self) -> None:
+        """Assess, then make results, alerts, outbox and the intake's state durable together."""
+        self.assess()
+        self.intake.save()
         self._db.commit()
 
-    def catch_up(self) -> list[Passage]:
-        """Cut the data that came late, with what lay around it."""
-        if not self._intake.late_bytes:
-            return []
-        if self._paused:
-            self._register.settle([], tentative=False)
-        found = self._record(self._intake.catch_up(), tentative=False)
-        return found + (self._count_what_is_open() if self._paused else [])
-
     def pause(self) -> list[Passage]:
-        """The data has stopped: count what is open, to be replaced if the data goes on."""
-        found = self._go_on(self._intake.stop_waiting()) + self.catch_up()
-        self._paused = True
-        return found + self._count_what_is_open()
+        """Store what is open as tentative, because the data has stopped."""
+        return self._record(self.intake.pause())
 
-    def shed(self) -> None:
-        """After `commit`: give up the memory that can be read again."""
-        self._tally.shed()
+    def resegment(self) -> list[Passage]:
+        """Store the passages of the samples that came late."""
+        return self._record(self.intake.resegment())
 
-    def briefing(self) -> Briefing:
-        """For a worker that is to look ahead."""
-        names, name = [sensor.id for sensor in self.sensors], self._model_name
-        suspicion = passages.suspicion_before(self._db, LAST_NS, name)
-        return Briefing(self._setup, names, self._intake.state, self._model, name, suspicion)
+    def drop_cache(self) -> None:
+        """Free the memory that can be read again from the ledger. Call it after `commit`."""
+        self._assessor.drop_cache()
 
-    def _go_on(self, events: list[Event]) -> list[Passage]:
-        closed = not all(isinstance(event, Observed) for event in events)
-        if self._paused and (closed or (events and self._intake.settled)):
-            self._paused = False
-            events = self._register.settle(events, tentative=False)
-        return self._record(events, tentative=False)
-
-    def _count_what_is_open(self) -> list[Passage]:
-        events, health = self._intake.if_ended()
-        self._db.put("health_at_rest", health or self._db.get("health_at_rest", {}))
-        return self._record(self._register.settle(events, tentative=True), tentative=True)
-
-    def _record(self, changes: Sequence[Change], tentative: bool) -> list[Passage]:
-        for change in changes:
-            if isinstance(change, Observed):
-                new_ns = self._observed.add(change.start_ns, change.end_ns, SHORT_GAP_NS)
-                if new_ns is not None:
-                    self._tally.changed_from(new_ns)
-            elif isinstance(change, Passage):
-                self._notice_new_model()
-                self._register.enter(change, tentative)
-            elif isinstance(change, EmittedEvent):
-                self._register.take_back(change)
-            else:
-                self._register.dismiss(change, tentative)
-        return [change for change in changes if isinstance(change, Passage)]
-
-    def _notice_new_model(self) -> None:
-        name = models.newest_name(self._setup.state)
-        if name not in (self._model_name, self._unreadable_model):
-            try:
-                self._take_up(name)
-                log.info("using model %s", name)
-            except ShmError as error:
-                self._unreadable_model = name
-                log.error("going on with the model in use: %s", error)
-
-    def _take_up(self, name: str | None) -> None:
-        if name is not None and self._setup.state is not None:
-            self._model, self._model_name = models.load(self._setup.state, name), name
-            self._register.fill_in()
+    def _use_newest_model(self) -> None:
+        """Take up a new model, and give the kept passages from before any their estimates."""
+        if self.analyser.refresh_model():
+            for number, passage in waveforms.stored(self._db, unclassified_only=True):
+                self.recorder.amend(number, self.analyser.analyse(passage, self.intake.sensors))

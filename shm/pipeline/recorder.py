@@ -1,91 +1,117 @@
-"""Entering passages in the ledger, and taking them out again when later data corrects them."""
+"""Storing passages in the ledger, and retracting them when later data corrects them."""
 
 from collections import Counter
-from collections.abc import Callable
 
 from ingest.passage import Passage
-from ingest.segment import Dismissed, Event
+from ingest.segment import Dismissed, Observed
+from ingest.segment.settings import SHORT_GAP_NS
 from shm.config.setup import Setup
-from shm.pipeline.assessment import DamageAssessor
-from shm.store import influx_outbox, passages, waveforms
-from shm.store.database import Database
+from shm.intake.backfill import Change
+from shm.intake.intake import Batch
+from shm.pipeline.analysis import AnalysedPassage
+from shm.store import facts, influx_outbox, passages, waveforms
+from shm.store.connection import Database
+from shm.store.intervals import Intervals
 from shm.store.passages import PassageRecord, SensorResult
 from shm.store.replay_journal import EmittedEvent
 
-Examine = Callable[[Passage], tuple[PassageRecord, dict[str, SensorResult]]]
-
 
 class PassageRecorder:
-    """What was closed only because the data stopped is `tentative`, until the data goes on."""
+    """Writes the intake's changes to the ledger, and remembers the earliest time they touch."""
 
-    def __init__(self, db: Database, setup: Setup, tally: DamageAssessor, examine: Examine) -> None:
-        self._db, self._setup, self._tally, self._examine = db, setup, tally, examine
-        self._withdrawn: dict[int, set[str]] = {}
+    def __init__(self, db: Database, setup: Setup) -> None:
+        self._db, self._setup = db, setup
+        self._observed = Intervals(db, "observed")
+        self._changed_ns: int | None = None
+        self._deleted_points: dict[int, set[str]] = {}
 
-    def enter(self, passage: Passage, tentative: bool) -> None:
-        number = passages.insert(self._db, *self._examine(passage), tentative)
-        if self._setup.state is not None:
-            waveforms.insert(self._db, number, passage, self._setup.config.store.raw_mb)
-        self._tally.changed_from(passage.end_ns)
+    def reconcile_tentative(self, batch: Batch) -> list[Change]:
+        """Return the changes of a batch that are not stored yet.
 
-    def take_back(self, verdict: EmittedEvent) -> None:
-        if verdict.reason is not None:
-            dismissed = Counter(self._db.get("dismissed", {}))
-            self._db.put("dismissed", dismissed - Counter([verdict.reason]))
-        for number, entry in passages.starting_at(self._db, verdict.start_ns):
-            if (entry.end_ns, entry.confirmed) == (verdict.end_ns, verdict.reason is None):
-                self._withdraw(number, entry)
-                return
+        If it replaces the tentative passages, those that it repeats are kept, and the rest deleted.
+        """
+        changes = list(batch.changes)
+        if not batch.replaces_tentative:
+            return changes
+        found = {(each.start_ns, each.end_ns, each.incomplete): each for each in batch.passages}
+        for number, record in passages.tentative(self._db):
+            same = found.get((record.start_ns, record.end_ns, record.incomplete))
+            if same is not None and record.confirmed:
+                changes = [change for change in changes if change is not same]
+                passages.set_tentative(self._db, number, batch.tentative)
+            else:
+                self._delete(number, record)
+        self._db.put(facts.TENTATIVELY_DISMISSED, Counter())
+        return changes
 
-    def dismiss(self, event: Dismissed, tentative: bool) -> None:
-        name = "tentatively_dismissed" if tentative else "dismissed"
-        self._db.put(name, Counter(self._db.get(name, {})) + Counter([event.reason]))
+    def add(self, analysed: AnalysedPassage, strain: Passage | None, tentative: bool) -> None:
+        """Store a passage with its results, and its strain if there is a state to keep it in."""
+        number = passages.insert(self._db, analysed.record, analysed.results, tentative)
+        if self._setup.state is not None and strain is not None:
+            waveforms.insert(self._db, number, strain, self._setup.config.store.raw_mb)
+        self._mark_changed(analysed.record.end_ns)
+
+    def amend(self, number: int, analysed: AnalysedPassage) -> None:
+        """Give a stored passage the class and the estimates that a model has found for it."""
+        if analysed.record.model is not None:
+            passages.amend(self._db, number, analysed.record, analysed.results)
+            self._mark_changed(analysed.record.end_ns)
+
+    def apply(self, change: Observed | Dismissed | EmittedEvent, tentative: bool) -> None:
+        """Store observed time or a dismissed event, or retract an earlier event."""
+        if isinstance(change, Observed):
+            new_ns = self._observed.add(change.start_ns, change.end_ns, SHORT_GAP_NS)
+            if new_ns is not None:
+                self._mark_changed(new_ns)
+        elif isinstance(change, Dismissed):
+            self._dismiss(change, tentative)
+        else:
+            self._retract(change)
+
+    def flush(self) -> int | None:
+        """Return the earliest time that has changed since the last call, if any has.
+
+        It also queues for deletion the InfluxDB points that nothing will be written over.
+        """
+        for start_ns, had in self._deleted_points.items():
+            if self._setup.config.influx is not None and had - self._points_at(start_ns):
+                influx_outbox.add(self._db, "delete", start_ns)
+        self._deleted_points.clear()
+        changed_ns, self._changed_ns = self._changed_ns, None
+        return changed_ns
+
+    def _dismiss(self, event: Dismissed, tentative: bool) -> None:
+        counts = facts.TENTATIVELY_DISMISSED if tentative else facts.DISMISSED
+        self._db.put(counts, self._db.get(counts) + Counter([str(event.reason)]))
         if event.may_be_train:
             virtual = {sensor.id for sensor in self._setup.config.sensors if sensor.virtual}
             # Every sensor missed it. Left out, it would pass for a time without trains.
             results = {
-                name: SensorResult(state)
-                for name, state in event.health.items()
-                if name not in virtual
+                n: SensorResult(state) for n, state in event.health.items() if n not in virtual
             }
-            entry = PassageRecord(event.start_ns, event.end_ns, confirmed=False)
-            passages.insert(self._db, entry, results, tentative)
-            self._tally.changed_from(entry.end_ns)
+            record = PassageRecord(event.start_ns, event.end_ns, confirmed=False)
+            passages.insert(self._db, record, results, tentative)
+            self._mark_changed(record.end_ns)
 
-    def settle(self, events: list[Event], tentative: bool) -> list[Event]:
-        """Keep the tentative passages that `events` repeat, withdraw the rest, return the news."""
-        found = {(e.start_ns, e.end_ns, e.incomplete): e for e in events if isinstance(e, Passage)}
-        for number, entry in passages.tentative(self._db):
-            same = found.get((entry.start_ns, entry.end_ns, entry.incomplete))
-            if same is not None and entry.confirmed:
-                events = [event for event in events if event is not same]
-                passages.set_tentative(self._db, number, tentative)
-            else:
-                self._withdraw(number, entry)
-        self._db.put("tentatively_dismissed", {})
-        return events
+    def _retract(self, event: EmittedEvent) -> None:
+        if event.reason is not None:
+            self._db.put(facts.DISMISSED, self._db.get(facts.DISMISSED) - Counter([event.reason]))
+        for number, record in passages.starting_at(self._db, event.start_ns):
+            if (record.end_ns, record.confirmed) == (event.end_ns, event.reason is None):
+                self._delete(number, record)
+                return
 
-    def fill_in(self) -> None:
-        """Give the passages from before any model their classes and estimates."""
-        for number, passage in waveforms.stored(self._db, unclassified_only=True):
-            passages.amend(self._db, number, *self._examine(passage))
-            self._tally.changed_from(passage.end_ns)
-
-    def delete_stale_points(self) -> None:
-        """Those of withdrawn passages that nothing will be written over."""
-        for start_ns, had in self._withdrawn.items():
-            if self._setup.config.influx is not None and had - self._points_at(start_ns):
-                influx_outbox.add(self._db, "delete", start_ns)
-        self._withdrawn.clear()
-
-    def _withdraw(self, number: int, entry: PassageRecord) -> None:
-        self._withdrawn.setdefault(entry.start_ns, self._points_at(entry.start_ns))
+    def _delete(self, number: int, record: PassageRecord) -> None:
+        self._deleted_points.setdefault(record.start_ns, self._points_at(record.start_ns))
         waveforms.delete(self._db, number)
-        passages.delete(self._db, number, entry)
-        self._tally.changed_from(entry.end_ns)
+        passages.delete(self._db, number, record)
+        self._mark_changed(record.end_ns)
+
+    def _mark_changed(self, time_ns: int) -> None:
+        self._changed_ns = time_ns if self._changed_ns is None else min(time_ns, self._changed_ns)
 
     def _points_at(self, start_ns: int) -> set[str]:
-        """The sensors counted then; and "" for β, which is written even if none was."""
+        """Return the sensors counted at a time, and "" for β, which is written even if none was."""
         found = [
             passages.results_of(self._db, n) for n, _ in passages.starting_at(self._db, start_ns)
         ]

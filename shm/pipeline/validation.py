@@ -37,7 +37,7 @@ class VirtualSensorValidation:
         self.passages = self.seen = self._last_ns = 0
 
     def add(self, passage: Passage) -> None:
-        setup, seen_ns = self._setup, self._model.seen_ns
+        setup, calibration_spans_ns = self._setup, self._model.calibration_spans_ns
         sensing = classify_and_estimate(passage, setup.config.sensors, self._model, self._suspicion)
         estimates, self._suspicion = sensing.estimates, sensing.suspicion
         there = [
@@ -47,26 +47,29 @@ class VirtualSensorValidation:
             return
         self.passages += 1
         self.seen += bool(
-            ((seen_ns[:, 0] < passage.end_ns) & (seen_ns[:, 1] > passage.start_ns)).any()
+            (
+                (calibration_spans_ns[:, 0] < passage.end_ns)
+                & (calibration_spans_ns[:, 1] > passage.start_ns)
+            ).any()
         )
         self._last_ns = max(self._last_ns, passage.end_ns)
         for sensor in there:
-            pairs, estimate, pricing = (
+            pairs, estimate, properties = (
                 self._pairs[sensor],
                 estimates[sensor.id],
-                setup.pricing(sensor),
+                setup.properties(sensor),
             )
             measured_ue = passage.columns([sensor.id])[:, 0]
             pairs.strain.add(measured_ue, estimate.strain_ue)
-            pairs.measured.append(spectrum_of(measured_ue, setup, sensor).to_damage(pricing))
+            pairs.measured.append(spectrum_of(measured_ue, setup, sensor).to_damage(properties))
             pairs.estimated.append(
-                spectrum_of(estimate.strain_ue, setup, sensor).to_damage(pricing)
+                spectrum_of(estimate.strain_ue, setup, sensor).to_damage(properties)
             )
             pairs.load_errors.append(estimate.fit.load_error)
             pairs.trusted.append(estimate.trusted)
 
     def report(self, trains_per_day: float | None) -> dict[str, Any]:
-        age_years = self._setup.age_years(self._last_ns)
+        age_years = self._setup.basis.age_years(self._last_ns)
         return {
             "classifier": self._model.classifier.name,
             "estimator": self._model.estimator,

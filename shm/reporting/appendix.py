@@ -6,10 +6,10 @@ from typing import Any
 
 from ingest.frame import NS_PER_S
 from reliability.history import Assessment
+from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
-from shm.intake.channel_map import sensors_of
-from shm.results.views.sensor import assessed
-from shm.store.database import Database
+from shm.results.current import current_assessments
+from shm.store.connection import Database
 from shm.store.intervals import Intervals
 from shm.util.times import iso
 
@@ -54,8 +54,8 @@ def coverage(db: Database, setup: Setup) -> dict[str, Any] | None:
 
 def workings(db: Database, setup: Setup) -> dict[str, dict[str, Any]]:
     """Each sensor's terms in the equations of the two indices."""
-    found = assessed(db, setup, sensors_of(db, setup.config))
-    return {name: _terms(assessment) for name, (_, assessment) in found.items()}
+    found = current_assessments(db, setup, sensors_of(db, setup.config))
+    return {name: _terms(each.assessment) for name, each in found.items()}
 
 
 def _terms(assessment: Assessment | None) -> dict[str, Any]:

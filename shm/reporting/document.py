@@ -18,13 +18,12 @@ from shm.reporting.plots import picture
 from shm.results import charts
 from shm.results.bridge_status import status_of
 from shm.results.ranking import worst_first
-from shm.results.verdict import verdict_on
 from shm.results.views.alerts import alert_list
 from shm.results.views.estimates import estimates
-from shm.results.views.overview import traffic_understated
 from shm.results.views.sensor import sensor_view
 from shm.results.views.traffic import traffic
-from shm.store.database import Database, reading
+from shm.store.connection import Database
+from shm.store.database import reading
 from shm.util.output_files import open_output, unwritable
 from shm.util.progress import progress
 from shm.util.text import listed
@@ -50,7 +49,6 @@ def write_report(
     checked_name(out)
     with reading(setup.state) as db:
         status = status_of(db, setup)
-        status["verdict"] = verdict_on(status, traffic_understated(db, setup))
         names = _charted(status["sensors"], sensors)
         parts = _parts(db, setup, names)
     page = environment("shm.reporting").get_template("report.html")
@@ -60,8 +58,14 @@ def write_report(
             file.write(text)
     except OSError as error:
         raise unwritable(out, error) from None
-    kept = {key: status[key] for key in ("bridge", "as_of", "verdict", "notes")}
-    return {"report": str(out), "charted": names, **kept}
+    return {
+        "report": str(out),
+        "charted": names,
+        "bridge": status["bridge"],
+        "as_of": status["as_of"],
+        "verdict": status["verdict"],
+        "notes": status["notes"],
+    }
 
 
 def _charted(sensors: dict[str, Any], asked: Sequence[str]) -> list[str]:

@@ -1,1 +1,1 @@
-"""Where a bridge stands: the figures, and the notes that qualify them."""
+"""Reading the ledger for people: the status, its verdict and notes, and the pages' views."""

@@ -1,131 +1,139 @@
-"""The status document, which `analyze` and `status` print."""
+"""The status: worked out here alone, for the terminal, the pages, the metrics and the report."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-from ingest.health import Health
-from reliability.history import Assessment, DamageTotals
+from reliability.history import DamageTotals
 from reliability.resistance import failure_probability
 from reliability.traffic import YEAR_DAYS
 from shm.config.schema import Sensor
+from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
-from shm.intake.channel_map import sensors_of
-from shm.pipeline import config_change
-from shm.pipeline.assessment import DamageAssessor
-from shm.results.notes import SensorState, notes_on
+from shm.config.state_check import require_matching_state
+from shm.results.current import CurrentAssessment, current_assessments, stored_figures_outdated
+from shm.results.documents import (
+    BridgeOverview,
+    BridgeStatus,
+    BridgeSummary,
+    SensorOverview,
+    SensorStatus,
+)
+from shm.results.notes import notes_on
 from shm.results.ranking import most_severe_first
-from shm.store import alerts, influx_outbox, models, passages
+from shm.results.sensor_health import sensor_health, sensor_sources
+from shm.results.verdict import verdict_on
+from shm.store import alerts, assessments, facts, influx_outbox, models
 from shm.store.assessments import StoredAssessment
-from shm.store.database import Database
-from shm.store.intervals import Intervals
-from shm.store.passages import SensorResult
+from shm.store.connection import Database
+from shm.store.intervals import as_of_ns
 from shm.util.times import iso
 
 
-@dataclass(frozen=True)
-class _Latest:
-    results: dict[str, SensorResult]
-    health_at_rest: dict[str, str]
-
-    def health(self, sensor: Sensor) -> str:
-        """By the last passage, unless the gauge has failed since, or there has been none."""
-        result, at_rest = self.results.get(sensor.id), self.health_at_rest.get(sensor.id)
-        if sensor.virtual:
-            return Health.OK if result and result.source else Health.MISSING
-        if result is None or (result.health == Health.OK and at_rest is not None):
-            return at_rest or Health.MISSING
-        return result.health
-
-    def source(self, sensor: Sensor) -> str:
-        result = self.results.get(sensor.id)
-        return (
-            "virtual" if sensor.virtual or (result and result.source == "virtual") else "measured"
-        )
-
-
-def _latest(db: Database) -> _Latest:
-    results: dict[str, SensorResult] = {}
-    for number, _ in passages.latest(db):
-        results = passages.results_of(db, number)
-    # A train that the gauges were too faulty to confirm says the most about their health.
-    for number, entry in passages.latest(db, confirmed_only=False):
-        if not entry.confirmed:
-            faulty = passages.results_of(db, number).items()
-            results |= {name: result for name, result in faulty if result.health != Health.OK}
-    return _Latest(results, db.get("health_at_rest", {}))
-
-
-def health_of(db: Database, sensors: tuple[Sensor, ...]) -> dict[str, str]:
-    latest = _latest(db)
-    return {sensor.id: str(latest.health(sensor)) for sensor in sensors}
-
-
-def status_of(db: Database, setup: Setup) -> dict[str, Any]:
-    config_change.check(db, setup)
-    sensors, latest = sensors_of(db, setup.config), _latest(db)
-    as_of_ns = Intervals(db, "received").last_ns()
-    tally = DamageAssessor(db, setup)
-    histories = tally.load(sensors)
-    elapsed = tally.since_last_passage(as_of_ns or 0)
-    age_years = setup.age_years(as_of_ns) if as_of_ns else None
-    states, figures = [], {}
-    for sensor in sensors:
-        history = histories[sensor.id]
-        assessment = history.assess(elapsed, age_years)
-        standing = tally.standing(sensor, assessment)
-        states.append(SensorState(sensor, latest.health(sensor), history.totals, assessment))
-        figures[sensor.id] = {
-            "source": latest.source(sensor),
-            "health": str(latest.health(sensor)),
-            **_figures(setup, sensor, history.totals, assessment, standing),
-        }
+def status_of(db: Database, setup: Setup) -> BridgeStatus:
+    """Work out where a bridge stands as of its newest data."""
+    require_matching_state(db, setup)
+    sensors, now_ns = sensors_of(db, setup.config), as_of_ns(db)
+    health, sources = sensor_health(db, sensors), sensor_sources(db, sensors)
+    current = current_assessments(db, setup, sensors)
+    summary = _summary(db, setup, [current[s.id] for s in _one_working(sensors, health)])
+    figures = {n: _sensor_status(setup, now, health[n], sources[n]) for n, now in current.items()}
     return {
-        "bridge": setup.config.bridge.id,
-        "as_of": iso(as_of_ns) if as_of_ns and setup.dated else None,
-        "age_years": age_years,
-        "target": setup.config.reliability.target,
-        "model": models.newest_name(setup.state),
-        **{name: db.get(name, 0) for name in _COUNTS},
+        "bridge": summary["bridge"],
+        "as_of": summary["as_of"],
+        "age_years": setup.basis.age_years(now_ns) if now_ns else None,
+        "target": summary["target"],
+        "model": models.name_in_use(db, setup.state),
+        "passages": summary["passages"],
+        "incomplete_passages": db.get(facts.INCOMPLETE_PASSAGES),
+        "samples": db.get(facts.SAMPLES),
+        "repeated_samples": db.get(facts.REPEATED_SAMPLES),
+        "unjoined_samples": db.get(facts.UNJOINED_SAMPLES),
+        "rejected_messages": db.get(facts.REJECTED_MESSAGES),
         "outbox": influx_outbox.size(db),
-        "notes": notes_on(db, setup, states, as_of_ns),
-        "alerts": most_severe_first(alerts.still_open(db)),
+        "notes": notes_on(db, setup, list(current.values()), health, now_ns),
+        "alerts": most_severe_first(summary["alerts"]),
+        "traffic_understated": summary["traffic_understated"],
+        "verdict": verdict_on(summary, figures, dated=setup.dated),
         "sensors": figures,
     }
 
 
-_COUNTS = (
-    "passages",
-    "incomplete_passages",
-    "samples",
-    "repeated_samples",
-    "unjoined_samples",
-    "rejected_messages",
-)
+def overview(db: Database, setup: Setup) -> BridgeOverview:
+    """Read the part of the status that a fleet needs, with each sensor as of the last train.
+
+    Those figures are stored, so it takes a fraction of the work.
+    """
+    require_matching_state(db, setup)
+    sensors = sensors_of(db, setup.config)
+    health = sensor_health(db, sensors)
+    if stored_figures_outdated(db, setup):
+        now = current_assessments(db, setup, sensors)
+        figures = {n: _sensor_overview(health[n], s.totals, s.figures) for n, s in now.items()}
+    else:
+        last = {name: assessments.last_point(db, name) for name in health}
+        figures = {n: _sensor_overview(health[n], p.totals, p.figures) for n, p in last.items()}
+    counting = _one_working(sensors, health) if setup.config.bridge.trains_per_day else []
+    current = current_assessments(db, setup, counting).values() if counting else []
+    return {**_summary(db, setup, list(current)), "sensors": figures}
 
 
-def _figures(
-    setup: Setup,
-    sensor: Sensor,
-    totals: DamageTotals,
-    assessment: Assessment | None,
-    now: StoredAssessment,
-) -> dict[str, Any]:
-    forecast = assessment and assessment.forecast
-    target, curve = setup.config.reliability.target, setup.pricing(sensor).curve
+def _summary(db: Database, setup: Setup, counting: Sequence[CurrentAssessment]) -> BridgeSummary:
+    now_ns = as_of_ns(db)
     return {
-        "passages": totals.passages,
-        "missed_passages": totals.missed,
+        "bridge": setup.config.bridge.id,
+        "as_of": iso(now_ns) if now_ns and setup.dated else None,
+        "target": setup.config.reliability.target,
+        "passages": db.get(facts.PASSAGES),
+        "traffic_understated": any(
+            each.assessment is not None and each.assessment.above_stated_rate for each in counting
+        ),
+        "alerts": [alert.document() for alert in alerts.still_open(db)],
+    }
+
+
+def _one_working(sensors: Sequence[Sensor], health: Mapping[str, str]) -> list[Sensor]:
+    """Pick the sensor to count the trains by. One that works sees them all."""
+    return sorted(sensors, key=lambda sensor: health[sensor.id] != "ok")[:1]
+
+
+def _sensor_overview(
+    health: str, totals: DamageTotals, figures: StoredAssessment
+) -> SensorOverview:
+    return {
+        "health": health,
+        "beta": figures.beta,
+        "beta_miner": figures.beta_miner,
+        "beta_drop": figures.beta_drop,
+        "years_to_target": figures.years_to_target,
+        "provisional": figures.provisional is not False,
+        "trusted": bool(figures.trusted),
         "cycles": totals.cycles,
-        "sum_s3": totals.sum_s3,
-        "max_range_mpa": totals.max_range_mpa,
-        **asdict(now),
+    }
+
+
+def _sensor_status(setup: Setup, now: CurrentAssessment, health: str, source: str) -> SensorStatus:
+    forecast = now.assessment.forecast if now.assessment else None
+    load_model = now.assessment.load_model if now.assessment else None
+    curve = setup.properties(now.sensor).curve
+    return {
+        "source": source,
+        "health": health,
+        "passages": now.totals.passages,
+        "missed_passages": now.totals.missed,
+        "cycles": now.totals.cycles,
+        "sum_s3": now.totals.sum_s3,
+        "max_range_mpa": now.totals.max_range_mpa,
+        "beta": now.figures.beta,
+        "beta_miner": now.figures.beta_miner,
+        "years_to_target": now.figures.years_to_target,
+        "damage": now.figures.damage,
+        "provisional": now.figures.provisional is not False,
+        "trusted": bool(now.figures.trusted),
+        "beta_drop": now.figures.beta_drop,
         "pf": failure_probability(forecast.lower()) if forecast else None,
-        "provisional": now.provisional is not False,
-        "trusted": bool(now.trusted),
-        "load_error": assessment and assessment.load_model.load_error,
+        "load_error": load_model.load_error if load_model else None,
         "trains_per_day": forecast.passages_per_year / YEAR_DAYS if forecast else None,
-        "trains_to_target": assessment and assessment.load_model.trains_to_target(target),
-        "resistance": sensor.resistance,
-        "category": curve and curve.name,
-        "threshold_mpa": curve and curve.threshold_mpa,
+        "trains_to_target": load_model.trains_to_target(setup.basis.target) if load_model else None,
+        "resistance": now.sensor.resistance,
+        "category": curve.name if curve else None,
+        "threshold_mpa": curve.threshold_mpa if curve else None,
     }

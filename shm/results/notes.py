@@ -1,23 +1,22 @@
 """What an engineer must know before relying on the figures, and what is still to be supplied."""
 
 import time
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 from ingest.health import Health
 from ingest.segment.events import Reason
-from reliability.history import FULL_WINDOW_PASSAGES, Assessment, DamageTotals
+from reliability.history import FULL_WINDOW_PASSAGES, Assessment
 from reliability.traffic import YEAR_DAYS, NoRate
-from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.store import influx_outbox, models, passages
-from shm.store.database import Database
+from shm.results.current import CurrentAssessment
+from shm.store import dead_letters, facts, influx_outbox, models, passages
+from shm.store.connection import Database
 from shm.util.text import counted, listed
+from shm.util.times import DAY_NS
 
 _RECENT_PASSAGES = 50
 _LEAST_UNFAMILIAR = 5
-_DAY_NS = 86_400 * 10**9
 _SUPPLY_RATE = "Pass --trains-per-day N, or set trains_per_day under [bridge]"
 _NO_RATE = {
     NoRate.TOO_SHORT: f"measuring the traffic takes a day of data. {_SUPPLY_RATE}.",
@@ -41,27 +40,24 @@ _DISMISSED = {
 }
 
 
-@dataclass(frozen=True)
-class SensorState:
-    sensor: Sensor
-    health: str
-    totals: DamageTotals
-    assessment: Assessment | None
-
-
 def notes_on(
-    db: Database, setup: Setup, states: list[SensorState], as_of_ns: int | None
+    db: Database,
+    setup: Setup,
+    states: list[CurrentAssessment],
+    health: Mapping[str, str],
+    as_of_ns: int | None,
 ) -> list[str]:
+    """Collect the status's notes, those that bear most on the figures first."""
     if as_of_ns is None:
         return ["No data has arrived yet.", *_on_data(db, setup), *_on_outputs(db, setup)]
     assessed = {state.sensor.id: state.assessment for state in states if state.assessment}
-    ahead = setup.dated and as_of_ns > time.time_ns() + _DAY_NS
+    ahead = setup.dated and as_of_ns > time.time_ns() + DAY_NS
     return [
         *["The newest data is dated in the future. Check the logger's clock."] * ahead,
         *_on_history(db, states),
         *_on_missing_beta(setup, assessed, as_of_ns),
-        *_on_gauges(states),
-        *_on_virtual_sensors(setup, states),
+        *_on_gauges(states, health),
+        *_on_virtual_sensors(db, setup, states, health),
         *_on_calibration(db, setup),
         *_on_validity(setup, states, assessed),
         *setup.warnings,
@@ -70,11 +66,11 @@ def notes_on(
     ]
 
 
-def _on_history(db: Database, states: list[SensorState]) -> Iterator[str]:
-    if not db.get("passages"):
+def _on_history(db: Database, states: list[CurrentAssessment]) -> Iterator[str]:
+    if not db.get(facts.PASSAGES):
         yield "No passage has been counted. If trains did cross, check the unit of the data."
     names = {state.sensor.id for state in states}
-    if unlisted := [name for name in db.get("sensors", []) if name not in names]:
+    if unlisted := [name for name in db.get(facts.SENSORS) if name not in names]:
         yield (
             f"The state also knows {listed(unlisted)}, which the config does not list. A sensor's "
             "history goes by its id, so one that is renamed starts anew."
@@ -91,7 +87,7 @@ def _on_missing_beta(setup: Setup, assessed: dict[str, Assessment], as_of_ns: in
         yield "β needs the bridge's age. Pass --opened YEAR, or set opened under [bridge]."
     if not setup.dated:
         yield "β needs the date of the data, which has no clock. Pass --start TIME."
-    elif bridge.opened is not None and setup.age_years(as_of_ns) is None:
+    elif bridge.opened is not None and setup.basis.age_years(as_of_ns) is None:
         yield f"The data is from before the bridge opened ({bridge.opened}). Correct one of them."
     unknown = {name: each for name, each in assessed.items() if each.forecast is None}
     for cause, advice in _NO_RATE.items():
@@ -110,11 +106,11 @@ def _on_missing_beta(setup: Setup, assessed: dict[str, Assessment], as_of_ns: in
         )
 
 
-def _on_gauges(states: list[SensorState]) -> Iterator[str]:
+def _on_gauges(states: list[CurrentAssessment], health: Mapping[str, str]) -> Iterator[str]:
     faulty = defaultdict(list)
     for state in states:
-        if state.health != Health.OK and not state.sensor.virtual:
-            faulty[state.health].append(state.sensor.id)
+        if health[state.sensor.id] != Health.OK and not state.sensor.virtual:
+            faulty[health[state.sensor.id]].append(state.sensor.id)
     for fault, names in faulty.items():
         if fault == Health.INCONSISTENT:
             yield (
@@ -133,10 +129,14 @@ def _on_gauges(states: list[SensorState]) -> Iterator[str]:
         yield f"Missed passages, taken to be like the sensor's others: {listed(missed)}."
 
 
-def _on_virtual_sensors(setup: Setup, states: list[SensorState]) -> Iterator[str]:
-    lacking = [s.sensor.id for s in states if s.sensor.virtual and s.health != Health.OK]
+def _on_virtual_sensors(
+    db: Database, setup: Setup, states: list[CurrentAssessment], health: Mapping[str, str]
+) -> Iterator[str]:
+    lacking = [s.sensor.id for s in states if s.sensor.virtual and health[s.sensor.id] != Health.OK]
     if lacking:
-        cause = "the model cannot give them" if models.newest_name(setup.state) else "no model yet"
+        cause = (
+            "the model cannot give them" if models.name_in_use(db, setup.state) else "no model yet"
+        )
         yield (
             f"No estimate for {listed(lacking)}: {cause}. "
             "Run `shm calibrate` on data that has these gauges."
@@ -157,10 +157,12 @@ def _on_virtual_sensors(setup: Setup, states: list[SensorState]) -> Iterator[str
 
 
 def _on_calibration(db: Database, setup: Setup) -> Iterator[str]:
-    model = models.newest_name(setup.state)
+    if fault := models.current_fault(db, setup.state):
+        yield models.describe(fault)
+    model = models.name_in_use(db, setup.state)
     recent = [e for _, e in passages.latest(db, _RECENT_PASSAGES) if model and e.model == model]
     # Trains that meet are unfamiliar however fresh the model is.
-    count = sum(entry.unfamiliar and not entry.overlap for entry in recent)
+    count = sum(record.unfamiliar and not record.overlap for record in recent)
     if count >= max(_LEAST_UNFAMILIAR, len(recent) / 5):
         yield (
             f"Calibration is due: {count} of the last {len(recent)} passages were unlike any that "
@@ -169,7 +171,7 @@ def _on_calibration(db: Database, setup: Setup) -> Iterator[str]:
 
 
 def _on_validity(
-    setup: Setup, states: list[SensorState], assessed: dict[str, Assessment]
+    setup: Setup, states: list[CurrentAssessment], assessed: dict[str, Assessment]
 ) -> Iterator[str]:
     beyond = defaultdict(list)
     for state in states:
@@ -192,57 +194,59 @@ def _on_validity(
 
 
 def _on_data(db: Database, setup: Setup) -> Iterator[str]:
-    if count := db.get("incomplete_passages"):
+    if count := db.get(facts.INCOMPLETE_PASSAGES):
         yield (
             f"{counted(count, 'passage')} began or ended inside the train, or had a gap; "
             "counted as far as the data goes."
         )
-    dismissed = Counter(db.get("dismissed", {})) + Counter(db.get("tentatively_dismissed", {}))
+    dismissed = db.get(facts.DISMISSED) + db.get(facts.TENTATIVELY_DISMISSED)
     for reason, count in sorted(dismissed.items()):
         yield f"Not counted as trains: {counted(count, 'event')} that {_DISMISSED[Reason(reason)]}."
-    if count := db.get("unconfirmed_passages"):
+    if count := db.get(facts.UNCONFIRMED_PASSAGES):
         yield (
             f"{count:,} of those may have been trains, so the time before each is an outage and "
             "not a time without trains. Check the gauges."
         )
     other = "half" if setup.config.reliability.residue == "repeat" else "repeat"
-    if count := db.get(f"passages_by_{other}"):
+    if count := db.get(facts.passages_counted_with(other)):
         yield f'{counted(count, "passage")} counted earlier with residue = "{other}" stay so.'
     yield from _on_samples(db)
 
 
 def _on_samples(db: Database) -> Iterator[str]:
-    if count := db.get("misdated_samples"):
+    if count := db.get(facts.MISDATED_SAMPLES):
         yield f"Not counted: {counted(count, 'sample')} dated decades ahead. Check the clock."
-    if count := db.get("empty_samples"):
+    if count := db.get(facts.EMPTY_SAMPLES):
         yield f"{counted(count, 'row')} had no values, and are a gap that data may still fill."
-    if count := db.get("repeated_samples"):
+    if count := db.get(facts.REPEATED_SAMPLES):
         yield f"{counted(count, 'sample')} had been received before, and counted only once."
-    if count := db.get("clashing_samples"):
+    if count := db.get(facts.CONFLICTING_SAMPLES):
         yield (
             f"{counted(count, 'sample')} had other values at times already stored, and counted as "
             "new data. Check the logger's clock, --start and --unit, and that no two loggers use "
             "one channel name."
         )
-    if count := db.get("unjoined_samples"):
+    if count := db.get(facts.UNJOINED_SAMPLES):
         yield (
             f"{counted(count, 'sample')} could not be joined to the rest, and not counted: they "
             "came too late, or one logger's clock went back. Give the files of all loggers to one "
             "command, and check their clocks."
         )
-    if count := db.get("shared_channel_messages"):
-        yield f"A channel was left out of {counted(count, 'message')}: {db.get('shared_channel')}"
-    if count := db.get("rejected_messages"):
-        reason = db.one("SELECT reason FROM rejected ORDER BY id DESC LIMIT 1")
+    if count := db.get(facts.SHARED_CHANNEL_MESSAGES):
+        cause = db.get(facts.SHARED_CHANNEL_CAUSE)
+        yield f"A channel was left out of {counted(count, 'message')}: {cause}"
+    if count := db.get(facts.REJECTED_MESSAGES):
+        reason = dead_letters.last_reason(db)
         yield f"{counted(count, 'message')} rejected. The last: {reason}"
 
 
 def _on_outputs(db: Database, setup: Setup) -> Iterator[str]:
-    if count := db.get("unsent_notices"):
-        yield f"{counted(count, 'notice')} of alerts given up: a channel was long down, or removed."
-    if setup.config.alerts and setup.traffic.recent_days >= setup.traffic.window_days:
+    if count := db.get(facts.UNSENT_NOTIFICATIONS):
+        yield f"{counted(count, 'notification')} given up: a channel was long down, or removed."
+    if setup.config.alerts and setup.basis.traffic.recent_days >= setup.basis.traffic.window_days:
         yield "No drop in β can be found, as within_days is not less than window_days."
-    if count := db.get("refused_points"):
-        yield f"InfluxDB refused {counted(count, 'point')}. The last: {db.get('last_refusal')}"
+    if count := db.get(facts.REFUSED_POINTS):
+        cause = db.get(facts.LAST_REFUSAL)
+        yield f"InfluxDB refused {counted(count, 'point')}. The last: {cause}"
     if setup.config.influx and (count := influx_outbox.size(db)):
         yield f"InfluxDB is behind by {counted(count, 'passage')}; `shm run` sends what is waiting."

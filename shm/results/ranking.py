@@ -1,40 +1,47 @@
-"""Which sensor of a status is the worst, and which alert the gravest."""
+"""Which sensor of a status is the worst, and which alert the most severe."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from shm.alerts.state import Rule
-from shm.store.alerts import Alert
-
-SensorFigures = dict[str, Any]
-
-
-def lower_beta(sensor: SensorFigures) -> float | None:
-    return None if sensor["beta"] is None else min(sensor["beta"], sensor["beta_miner"])
+from shm.results.documents import BridgeStatus, SensorOverview, SensorStatus
+from shm.store.alerts import AlertDocument
 
 
-def most_severe_first(alerts: Iterable[Alert]) -> list[dict[str, Any]]:
-    return [each.document() for each in sorted(alerts, key=lambda each: severity(each.rule))]
+class GroupedAlert(AlertDocument):
+    """The worst sensor's alert of a rule, with the other sensors that it is open at."""
+
+    also: list[str]
 
 
-def alerts_by_rule(status: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Heavier trains alert at every sensor. The worst one's alert then stands for the others."""
+def lower_beta(sensor: SensorOverview) -> float | None:
+    """Return the lower of a sensor's two indices, which the target applies to."""
+    beta, beta_miner = sensor["beta"], sensor["beta_miner"]
+    return None if beta is None or beta_miner is None else min(beta, beta_miner)
+
+
+def most_severe_first(alerts: Iterable[AlertDocument]) -> list[AlertDocument]:
+    return sorted(alerts, key=lambda alert: severity(alert["rule"]))
+
+
+def alerts_by_rule(status: BridgeStatus) -> list[GroupedAlert]:
+    """Group the open alerts by rule, since heavier trains alert at every sensor."""
     places = {name: place for place, name in enumerate(worst_first(status["sensors"]))}
-    found: dict[str, dict[str, Any]] = {}
-    for alert in sorted(status["alerts"], key=lambda alert: places.get(alert["sensor"], -1)):
+    found: dict[str, GroupedAlert] = {}
+    for alert in sorted(status["alerts"], key=lambda alert: places.get(alert["sensor"] or "", -1)):
         if alert["rule"] not in found:
-            found[alert["rule"]] = alert | {"also": []}
+            found[alert["rule"]] = {**alert, "also": []}
         elif alert["sensor"] is not None:
             found[alert["rule"]]["also"].append(alert["sensor"])
     return sorted(found.values(), key=lambda alert: severity(alert["rule"]))
 
 
 def severity(rule: str) -> int:
+    """Return a sort key by which the most severe rule comes first."""
     return list(Rule).index(Rule(rule))
 
 
-def worst_first(sensors: dict[str, SensorFigures]) -> list[str]:
-    """By β; then those without one, by how few trains they can carry; then those with nothing."""
+def worst_first(sensors: Mapping[str, SensorStatus]) -> list[str]:
+    """Sort sensors by β; then those without one, by how few trains they can carry."""
 
     def rank(name: str) -> tuple[bool, float, float]:
         beta = lower_beta(sensors[name])

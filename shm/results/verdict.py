@@ -1,8 +1,8 @@
-"""Is the bridge all right? One answer, for the first screen, the fleet's page and the report."""
+"""Is the bridge all right? One answer, for the terminal, the pages and the report."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
+from shm.results.documents import BridgeSummary, SensorOverview, ServiceHealth, Verdict
 from shm.results.formatting import duration
 from shm.results.ranking import lower_beta
 from shm.util.text import counted, listed
@@ -24,27 +24,45 @@ _Reason = tuple[str, str]
 
 
 def verdict_on(
-    status: Mapping[str, Any],
-    traffic_understated: bool,
+    bridge: BridgeSummary,
+    sensors: Mapping[str, SensorOverview],
     data_age_s: float | None = None,
     stale_after_s: float = 0.0,
-    service: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:
-    """The worst of the reasons decides, and only a bridge with none is "ok"."""
-    sensors = status["sensors"]
-    found = [*_on_sensors(sensors, status["target"]), *_on_age(data_age_s, stale_after_s)]
-    if status["as_of"] is None:
+    service: ServiceHealth | None = None,
+    dated: bool = True,
+) -> Verdict:
+    """Collect every reason for concern. The worst decides, and only a bridge with none is "ok".
+
+    The age of the data and the service's health are known only to a live page.
+    """
+    found = [*_on_sensors(sensors, bridge["target"]), *_on_age(data_age_s, stale_after_s)]
+    if bridge["as_of"] is None and dated:
         found = [("unknown", "No data has arrived yet.")]
-    if traffic_understated:
+    if bridge["traffic_understated"]:
         found.append(("unconfirmed", "More trains run than the config states, so β is too high."))
-    if status["alerts"]:
-        found.append(("alert", f"{counted(len(status['alerts']), 'alert')} open."))
+    if bridge["alerts"]:
+        found.append(("alert", f"{counted(len(bridge['alerts']), 'alert')} open."))
     found += _on_service(service) if service else []
-    found.sort(key=lambda reason: rank(reason[0]))
-    known = _known_betas(sensors)
+    return _verdict(sorted(found, key=lambda reason: rank(reason[0])), sensors)
+
+
+def verdict_without_state(cause: str, never_stored: bool) -> Verdict:
+    return _verdict([("unknown" if never_stored else "unreadable", cause)], {})
+
+
+def rank(level: str) -> int:
+    """Return a sort key by which the worst level comes first."""
+    return list(HEADLINES).index(level)
+
+
+def _verdict(found: list[_Reason], sensors: Mapping[str, SensorOverview]) -> Verdict:
+    level, known = found[0][0] if found else "ok", _known_betas(sensors)
     lowest = next(iter(known), None)
-    soonest = min(known, key=lambda name: sensors[name]["years_to_target"], default=None)
-    return _verdict(found) | {
+    soonest = min(known, key=lambda name: sensors[name]["years_to_target"] or 0, default=None)
+    return {
+        "level": level,
+        "headline": HEADLINES[level],
+        "reasons": [text for _, text in found],
         "sensor": lowest,
         "beta": None if lowest is None else known[lowest],
         "years_sensor": soonest,
@@ -52,27 +70,13 @@ def verdict_on(
     }
 
 
-def verdict_without_state(cause: str, never_stored: bool) -> dict[str, Any]:
-    figures = dict.fromkeys(("sensor", "beta", "years_sensor", "years_to_target"))
-    return _verdict([("unknown" if never_stored else "unreadable", cause)]) | figures
-
-
-def rank(level: str) -> int:
-    return list(HEADLINES).index(level)
-
-
-def _verdict(found: list[_Reason]) -> dict[str, Any]:
-    level = found[0][0] if found else "ok"
-    return {"level": level, "headline": HEADLINES[level], "reasons": [text for _, text in found]}
-
-
-def _known_betas(sensors: Mapping[str, Any]) -> dict[str, float]:
-    """The lowest first."""
+def _known_betas(sensors: Mapping[str, SensorOverview]) -> dict[str, float]:
+    """Return each sensor's lower index, the lowest first."""
     pairs = ((name, beta) for name in sensors if (beta := lower_beta(sensors[name])) is not None)
     return dict(sorted(pairs, key=lambda pair: pair[1]))
 
 
-def _on_sensors(sensors: Mapping[str, Any], target: float) -> Iterator[_Reason]:
+def _on_sensors(sensors: Mapping[str, SensorOverview], target: float) -> Iterator[_Reason]:
     known = _known_betas(sensors)
     if not known:
         yield "unknown", "No sensor has a β yet."
@@ -99,7 +103,7 @@ def _on_age(age_s: float | None, stale_after_s: float) -> Iterator[_Reason]:
         yield "caution", f"The data is dated {duration(-age_s)} ahead. Check the clocks."
 
 
-def _on_service(service: Mapping[str, Any]) -> Iterator[_Reason]:
+def _on_service(service: ServiceHealth) -> Iterator[_Reason]:
     if not service["running"]:
         yield "alert", "Monitoring has stopped."
     elif not service["connected"]:

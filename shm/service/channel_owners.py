@@ -3,27 +3,30 @@
 from dataclasses import replace
 
 from ingest.errors import IngestError
-from ingest.frame import NS_PER_S, Frame
+from ingest.frame import Frame
 from ingest.units import name_key, split_label
 from shm.config.schema import Config
-from shm.store.database import Database
+from shm.store import facts
+from shm.store.connection import Database
+from shm.util.times import DAY_NS
 
 # A channel that its topic has not sent for this long may have been moved to another logger.
-_MOVED_AFTER_NS = 86_400 * NS_PER_S
+_MOVED_AFTER_NS = DAY_NS
 
 
 class ChannelOwners:
+    """Lets each channel name come on one topic only."""
+
     def __init__(self, db: Database, config: Config) -> None:
         self._db, self._topics = db, config.topics
         self._wanted = {name_key(sensor.channel) for sensor in config.sensors}
-        self._owners: dict[str, tuple[str, int]] = db.get("topics", {})
-        """Each channel's topic, and the last time that it was sent there."""
+        self._owners = db.get(facts.CHANNEL_OWNERS)
 
     def own_part(self, frame: Frame, topic: str | None) -> Frame:
-        """The frame without the channels that another topic sent first."""
+        """Return the frame without the channels that another topic sent first."""
         if topic is None or len(self._topics) == 1:
             return frame
-        time_ns, columns, complaint = int(frame.times_ns[-1]), [], ""
+        time_ns, columns, conflict = int(frame.times_ns[-1]), [], ""
         for column, name in enumerate(frame.channels):
             key = (
                 name_key(name) if name_key(name) in self._wanted else name_key(split_label(name)[0])
@@ -35,15 +38,15 @@ class ChannelOwners:
                 self._owners[key] = topic, max(time_ns, last_ns)
                 columns.append(column)
             else:
-                complaint = f'"{name}" comes on both {owner} and {topic}. Rename one of them.'
-        if not complaint:
+                conflict = f'"{name}" comes on both {owner} and {topic}. Rename one of them.'
+        if not conflict:
             return frame
         if not columns:
-            raise IngestError(f"the channel {complaint}")
-        self._db.count("shared_channel_messages")
-        self._db.put("shared_channel", complaint)
+            raise IngestError(f"the channel {conflict}")
+        self._db.count(facts.SHARED_CHANNEL_MESSAGES)
+        self._db.put(facts.SHARED_CHANNEL_CAUSE, conflict)
         channels = tuple(frame.channels[column] for column in columns)
         return replace(frame, channels=channels, strain_ue=frame.strain_ue[:, columns])
 
     def save(self) -> None:
-        self._db.put("topics", self._owners)
+        self._db.put(facts.CHANNEL_OWNERS, self._owners)

@@ -1,9 +1,8 @@
 """Taking messages from the spool into the ledger, whose commits hold the place in the spool."""
 
 import logging
-import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,98 +14,135 @@ from ingest.passage import Passage
 from ingest.spool import Spool
 from shm.config.setup import Setup
 from shm.intake.time_checks import check_message
+from shm.pipeline.faults import FaultGuard
+from shm.pipeline.model_in_use import ModelInUse
 from shm.pipeline.monitor import Monitor
 from shm.service.channel_owners import ChannelOwners
 from shm.service.outputs import Outputs
-from shm.store.database import Database
-from shm.store.dead_letters import DeadLetters
-from shm.store.intervals import Intervals
+from shm.store import dead_letters, facts
+from shm.store.connection import Database, is_storage_error
+from shm.store.intervals import as_of_ns
 from shm.util.times import iso
 
 log = logging.getLogger(__name__)
 
 _MESSAGES_A_TURN = 50
+_REJECTIONS_LOGGED_A_MINUTE = 10
 
 
 class SpoolConsumer:
-    def __init__(self, db: Database, spool: Spool, setup: Setup, frugal: bool = False) -> None:
-        self._db, self._spool, self._setup, self._frugal = db, spool, setup, frugal
+    """Feeds spooled messages to the monitor, each exactly once.
+
+    After a fault in this program it logs it, rolls back, and does the same work once more. What
+    fails again is left out: the message, or one step for one passage.
+    """
+
+    def __init__(self, db: Database, spool: Spool, setup: Setup, low_memory: bool = False) -> None:
+        self._db, self._spool, self._setup, self._low_memory = db, spool, setup, low_memory
         self._zone = ZoneInfo(setup.config.bridge.timezone)
         self._wanted = tuple(sensor.channel for sensor in setup.config.sensors) or None
-        self._rejections = DeadLetters(db)
+        self.model = ModelInUse(setup.state, unattended=True)
+        self._faults = FaultGuard()
         self._poisoned: dict[int, str] = {}
-        self._wary_until = 0
-        self.outlets = Outputs(db, setup, lambda: self._monitor)
-        self.start_over()
+        self._retrying_until = -1
+        """The last message that is on its second try."""
+        self._log_minute = self._rejections_this_minute = 0
+        self.outputs = Outputs(db, setup, self._faults)
+        self.rollback()
 
     @property
     def backlog(self) -> int:
         return self._spool.newest - self.cursor
 
-    def start_over(self) -> None:
-        """From the last commit."""
+    def rollback(self) -> None:
+        """Discard uncommitted work, and reload the state of the last commit."""
         self._db.rollback()
-        self.cursor: int = self._db.get("spool_cursor", 0)
-        self._near_ns = self._newest_ns = Intervals(self._db, "received").last_ns()
-        self._monitor = Monitor(self._db, self._setup)
-        self._topics = ChannelOwners(self._db, self._setup.config)
-        self.outlets.resume()
-        self.news = True
+        self.cursor = self._db.get(facts.SPOOL_CURSOR)
+        self._near_ns = self._newest_ns = as_of_ns(self._db)
+        self.monitor = Monitor(self._db, self._setup, self.model, self._faults)
+        self._owners = ChannelOwners(self._db, self._setup.config)
+        self.outputs.resume()
+        self._paused = False
+        self.commit_due = True
         """The ledger holds something that is not to wait for its commit, such as a passage."""
 
-    def process(self) -> None:
-        for number, message, topic, refusal in self._spool.read(self.cursor, _MESSAGES_A_TURN):
+    def process(self, most: int = _MESSAGES_A_TURN) -> None:
+        """Feed the next messages of the spool to the monitor."""
+        for number, message, topic, refusal in self._spool.read(self.cursor, most):
+            self._faults.skipping = retrying = number <= self._retrying_until
             try:
-                if reason := refusal or self._poisoned.get(number):
-                    raise IngestError(reason)
-                frame = self._topics.own_part(self._decode(message), topic)
-                self._report(self._monitor.feed(frame))
-                self.outlets.plant.hear(self._monitor.heard)
-                if number <= self._wary_until:
-                    self._report(self._monitor.catch_up())
-            except IngestError as error:
-                self._rejections.add(message, str(error))
-                self.outlets.plant.hear_nonsense(str(error))
-                self.news = True
-            except (sqlite3.Error, OSError):
-                raise
+                self._feed(message, topic, refusal or self._poisoned.get(number))
+                if retrying:
+                    # Late messages are segmented together, which would hide the one at fault.
+                    self._report(self.monitor.resegment())
             except Exception as error:
-                # It would be met again at every restart, and no train after it would be counted.
-                if number <= self._wary_until:
-                    log.exception("a message caused a fault in bridge-shm; please report it")
+                if is_storage_error(error):
+                    raise
+                if retrying:
+                    self._faults.log("a message failed twice, and is rejected", error)
                     self._poisoned[number] = f"it caused a fault in bridge-shm ({error!r})."
-                self._wary_until = max(self._wary_until, number)
-                self.start_over()
+                    self.rollback()
+                else:
+                    self._begin_retry(number, error)
                 return
-            self.cursor = number
+            self.cursor, self._paused = number, False
 
     def pause(self) -> None:
-        with self._warily():
-            self._report(self._monitor.pause())
+        """Count what is open, because the messages have stopped."""
+        self._retrying_on_fault(self._pause)
 
     def commit(self) -> None:
-        with self._warily():
-            self._report(self._monitor.catch_up())
-        self._db.put("spool_cursor", self.cursor)
-        self._topics.save()
-        self._monitor.commit(self.outlets.before_commit)
+        """Assess and commit all that was processed, and release its messages from the spool."""
+        self._retrying_on_fault(self._commit)
         self._spool.release(self.cursor)
-        self.news = False
-        if self._frugal and not self.backlog:
-            self._monitor.shed()
+        self._poisoned = {n: why for n, why in self._poisoned.items() if n > self.cursor}
+        self.commit_due = False
+        if self._low_memory and not self.backlog:
+            self.monitor.drop_cache()
 
-    @contextmanager
-    def _warily(self) -> Iterator[None]:
-        """Late messages are cut together. If that fails they are cut one by one, to find which."""
+    def _feed(self, message: bytes, topic: str | None, refusal: str | None) -> None:
         try:
-            yield
-        except (sqlite3.Error, OSError):
-            raise
-        except Exception:
-            if self.cursor <= self._wary_until:
+            if refusal:
+                raise IngestError(refusal)
+            frame = self._owners.own_part(self._decode(message), topic)
+            self._report(self.monitor.feed(frame))
+            self.outputs.watchdog.record_data(self.monitor.intake.sensors_with_data)
+        except IngestError as error:
+            self._reject(message, str(error))
+
+    def _pause(self) -> None:
+        self._report(self.monitor.pause())
+        self._paused = True
+
+    def _commit(self) -> None:
+        self._report(self.monitor.resegment())
+        self.monitor.assess()
+        self.outputs.before_commit(self.monitor.alerts.state)
+        self._db.put(facts.SPOOL_CURSOR, self.cursor)
+        self._owners.save()
+        self.monitor.commit()
+
+    def _retrying_on_fault(self, work: Callable[[], None]) -> None:
+        """Do some work; after a fault, process the uncommitted messages again and repeat it."""
+        cursor, paused = self.cursor, self._paused
+        self._faults.skipping = False
+        try:
+            work()
+        except Exception as error:
+            if is_storage_error(error):
                 raise
-            self._wary_until = self.cursor
-            self.start_over()
+            self._begin_retry(cursor, error)
+            while self.cursor < cursor:
+                self.process(cursor - self.cursor)
+            self._faults.skipping = True
+            if paused:
+                self._pause()
+            work()
+
+    def _begin_retry(self, until: int, error: Exception) -> None:
+        self._faults.log("the work since the last commit failed, and is done again", error)
+        self._retrying_until = max(self._retrying_until, until)
+        self.rollback()
 
     def _decode(self, message: bytes) -> Frame:
         signal = self._setup.config.signal
@@ -123,13 +159,26 @@ class SpoolConsumer:
         self._near_ns = int(frame.times_ns[-1])
         return frame
 
+    def _reject(self, message: bytes, reason: str) -> None:
+        """Count and keep a message that cannot be used, and log it without flooding the log."""
+        dead_letters.add(self._db, message, reason)
+        self.outputs.watchdog.record_rejection(reason)
+        self.commit_due = True
+        if (minute := int(time.monotonic() // 60)) != self._log_minute:
+            self._log_minute, self._rejections_this_minute = minute, 0
+        self._rejections_this_minute += 1
+        if self._rejections_this_minute <= _REJECTIONS_LOGGED_A_MINUTE:
+            total = self._db.get(facts.REJECTED_MESSAGES)
+            log.warning("rejected a message (%d so far): %s", total, reason)
+
     def _report(self, passages: list[Passage]) -> None:
+        """Log new passages, and have them committed soon."""
         for passage in passages:
-            self.news = True
+            self.commit_due = True
             seconds = (passage.end_ns - passage.start_ns) / NS_PER_S
             peak_ue = np.nanmax(np.ptp(passage.strain_ue, axis=0))
             cut = ", incomplete" if passage.incomplete else ""
             log.info(
                 "passage at %s: %.0f s, %.0f µε%s", iso(passage.start_ns), seconds, peak_ue, cut
             )
-            self.outlets.beat_soon()
+            self.outputs.request_heartbeat()

@@ -1,102 +1,118 @@
-"""All that the service tells the world: InfluxDB, the alerts' channels, and how it fares."""
+"""All that the service sends out: InfluxDB's points, notifications, and alerts on itself."""
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from shm.alerts.notifications import enqueue, resume
-from shm.alerts.state import Rule
+from shm.alerts import notifications
+from shm.alerts.rules import AlertRules
+from shm.alerts.state import AlertState, Rule
+from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.outputs.influx_points import SensorPoint
 from shm.outputs.notification_channels import channels_of
 from shm.outputs.notification_sender import NotificationSender
-from shm.pipeline.monitor import Monitor
-from shm.results.bridge_status import health_of
+from shm.pipeline.faults import FaultGuard
+from shm.results.sensor_health import sensor_health
 from shm.service.watchdog import Watchdog
-from shm.store import influx_outbox, notification_outbox
-from shm.store.database import Database
+from shm.store import facts, influx_outbox, notification_outbox
+from shm.store.connection import Database
 
 if TYPE_CHECKING:
     from shm.outputs.influx_sender import InfluxSender
 
 log = logging.getLogger(__name__)
 
-_LOOK_EVERY_S = 1.0
-_GOODBYE_S = 3.0
+_CHECK_EVERY_S = 1.0
+_SHUTDOWN_S = 3.0
 
 
 class Outputs:
-    def __init__(self, db: Database, setup: Setup, monitor: Callable[[], Monitor]) -> None:
-        self._db, self._config, self._monitor = db, setup.config, monitor
-        self.plant = Watchdog(db, setup.config)
+    """One bridge's senders, and the watchdog that tells when they or the stream have stopped."""
+
+    def __init__(self, db: Database, setup: Setup, faults: FaultGuard) -> None:
+        self._db, self._config, self._faults = db, setup.config, faults
+        self.watchdog = Watchdog(db, setup.config)
         channels = channels_of(setup)
         self._channels = list(channels)
-        self._messenger = NotificationSender(db, channels)
-        self._looked_s = 0.0
-        self._courier: InfluxSender | None = None
+        self._notifier = NotificationSender(db, channels)
+        self._checked_s = 0.0
+        self._influx: InfluxSender | None = None
         if setup.config.influx is not None:
             from shm.outputs import influx_sender
 
-            self._courier = influx_sender.InfluxSender(db, setup, self._pulse)
+            self._influx = influx_sender.InfluxSender(db, setup)
         log.info("alerts go to %s", ", ".join(["the log", *channels]))
 
     @property
     def troubles(self) -> dict[str, str]:
-        influx = self._courier.trouble if self._courier is not None else ""
-        return ({"InfluxDB": influx} if influx else {}) | self._messenger.troubles
+        """Why each output that is failing does so."""
+        influx = self._influx.trouble if self._influx is not None else ""
+        return ({"InfluxDB": influx} if influx else {}) | self._notifier.troubles
 
     def resume(self) -> None:
-        """From whatever wrote the ledger before."""
-        resume(self._db, self._config.bridge.id, self._channels)
+        """Queue the open alerts for channels that have not been told of them."""
+        notifications.resume(self._db, self._config.bridge.id, self._channels)
 
-    def before_commit(self) -> None:
-        enqueue(self._db, self._config, self._channels)
-        self._monitor().judge.book.changed = False
-        self.plant.save()
+    def before_commit(self, alerts: AlertState) -> None:
+        """Queue the notifications that are to be committed with their alerts."""
+        with self._faults.around("the queueing of notifications", None):
+            notifications.enqueue(self._db, self._config, self._channels)
+        alerts.changed = False
+        self.watchdog.save()
 
-    def look_about(self, broker_trouble: str, disk_trouble: str) -> bool:
-        """Apply the rules on the service. Returns whether an alert is to be committed."""
-        monitor = self._monitor()
-        if time.monotonic() - self._looked_s >= _LOOK_EVERY_S:
-            self._looked_s = time.monotonic()
-            self.plant.on_disk(monitor.judge, disk_trouble)
+    def check_service_alerts(
+        self, rules: AlertRules, sensors: Sequence[Sensor], broker_trouble: str, disk_trouble: str
+    ) -> None:
+        """Apply the rules on the service itself, about once a second."""
+        if time.monotonic() - self._checked_s < _CHECK_EVERY_S:
+            return
+        self._checked_s = time.monotonic()
+        with self._faults.skip_on_fault("the rules on the service"):
+            self.watchdog.check_disk(rules.state, disk_trouble)
             if not disk_trouble:
-                self.plant.on_stream(monitor.judge, broker_trouble)
-            self.plant.on_gauges(monitor.judge, monitor.sensors, self._db.get("health_at_rest", {}))
-            self._on_outboxes(monitor)
-        return monitor.judge.book.changed
+                self.watchdog.check_stream(rules.state, broker_trouble)
+            self.watchdog.check_gauges(rules, sensors, self._db.get(facts.HEALTH_AT_REST))
+            self._check_outboxes(rules.state)
 
-    def beat_soon(self) -> None:
-        if self._courier is not None:
-            self._courier.beat_soon()
+    def request_heartbeat(self) -> None:
+        if self._influx is not None:
+            self._influx.request_heartbeat()
 
-    def step(self) -> bool:
-        """Only when every passage has its β. Returns whether there is something to commit."""
-        delivered = bool(self._channels) and self._messenger.step()
-        return (self._courier is not None and self._courier.step()) or delivered
+    def step(self, sensors: Sequence[Sensor]) -> bool:
+        """Start and collect deliveries, and tell whether there is something to commit.
 
-    def drain(self) -> None:
-        """What does not get out in a few seconds waits in the outboxes."""
-        self._messenger.drain(_GOODBYE_S)
-        if self._courier is not None and not self._courier.trouble:
-            self._courier.drain(_GOODBYE_S)
+        Call it only when every stored passage has been assessed and committed.
+        """
+        delivered = bool(self._channels) and self._notifier.step()
+        if self._influx is not None:
+            self._add_heartbeat(self._influx, sensors)
+            delivered |= self._influx.step()
+        return delivered
+
+    def drain(self, sensors: Sequence[Sensor]) -> None:
+        """Send what can be sent in a few seconds. The rest waits in the outboxes."""
+        self._notifier.drain(_SHUTDOWN_S)
+        if self._influx is not None and not self._influx.trouble:
+            self._add_heartbeat(self._influx, sensors)
+            self._influx.drain(_SHUTDOWN_S)
 
     def close(self) -> None:
-        self._messenger.close()
-        if self._courier is not None:
-            self._courier.close()
+        self._notifier.close()
+        if self._influx is not None:
+            self._influx.close()
 
-    def _on_outboxes(self, monitor: Monitor) -> None:
+    def _check_outboxes(self, alerts: AlertState) -> None:
         troubles = self.troubles
-        if not troubles and (Rule.OUTBOX, None) not in monitor.judge.book.open:
-            self.plant.on_outboxes(monitor.judge, 0, {})
+        if not troubles and (Rule.OUTBOX, None) not in alerts.open:
+            self.watchdog.check_outboxes(alerts, 0, {})
             return
-        points = 0 if self._courier is None else influx_outbox.size(self._db)
+        points = 0 if self._influx is None else influx_outbox.size(self._db)
         if not points:
             troubles.pop("InfluxDB", None)
-        self.plant.on_outboxes(monitor.judge, points + notification_outbox.size(self._db), troubles)
+        self.watchdog.check_outboxes(alerts, points + notification_outbox.size(self._db), troubles)
 
-    def _pulse(self) -> list[SensorPoint]:
-        sensors = self._monitor().sensors
-        return self.plant.pulse(sensors, health_of(self._db, sensors))
+    def _add_heartbeat(self, influx: "InfluxSender", sensors: Sequence[Sensor]) -> None:
+        if influx.heartbeat_due:
+            health = sensor_health(self._db, sensors)
+            influx.add_heartbeat(self.watchdog.heartbeat_points(sensors, health))

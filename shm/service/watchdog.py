@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from ingest.frame import NS_PER_S
 from ingest.health import Health
 from shm.alerts.rules import AlertRules
-from shm.alerts.state import Rule
+from shm.alerts.state import AlertState, Rule
 from shm.config.schema import Config, Sensor
 from shm.outputs.influx_points import Fields, SensorPoint
-from shm.store.database import Database
+from shm.store import facts
+from shm.store.connection import Database
 from shm.util.times import lasting, minute
 
 _CONTINUOUS_SILENCE_S = 600.0
@@ -19,6 +20,8 @@ _FAULT_AT_REST_S = 600.0
 
 
 class Watchdog:
+    """Raises alerts when data, deliveries or disk space have stopped, and builds the heartbeat."""
+
     def __init__(self, db: Database, config: Config) -> None:
         self._db, self._rules = db, config.rules
         triggered = config.signal.recording == "triggered"
@@ -26,35 +29,36 @@ class Watchdog:
         if config.rules.silent_minutes is not None:
             self._silence_s = config.rules.silent_minutes * 60
         self._started_s = time.monotonic()
-        self._heard_ns: dict[str, int] = db.get("heard", {"": time.time_ns()})
-        """When each sensor last had data; under "", when any had, or the service first ran."""
-        self._heard_s: float | None = None
+        self._last_data_ns = db.get(facts.LAST_DATA_NS) or {"": time.time_ns()}
+        self._last_data_s: float | None = None
         self._cause = ""
         self._troubled_s: dict[str, float] = {}
         self._faulty_s: dict[str, float] = {}
 
     @property
     def seconds_since_data(self) -> float:
-        return max(time.time_ns() - self._heard_ns[""], 0) / NS_PER_S
+        return max(time.time_ns() - self._last_data_ns[""], 0) / NS_PER_S
 
-    def hear(self, sensors: Sequence[str]) -> None:
-        """Those that a message had new samples of."""
+    def record_data(self, sensors: Sequence[str]) -> None:
+        """Note which sensors a message had new samples of."""
         if not sensors:
             self._cause = "its messages hold only repeats, or no values"
             return
-        self._heard_ns.update(dict.fromkeys(["", *sensors], time.time_ns()))
-        self._heard_s, self._cause = time.monotonic(), ""
+        self._last_data_ns.update(dict.fromkeys(["", *sensors], time.time_ns()))
+        self._last_data_s, self._cause = time.monotonic(), ""
 
-    def hear_nonsense(self, reason: str) -> None:
+    def record_rejection(self, reason: str) -> None:
         self._cause = f"its messages are rejected: {reason}"
 
     def save(self) -> None:
-        self._db.put("heard", self._heard_ns)
+        self._db.put(facts.LAST_DATA_NS, self._last_data_ns)
 
-    def pulse(self, sensors: Iterable[Sensor], health: Mapping[str, str]) -> list[SensorPoint]:
+    def heartbeat_points(
+        self, sensors: Iterable[Sensor], health: Mapping[str, str]
+    ) -> list[SensorPoint]:
         now_ns, points = time.time_ns(), []
         for sensor in sensors:
-            own_ns = self._heard_ns.get("" if sensor.virtual else sensor.id)
+            own_ns = self._last_data_ns.get("" if sensor.virtual else sensor.id)
             since_s = time.monotonic() - self._started_s
             if own_ns is not None:
                 since_s = max(now_ns - own_ns, 0) / NS_PER_S
@@ -63,57 +67,58 @@ class Watchdog:
             points.append(SensorPoint("health", sensor.id, now_ns, fields))
         return points
 
-    def on_stream(self, judge: AlertRules, broker_trouble: str) -> None:
+    def check_stream(self, alerts: AlertState, broker_trouble: str) -> None:
         # The monotonic clock, so that setting this machine's clock raises nothing.
         now_s = time.monotonic()
-        if self._heard_s is not None:
-            silent_s = now_s - self._heard_s
+        if self._last_data_s is not None:
+            silent_s = now_s - self._last_data_s
         elif now_s - self._started_s > min(_GRACE_S, self._silence_s):
             silent_s = max(self.seconds_since_data, now_s - self._started_s)
         else:
             return
         if silent_s <= self._silence_s:
-            if self._heard_s is not None:
-                judge.book.resolve(Rule.SILENT, None, time.time_ns(), "Data is arriving again.")
-        elif (Rule.SILENT, None) not in judge.book.open:
+            if self._last_data_s is not None:
+                alerts.resolve(Rule.SILENT, None, time.time_ns(), "Data is arriving again.")
+        elif (Rule.SILENT, None) not in alerts.open:
             cause = self._cause or "the logger is off, or its link is down"
             cause = f"the broker: {broker_trouble}" if broker_trouble else cause
+            since = minute(self._last_data_ns[""])
             text = (
-                f"No data since {minute(self._heard_ns[''])}, for over {lasting(self._silence_s)}. "
+                f"No data since {since}, for over {lasting(self._silence_s)}. "
                 f"Likely cause: {cause.rstrip('.')}."
             )
             figures = {"seconds_since_data": silent_s}
-            judge.book.fire(Rule.SILENT, None, time.time_ns(), text, figures)
+            alerts.fire(Rule.SILENT, None, time.time_ns(), text, figures)
 
-    def on_outboxes(self, judge: AlertRules, waiting: int, troubles: Mapping[str, str]) -> None:
-        """`troubles` are those of the outlets that have something waiting."""
+    def check_outboxes(self, alerts: AlertState, waiting: int, troubles: Mapping[str, str]) -> None:
+        """Alert if one of the outputs in `troubles`, which have entries waiting, stays so."""
         now_s, limit_s = time.monotonic(), self._rules.outbox_minutes * 60
         self._troubled_s = {name: self._troubled_s.get(name, now_s) for name in troubles}
         stuck = [name for name, since_s in self._troubled_s.items() if now_s - since_s > limit_s]
-        if stuck and (Rule.OUTBOX, None) not in judge.book.open:
+        if stuck and (Rule.OUTBOX, None) not in alerts.open:
             causes = " ".join(f"{name}: {troubles[name].rstrip('.')}." for name in stuck)
             text = (
                 f"The outbox has not drained for over {lasting(limit_s)}; {waiting:,} entries "
                 f"wait, and are kept. Likely cause: {causes}"
             )
-            judge.book.fire(Rule.OUTBOX, None, time.time_ns(), text, {"waiting": waiting})
+            alerts.fire(Rule.OUTBOX, None, time.time_ns(), text, {"waiting": waiting})
         elif not waiting:
-            judge.book.resolve(Rule.OUTBOX, None, time.time_ns(), "The outbox has drained.")
+            alerts.resolve(Rule.OUTBOX, None, time.time_ns(), "The outbox has drained.")
 
-    def on_disk(self, judge: AlertRules, trouble: str) -> None:
+    def check_disk(self, alerts: AlertState, trouble: str) -> None:
         if not trouble:
-            judge.book.resolve(Rule.DISK, None, time.time_ns(), "The disk has room again.")
-        elif (Rule.DISK, None) not in judge.book.open:
-            judge.book.fire(Rule.DISK, None, time.time_ns(), trouble, {})
+            alerts.resolve(Rule.DISK, None, time.time_ns(), "The disk has room again.")
+        elif (Rule.DISK, None) not in alerts.open:
+            alerts.fire(Rule.DISK, None, time.time_ns(), trouble, {})
 
-    def on_gauges(
-        self, judge: AlertRules, sensors: Iterable[Sensor], health: Mapping[str, str]
+    def check_gauges(
+        self, rules: AlertRules, sensors: Iterable[Sensor], health: Mapping[str, str]
     ) -> None:
-        """Gauges that are all dead give no passage to be judged by."""
+        """Alert on gauges that stay faulty at rest: if all are dead, no passage will show it."""
         now_s = time.monotonic()
         names = [s.id for s in sensors if not s.virtual and health.get(s.id, "ok") != Health.OK]
         self._faulty_s = {name: self._faulty_s.get(name, now_s) for name in names}
         for name, since_s in self._faulty_s.items():
-            lasts = (self._heard_s or 0) - since_s > _FAULT_AT_REST_S
-            if lasts and (Rule.FAULTY_GAUGE, name) not in judge.book.open:
-                judge.faulty(name, health[name], time.time_ns())
+            lasts = (self._last_data_s or 0) - since_s > _FAULT_AT_REST_S
+            if lasts and (Rule.FAULTY_GAUGE, name) not in rules.state.open:
+                rules.gauges.fire(name, health[name], time.time_ns())

@@ -1,1 +1,1 @@
-"""The state folder: the SQLite ledger, which is the record, and the models."""
+"""The state folder: the ledger with all its SQL and migrations, and the model files."""

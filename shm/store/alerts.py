@@ -1,75 +1,98 @@
 """Alerts in the ledger, open and past."""
 
-from dataclasses import dataclass, fields
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypedDict
 
-from shm.store.database import Database
+from shm.store.connection import Database
 from shm.util.times import iso
 
+Figures = Mapping[str, Any]
+"""The numbers behind an alert. Which they are depends on the rule."""
 
-class Told(IntEnum):
+
+class Notified(IntEnum):
+    """How much of an alert has been queued for the channels."""
+
     NOTHING = 0
     FIRING = 1
     ALL = 2
 
 
+class AlertDocument(TypedDict):
+    """An alert as the status and the API show it."""
+
+    rule: str
+    sensor: str | None
+    since: str
+    message: str
+
+
 @dataclass(frozen=True)
 class Alert:
+    """One firing of a rule, from when it began until it is resolved."""
+
     id: int
     rule: str
     sensor: str | None
     """None if it is of the whole bridge."""
     since_ns: int
     message: str
-    figures: str
-    """JSON."""
+    figures: Figures
     seen_ns: int
     """When its cause was last seen."""
-    calm_passages: int
+    clear_passages: int = 0
     """How many passages since then have shown no cause."""
-    resolved_ns: int | None
-    resolution: str | None
-    told: int
+    resolved_ns: int | None = None
+    resolution: str | None = None
+    notified: Notified = Notified.NOTHING
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> AlertDocument:
         since = iso(self.since_ns)
         return {"rule": self.rule, "sensor": self.sensor, "since": since, "message": self.message}
 
 
-_COLUMNS = ", ".join(field.name for field in fields(Alert))
-
-
 def insert(
-    db: Database, rule: str, sensor: str | None, since_ns: int, message: str, figures: str
+    db: Database, rule: str, sensor: str | None, since_ns: int, message: str, figures: Figures
 ) -> Alert:
-    values = (rule, sensor, since_ns, message, figures, since_ns, 0, None, None, Told.NOTHING)
-    number = db.execute(f"INSERT INTO alerts VALUES (NULL{', ?' * len(values)})", values).lastrowid
+    number = db.execute(
+        """INSERT INTO alerts (rule, sensor, since_ns, message, figures, seen_ns, calm_passages,
+            told) VALUES (?, ?, ?, ?, ?, ?, 0, 0)""",
+        (rule, sensor, since_ns, message, json.dumps(figures), since_ns),
+    ).lastrowid
     assert number is not None
-    return Alert(number, *values)
+    return Alert(number, rule, sensor, since_ns, message, figures, seen_ns=since_ns)
 
 
 def save(db: Database, alert: Alert) -> None:
-    """All but `told`, which is the announcer's."""
-    names = [field.name for field in fields(Alert) if field.name not in ("id", "told")]
-    settings = ", ".join(f"{name} = :{name}" for name in names)
-    db.execute(f"UPDATE alerts SET {settings} WHERE id = :id", vars(alert))
+    """Store an alert's changes, except `notified`, which only `set_notified` writes."""
+    db.execute(
+        """UPDATE alerts SET message = ?, figures = ?, seen_ns = ?, calm_passages = ?,
+            resolved_ns = ?, resolution = ? WHERE id = ?""",
+        (
+            *(alert.message, json.dumps(alert.figures), alert.seen_ns, alert.clear_passages),
+            *(alert.resolved_ns, alert.resolution, alert.id),
+        ),
+    )
 
 
-def set_told(db: Database, alerts: list[Alert], told: Told) -> None:
-    db.executemany("UPDATE alerts SET told = ? WHERE id = ?", [(told, each.id) for each in alerts])
+def set_notified(db: Database, alerts: list[Alert], notified: Notified) -> None:
+    db.executemany("UPDATE alerts SET told = ? WHERE id = ?", [(notified, a.id) for a in alerts])
 
 
 def still_open(db: Database) -> list[Alert]:
     return _select(db, "resolved_ns IS NULL ORDER BY id")
 
 
-def untold(db: Database) -> list[Alert]:
-    return _select(db, f"told < {Told.ALL} AND (NOT told OR resolved_ns IS NOT NULL) ORDER BY id")
+def not_notified(db: Database) -> list[Alert]:
+    """Return the alerts whose firing or resolution has not been queued for the channels."""
+    return _select(db, "told < 2 AND (NOT told OR resolved_ns IS NOT NULL) ORDER BY id")
 
 
 def recent(db: Database, most: int) -> list[Alert]:
-    """The newest first."""
+    """Return the alerts that fired last, newest first."""
     return _select(db, "1 ORDER BY id DESC LIMIT ?", most)
 
 
@@ -79,5 +102,21 @@ def times_raised(db: Database, rule: str, sensor: str | None, since_ns: int) -> 
 
 
 def _select(db: Database, condition: str, *values: int) -> list[Alert]:
-    rows = db.execute(f"SELECT {_COLUMNS} FROM alerts WHERE {condition}", values)
-    return [Alert(*row) for row in rows]
+    query = f"""SELECT id, rule, sensor, since_ns, message, figures, seen_ns, calm_passages,
+        resolved_ns, resolution, told FROM alerts WHERE {condition}"""
+    return [
+        Alert(
+            id=row[0],
+            rule=row[1],
+            sensor=row[2],
+            since_ns=row[3],
+            message=row[4],
+            figures=json.loads(row[5]),
+            seen_ns=row[6],
+            clear_passages=row[7],
+            resolved_ns=row[8],
+            resolution=row[9],
+            notified=Notified(row[10]),
+        )
+        for row in db.execute(query, values)
+    ]

@@ -1,17 +1,16 @@
 """Opening the ledger: one writer, any number of readers, and never a format we do not know."""
 
-import json
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from shm.errors import ShmError
+from shm.store import migrations
+from shm.store.connection import Database, is_storage_error
 
-VERSION = 1
 LEDGER = "ledger.sqlite"
 SPOOL = "spool.sqlite"
 _LOCK = "writer.lock"
@@ -19,69 +18,59 @@ _CHECK_S = 0.1
 
 
 class StateInUse(ShmError):
-    pass
-
-
-class Database(sqlite3.Connection):
-    """A connection, with a few named facts beside its tables."""
-
-    def get(self, name: str, default: Any = None) -> Any:
-        text = self.one("SELECT json FROM facts WHERE name = ?", name)
-        return default if text is None else json.loads(text)
-
-    def put(self, name: str, value: Any) -> None:
-        self.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(value)))
-
-    def count(self, name: str, by: int = 1) -> None:
-        if by:
-            self.put(name, self.get(name, 0) + by)
-
-    def one(self, query: str, *values: Any) -> Any:
-        row = self.execute(query, values).fetchone()
-        return None if row is None else row[0]
+    """Another process is writing to the state folder."""
 
 
 @contextmanager
 def writing(state: Path | None) -> Iterator[Database]:
-    """With no folder, a temporary ledger. What is not committed is dropped."""
+    """Open the ledger as its only writer, creating or migrating it first if need be.
+
+    With no folder the ledger is a temporary one. What is not committed is dropped.
+    """
     with _explained(state), ExitStack() as stack:
         if state is not None:
             make_folder(state)
             stack.enter_context(_sole_writer(state))
         path = "" if state is None else state / LEDGER
         db = stack.enter_context(closing(sqlite3.connect(path, factory=Database)))
-        if _version(db, state) > 0:
-            _look_for_damage(db)
+        if (version := _version(db, state)) > 0:
+            _check_briefly(db)
         elif state is not None and (state / SPOOL).exists():
             raise ShmError(
                 f"{state}: {LEDGER} is missing or empty, though a service has run here.\n"
                 f"Restore a backup. To start again with no history, move {SPOOL} away."
             )
         else:
-            schema = files("shm.store").joinpath("schema.sql").read_text(encoding="utf-8")
-            db.executescript(f"BEGIN; {schema} PRAGMA user_version = {VERSION}; COMMIT;")
+            version = _create(db)
         db.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
             "PRAGMA journal_size_limit = 16000000; PRAGMA secure_delete = OFF;"
             "PRAGMA cache_size = -800;"
         )
+        if state is not None:
+            migrations.migrate(db, version, state)
         yield db
 
 
 @contextmanager
 def reading(state: Path | None) -> Iterator[Database]:
-    """One consistent view, whatever the service writes meanwhile."""
+    """Open one consistent view of the ledger, whatever the service writes meanwhile.
+
+    An older ledger is shown in today's format, and is left as it is.
+    """
     nothing = ShmError(
         f"{state}: nothing is stored there.\n"
         "Check --state or --config, or store something with `shm analyze` or `shm run`."
     )
     if state is None or not (state / LEDGER).is_file():
         raise nothing
-    uri = (state / LEDGER).absolute().as_uri() + "?mode=rw"
+    uri = reader_uri(state / LEDGER)
     with _explained(state), closing(sqlite3.connect(uri, uri=True, factory=Database)) as db:
-        db.executescript("PRAGMA query_only = ON; BEGIN;")
-        if _version(db, state) == 0:
+        db.execute("BEGIN")
+        if (version := _version(db, state)) == 0:
             raise nothing
+        migrations.emulate(db, version)
+        db.execute("PRAGMA query_only = ON")
         yield db
 
 
@@ -95,11 +84,30 @@ def make_folder(folder: Path) -> None:
         ) from None
 
 
+def reader_uri(file: Path) -> str:
+    """Return the URI by which a database can be read and left as it is."""
+    # On closing, `rw` would copy a killed writer's log into the file, and `ro` would leave
+    # SQLite's side files behind where there were none.
+    mode = "rw"
+    with suppress(OSError):
+        mode = "ro" if Path(f"{file}-wal").stat().st_size else "rw"
+    return f"{file.absolute().as_uri()}?mode={mode}"
+
+
+def _create(db: Database) -> int:
+    """Create today's tables in an empty database, and return their version."""
+    schema = files("shm.store").joinpath("schema.sql").read_text(encoding="utf-8")
+    version = migrations.newest_version()
+    db.executescript(f"BEGIN; {schema} PRAGMA user_version = {version}; COMMIT;")
+    return version
+
+
 def _version(db: Database, state: Path | None) -> int:
+    """Return the ledger's version, or 0 if it is empty; refuse one that we cannot read."""
     version: int = db.one("PRAGMA user_version")
-    if version > VERSION:
+    if version > (newest := migrations.newest_version()):
         raise ShmError(
-            f"{state}: its format is version {version}, and this program reads up to {VERSION}.\n"
+            f"{state}: its format is version {version}, and this program reads up to {newest}.\n"
             "It is untouched. Upgrade bridge-shm."
         )
     if version == 0 and db.one("SELECT count(*) FROM sqlite_master"):
@@ -107,25 +115,25 @@ def _version(db: Database, state: Path | None) -> int:
     return version
 
 
-def _look_for_damage(db: Database) -> None:
-    """As far as a moment allows: a start must not take longer with the years."""
+def _check_briefly(db: Database) -> None:
+    """Look for corruption for a moment only: a start must not take longer with the years."""
     deadline_s = time.monotonic() + _CHECK_S
     db.set_progress_handler(lambda: time.monotonic() > deadline_s, 100)
     try:
-        verdict = db.one("PRAGMA quick_check(1)")
+        outcome = db.one("PRAGMA quick_check(1)")
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode != sqlite3.SQLITE_INTERRUPT:
             raise
         return
     finally:
         db.set_progress_handler(None, 0)
-    if verdict != "ok":
-        raise sqlite3.DatabaseError(f"it is damaged ({verdict.splitlines()[-1]})")
+    if outcome != "ok":
+        raise sqlite3.DatabaseError(f"it is corrupt ({outcome.splitlines()[-1]})")
 
 
 @contextmanager
 def _sole_writer(state: Path) -> Iterator[None]:
-    """SQLite's own lock works on every system, and ends with the process however that ends."""
+    """Hold the writer's lock. SQLite's works on every system, and ends with the process."""
     with closing(sqlite3.connect(state / _LOCK, timeout=1)) as lock:
         try:
             lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
@@ -141,12 +149,13 @@ def _sole_writer(state: Path) -> Iterator[None]:
 
 @contextmanager
 def _explained(state: Path | None) -> Iterator[None]:
+    """Turn SQLite's errors about the file into a message for the user."""
     try:
         yield
     except sqlite3.DatabaseError as error:
-        if type(error) not in (sqlite3.DatabaseError, sqlite3.OperationalError):
+        if not is_storage_error(error):
             raise
         raise ShmError(
             f"{state}: the ledger cannot be used: {error}.\nWhat was stored is untouched. Check "
-            "the folder's permissions and free space; if it is damaged, restore a backup."
+            "the folder's permissions and free space; if it is corrupt, restore a backup."
         ) from error

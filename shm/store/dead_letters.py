@@ -1,29 +1,19 @@
-"""Messages that cannot be used: counted, kept for inspection, and logged without flooding."""
+"""Messages that cannot be used: all are counted, and the last ones are kept for inspection."""
 
-import logging
-import time
-
-from shm.store.database import Database
-
-log = logging.getLogger(__name__)
+from shm.store import facts
+from shm.store.connection import Database
 
 _KEPT = 200
 _KEPT_BYTES = 64 * 2**10
-_LINES_A_MINUTE = 10
 
 
-class DeadLetters:
-    def __init__(self, db: Database) -> None:
-        self._db = db
-        self._minute = self._lines = 0
+def add(db: Database, message: bytes, reason: str) -> None:
+    db.count(facts.REJECTED_MESSAGES)
+    insert = "INSERT INTO rejected (reason, payload) VALUES (?, ?)"
+    newest = db.execute(insert, (reason, message[:_KEPT_BYTES])).lastrowid or 0
+    db.execute("DELETE FROM rejected WHERE id <= ?", (newest - _KEPT,))
 
-    def add(self, message: bytes, reason: str) -> None:
-        self._db.count("rejected_messages")
-        insert = "INSERT INTO rejected (reason, payload) VALUES (?, ?)"
-        newest = self._db.execute(insert, (reason, message[:_KEPT_BYTES])).lastrowid or 0
-        self._db.execute("DELETE FROM rejected WHERE id <= ?", (newest - _KEPT,))
-        minute = int(time.monotonic() // 60)
-        self._minute, self._lines = minute, self._lines + 1 if minute == self._minute else 1
-        if self._lines <= _LINES_A_MINUTE:
-            total = self._db.get("rejected_messages")
-            log.warning("rejected a message (%d so far): %s", total, reason)
+
+def last_reason(db: Database) -> str | None:
+    reason: str | None = db.one("SELECT reason FROM rejected ORDER BY id DESC LIMIT 1")
+    return reason

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from shm.store.database import Database
+from shm.store.connection import Database
 
 Action = Literal["write", "delete"]
 
 
 @dataclass(frozen=True)
 class Task:
+    """Write or delete the points of the passage that starts at a time."""
+
     id: int
     action: Action
     time_ns: int
@@ -26,7 +28,8 @@ def add_everything(db: Database) -> None:
 
 
 def oldest(db: Database, most: int) -> list[Task]:
-    return [Task(*row) for row in db.execute("SELECT * FROM outbox ORDER BY id LIMIT ?", (most,))]
+    query = "SELECT id, action, time_ns FROM outbox ORDER BY id LIMIT ?"
+    return [Task(*row) for row in db.execute(query, (most,))]
 
 
 def remove(db: Database, tasks: list[Task]) -> None:

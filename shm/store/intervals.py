@@ -5,19 +5,21 @@ from typing import Literal
 import numpy as np
 
 from ingest.frame import BoolArray, Frame
-from shm.store.database import Database
+from shm.store.connection import Database
 
 
 class Intervals:
+    """The times that were `received` or `observed`, or `heard` from one logger."""
+
     def __init__(
         self, db: Database, table: Literal["received", "observed", "heard"], logger: int = 0
     ) -> None:
-        """`heard` holds a set for each logger."""
         self._db, self._table = db, table
         self._own = f"{table} WHERE logger = {logger:d}" if table == "heard" else f"{table} WHERE 1"
         self._key = f"{logger:d}, " if table == "heard" else ""
 
     def touching(self, start_ns: int, end_ns: int) -> list[tuple[int, int]]:
+        """Return the intervals that overlap these times, in order."""
         query = f"""SELECT start_ns, end_ns FROM {self._own}
             AND start_ns <= :end AND end_ns >= :start AND start_ns >= coalesce(
                 (SELECT max(start_ns) FROM {self._own} AND start_ns <= :start), :start)
@@ -25,7 +27,7 @@ class Intervals:
         return self._db.execute(query, {"start": start_ns, "end": end_ns}).fetchall()
 
     def holds(self, frame: Frame) -> BoolArray:
-        """Which of its rows lie in the set, to within half a step."""
+        """Mark the frame's rows that lie in the set, to within half a step."""
         times_ns, half_ns = frame.times_ns, int(frame.step_ns / 2)
         held = np.zeros(len(frame), dtype=bool)
         near = self.touching(int(times_ns.min()) - half_ns, int(times_ns.max()) + half_ns)
@@ -34,7 +36,7 @@ class Intervals:
         return held
 
     def add(self, start_ns: int, end_ns: int, join_ns: int) -> int | None:
-        """Join it to any within `join_ns`. Returns the first time that was not yet in the set."""
+        """Add an interval, joined to any within `join_ns`, and return its first new time."""
         near = self.touching(start_ns - join_ns, end_ns + join_ns)
         first_new_ns = start_ns
         if near:
@@ -49,12 +51,13 @@ class Intervals:
         return first_new_ns
 
     def around(self, time_ns: int) -> tuple[int | None, int | None]:
-        """The ends of the gap that holds this time."""
+        """Return the ends of the gap that holds this time."""
         before = f"SELECT end_ns FROM {self._own} AND start_ns < ? ORDER BY start_ns DESC LIMIT 1"
         after = f"SELECT min(start_ns) FROM {self._own} AND start_ns > ?"
         return self._db.one(before, time_ns), self._db.one(after, time_ns)
 
     def copy_to(self, logger: int) -> None:
+        """Give another logger the same times."""
         self._db.execute(
             f"INSERT INTO heard SELECT ?, start_ns, end_ns FROM {self._own}", (logger,)
         )
@@ -67,3 +70,8 @@ class Intervals:
         query = f"SELECT end_ns FROM {self._own} ORDER BY start_ns DESC LIMIT 1"
         last_ns: int | None = self._db.one(query)
         return last_ns
+
+
+def as_of_ns(db: Database) -> int | None:
+    """Return the time of the newest sample, which every current figure is as of."""
+    return Intervals(db, "received").last_ns()

@@ -3,7 +3,6 @@
 import os
 import threading
 import weakref
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,36 +13,57 @@ from estimators import storage
 from estimators.crossval import ValidationPassage
 from estimators.model import Model
 from shm.errors import ShmError
+from shm.store import facts
+from shm.store.connection import Database
 from shm.store.database import make_folder
 
 FOLDER = "models"
 _reading = threading.Lock()
 
 
+def names(state: Path | None) -> list[str]:
+    """Return the names of the stored models, newest first."""
+    paths = [] if state is None else (state / FOLDER).glob("*.npz")
+    return sorted((path.stem for path in paths if path.stem.isdecimal()), key=int, reverse=True)
+
+
 def newest_name(state: Path | None) -> str | None:
-    if state is None:
-        return None
-    names = [path.stem for path in (state / FOLDER).glob("*.npz") if path.stem.isdecimal()]
-    return max(names, key=int, default=None)
+    return next(iter(names(state)), None)
+
+
+def current_fault(db: Database, state: Path | None) -> facts.ModelFault | None:
+    """Return what the last writer found wrong with the newest model, if it is still the newest."""
+    fault = db.get(facts.MODEL_FAULT)
+    return fault if fault and fault["unreadable"] == newest_name(state) else None
+
+
+def name_in_use(db: Database, state: Path | None) -> str | None:
+    """Return the newest model's name, unless the last writer could not read that one."""
+    fault = current_fault(db, state)
+    return fault["in_use"] if fault else newest_name(state)
+
+
+def path_of(state: Path, name: str) -> Path:
+    return state / FOLDER / f"{name}.npz"
 
 
 def load(state: Path, name: str) -> Model:
-    path = state / FOLDER / f"{name}.npz"
+    path = path_of(state, name)
     try:
-        checks = _StoredChecks(path)
+        checks = _StoredValidationPassages(path)
         with checks.arrays() as arrays:
-            if (damaged := arrays.zip.testzip()) is not None:
-                raise ValueError(f"{damaged} is damaged")
+            if (corrupt := arrays.zip.testzip()) is not None:
+                raise ValueError(f"{corrupt} is corrupt")
             return storage.from_arrays(arrays, checks)
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+    except Exception as error:  # zipfile, zlib and numpy each have their own for a corrupt file.
         raise ShmError(
             f"{path}: not a model that this program can read: {error}.\n"
             "Upgrade bridge-shm if it is from a newer one; otherwise run `shm calibrate` again."
         ) from None
 
 
-class _StoredChecks:
-    """Read when needed, which is when a gauge fails: a fleet could not hold them all."""
+class _StoredValidationPassages:
+    """A model's validation passages, read only when a gauge fails: a fleet could not hold them."""
 
     def __init__(self, path: Path) -> None:
         # Held open, so that a model which is moved away while in use can still be read.
@@ -56,14 +76,15 @@ class _StoredChecks:
 
     def __iter__(self) -> Iterator[ValidationPassage]:
         with _reading, self.arrays() as arrays:
-            return iter(storage.checks_of(arrays))
+            return iter(storage.load_validation_passages(arrays))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker on another machine does not have the file."""
+        """Send the passages themselves: a worker on another machine does not have the file."""
         return tuple, (tuple(self),)
 
 
 def save(state: Path, model: Model) -> str:
+    """Store a model under the next number, and return that name."""
     make_folder(state / FOLDER)
     name = f"{int(newest_name(state) or 0) + 1:04d}"
     # The service may look at any moment, and must never find half a model.
@@ -73,10 +94,16 @@ def save(state: Path, model: Model) -> str:
             np.savez(file, **storage.to_arrays(model))
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(state / FOLDER / f"{name}.npz")
+        draft.replace(path_of(state, name))
     except OSError as error:
         raise ShmError(
             f"{draft.parent}: the model cannot be written: {error.strerror}.\n"
             "Check the folder's permissions and free space."
         ) from None
     return name
+
+
+def describe(fault: facts.ModelFault) -> str:
+    """Say that the newest model cannot be read, and which one is used instead."""
+    instead = f"model {fault['in_use']}" if fault["in_use"] else "no model"
+    return f"Going on with {instead}. {fault['cause']}"

@@ -1,21 +1,23 @@
-"""The outbox of the alerts: what each channel has still to be sent, in order."""
+"""The notifications that each channel has still to be sent, in order."""
 
 from collections.abc import Collection
 
-from shm.store.database import Database
+from shm.store import facts
+from shm.store.connection import Database
 
 _MOST_WAITING = 1000
 
 
 def add(db: Database, channel: str, text: str) -> None:
+    """Queue a notification. If too many wait, the oldest is dropped and counted."""
     db.execute("INSERT INTO notices (channel, json) VALUES (?, ?)", (channel, text))
     overflow = """DELETE FROM notices WHERE id IN (
         SELECT id FROM notices WHERE channel = ? ORDER BY id DESC LIMIT -1 OFFSET ?)"""
-    db.count("unsent_notices", db.execute(overflow, (channel, _MOST_WAITING)).rowcount)
+    db.count(facts.UNSENT_NOTIFICATIONS, db.execute(overflow, (channel, _MOST_WAITING)).rowcount)
 
 
 def oldest(db: Database) -> dict[str, tuple[int, str]]:
-    """Each channel's next notice, with its number."""
+    """Return each channel's next notification, with its id."""
     rows = db.execute("SELECT channel, min(id), json FROM notices GROUP BY channel")
     return {channel: (number, text) for channel, number, text in rows}
 
@@ -25,10 +27,10 @@ def remove(db: Database, number: int) -> None:
 
 
 def keep_only(db: Database, channels: Collection[str]) -> None:
-    """Give up the notices of channels that the config no longer has."""
+    """Drop and count the notifications of channels that the config no longer has."""
     for channel in oldest(db).keys() - channels:
         deleted = db.execute("DELETE FROM notices WHERE channel = ?", (channel,)).rowcount
-        db.count("unsent_notices", deleted)
+        db.count(facts.UNSENT_NOTIFICATIONS, deleted)
 
 
 def size(db: Database) -> int:

@@ -1,22 +1,24 @@
-"""Passages and their results in the ledger."""
+"""Passages, and each sensor's result for them, in the ledger."""
 
 import json
 import zlib
-from collections.abc import Iterator
-from dataclasses import astuple, dataclass, fields
-from typing import Literal
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
 from reliability.spectrum import Spectrum
-from shm.store.database import Database
+from shm.store import facts
+from shm.store.connection import Database
 
 Source = Literal["measured", "virtual"]
+EARLIEST_NS, LATEST_NS = -(2**63), 2**63 - 1
 
 
 @dataclass(frozen=True)
 class SensorResult:
-    """One sensor in one passage."""
+    """What one sensor counted in one passage."""
 
     health: str
     source: Source | None = None
@@ -28,6 +30,8 @@ class SensorResult:
 
 @dataclass(frozen=True)
 class PassageRecord:
+    """What the ledger keeps of a passage as a whole."""
+
     start_ns: int
     end_ns: int
     track: int = 0
@@ -38,138 +42,206 @@ class PassageRecord:
     unfamiliar: bool = False
     model: str | None = None
     residue: str | None = None
-    suspicion: str = "{}"
-    """JSON: the gauges that the model doubts (1) or holds inconsistent (2) after it."""
+    suspicion: Mapping[str, int] = field(default_factory=dict)
+    """The gauges that the model doubts (1) or holds inconsistent (2) after it."""
     confirmed: bool = True
     """False for what may have been a train, which every sensor missed."""
 
 
-_COLUMNS = ", ".join(field.name for field in fields(PassageRecord))
+Numbered = tuple[int, PassageRecord]
+"""A passage's id, and its record."""
 
 
 def insert(
-    db: Database, entry: PassageRecord, results: dict[str, SensorResult], tentative: bool
+    db: Database, record: PassageRecord, results: Mapping[str, SensorResult], tentative: bool
 ) -> int:
-    values = (*astuple(entry), tentative)
+    """Store a passage with its results, and return its id."""
+    values = (*_to_row(record), tentative)
     query = f"INSERT INTO passages ({_COLUMNS}, tentative) VALUES ({', '.join('?' * len(values))})"
-    passage = db.execute(query, values).lastrowid
-    assert passage is not None
-    _write_results(db, passage, results)
-    _count(db, entry, 1)
-    return passage
+    number = db.execute(query, values).lastrowid
+    assert number is not None
+    _write_results(db, number, results)
+    _count(db, record, 1)
+    return number
 
 
 def amend(
-    db: Database, passage: int, entry: PassageRecord, results: dict[str, SensorResult]
+    db: Database, number: int, record: PassageRecord, results: Mapping[str, SensorResult]
 ) -> None:
     """Give a passage its class, and the estimates that it lacks. What was counted stays."""
-    had = results_of(db, passage)
+    had = results_of(db, number)
     lacking = {name: new for name, new in results.items() if not (name in had and had[name].source)}
-    _write_results(db, passage, lacking)
+    _write_results(db, number, lacking)
     db.execute(
         "UPDATE passages SET track = ?, load_class = ?, unfamiliar = ?, model = ? WHERE id = ?",
-        (entry.track, entry.load_class, entry.unfamiliar, entry.model, passage),
+        (record.track, record.load_class, record.unfamiliar, record.model, number),
     )
 
 
-def set_tentative(db: Database, passage: int, tentative: bool) -> None:
-    db.execute("UPDATE passages SET tentative = ? WHERE id = ?", (tentative, passage))
+def set_tentative(db: Database, number: int, tentative: bool) -> None:
+    db.execute("UPDATE passages SET tentative = ? WHERE id = ?", (tentative, number))
 
 
-def delete(db: Database, passage: int, entry: PassageRecord) -> None:
-    db.execute("DELETE FROM passages WHERE id = ?", (passage,))
-    _count(db, entry, -1)
+def delete(db: Database, number: int, record: PassageRecord) -> None:
+    db.execute("DELETE FROM passages WHERE id = ?", (number,))
+    _count(db, record, -1)
 
 
-def ending_from(db: Database, end_ns: int) -> Iterator[tuple[int, PassageRecord]]:
+def get(db: Database, number: int) -> PassageRecord | None:
+    return next((record for _, record in _select(db, "id = ?", number)), None)
+
+
+def ending_from(db: Database, end_ns: int = EARLIEST_NS) -> Iterator[Numbered]:
+    """Yield the passages that end at this time or later, oldest first."""
     return _select(db, "end_ns >= ? ORDER BY end_ns, id", end_ns)
 
 
-def starts(db: Database) -> list[int]:
-    return [start for (start,) in db.execute("SELECT DISTINCT start_ns FROM passages ORDER BY 1")]
-
-
-def starting_at(db: Database, start_ns: int) -> list[tuple[int, PassageRecord]]:
+def starting_at(db: Database, start_ns: int) -> list[Numbered]:
     return list(_select(db, "start_ns = ? ORDER BY id", start_ns))
 
 
-def touches(db: Database, from_ns: int, until_ns: int) -> bool:
+def tentative(db: Database) -> list[Numbered]:
+    return list(_select(db, "tentative"))
+
+
+def latest(db: Database, count: int = 1, confirmed_only: bool = True) -> list[Numbered]:
+    """Return the last passages, newest first."""
+    condition = "confirmed >= ? ORDER BY end_ns DESC, id DESC LIMIT ?"
+    return list(_select(db, condition, confirmed_only, count))
+
+
+def page_before(db: Database, before: tuple[int, int] | None, most: int) -> list[Numbered]:
+    """Return the passages before an end time and an id, newest first."""
+    condition = "(end_ns, id) < (?, ?) ORDER BY end_ns DESC, id DESC LIMIT ?"
+    return list(_select(db, condition, *(before or (LATEST_NS, 0)), most))
+
+
+def neighbours(db: Database, number: int, record: PassageRecord) -> tuple[int | None, int | None]:
+    """Return the ids of the passage before this one, and of the one after."""
+    query = "SELECT id FROM passages WHERE (end_ns, id) {0} (?, ?) ORDER BY end_ns {1}, id {1}"
+    older = db.one(query.format("<", "DESC") + " LIMIT 1", record.end_ns, number)
+    return older, db.one(query.format(">", "ASC") + " LIMIT 1", record.end_ns, number)
+
+
+def starts_ns(db: Database) -> list[int]:
+    return [start for (start,) in db.execute("SELECT DISTINCT start_ns FROM passages ORDER BY 1")]
+
+
+def last_end_ns(db: Database, before_ns: int = LATEST_NS) -> int | None:
+    end_ns: int | None = db.one("SELECT max(end_ns) FROM passages WHERE end_ns < ?", before_ns)
+    return end_ns
+
+
+def any_between(db: Database, from_ns: int, until_ns: int) -> bool:
+    """Tell whether a passage overlaps this stretch of time."""
     query = "SELECT end_ns FROM passages WHERE start_ns <= ? ORDER BY start_ns DESC LIMIT 1"
     end_ns = db.one(query, until_ns)
     return end_ns is not None and end_ns >= from_ns
 
 
-def tentative(db: Database) -> list[tuple[int, PassageRecord]]:
-    return list(_select(db, "tentative"))
+def labels_from(db: Database, end_ns: int) -> list[tuple[int, int, int | None]]:
+    """Return the end, track and load class of each train from this time on."""
+    query = "SELECT end_ns, track, load_class FROM passages WHERE end_ns >= ? AND confirmed"
+    return db.execute(query, (end_ns,)).fetchall()
 
 
-def latest(
-    db: Database, count: int = 1, confirmed_only: bool = True
-) -> list[tuple[int, PassageRecord]]:
-    """The newest first."""
-    condition = "confirmed >= ? ORDER BY end_ns DESC, id DESC LIMIT ?"
-    return list(_select(db, condition, confirmed_only, count))
-
-
-def suspicion_before(db: Database, end_ns: int, model: str | None) -> dict[str, int]:
-    """That of the passage before this time, if the same model judged it: a new one starts anew."""
+def suspicion_before(db: Database, end_ns: int, model: str | None) -> Mapping[str, int]:
+    """Return the gauges under suspicion before this time. A new model starts with none."""
     earlier = _select(db, "end_ns < ? AND confirmed ORDER BY end_ns DESC, id DESC LIMIT 1", end_ns)
-    return next((json.loads(entry.suspicion) for _, entry in earlier if entry.model == model), {})
+    return next((record.suspicion for _, record in earlier if record.model == model), {})
 
 
-def times_found(db: Database, sensor: str, health: str, end_ns: int, among: int) -> int:
-    """In how many of the last passages up to this time a gauge had this health."""
+def count_with_health(db: Database, sensor: str, health: str, end_ns: int, among: int) -> int:
+    """Count in how many of the last passages up to this time a gauge had this health."""
     query = """SELECT count(*) FROM results WHERE sensor = ? AND health = ? AND passage IN (
         SELECT id FROM passages WHERE end_ns <= ? ORDER BY end_ns DESC LIMIT ?)"""
     return int(db.one(query, sensor, health, end_ns, among))
 
 
-def results_of(db: Database, passage: int) -> dict[str, SensorResult]:
+def results_of(db: Database, number: int) -> dict[str, SensorResult]:
     rows = db.execute(
         """SELECT sensor, health, source, load_error, trusted, sum_ue3, max_range_ue, spectrum
         FROM results WHERE passage = ? ORDER BY rowid""",
-        (passage,),
+        (number,),
     )
     return {
         sensor: SensorResult(
-            health, source, error, bool(trusted), source and unpacked_spectrum(*spectrum)
+            health=health,
+            source=source,
+            load_error=load_error,
+            trusted=bool(trusted),
+            spectrum=source and unpack_spectrum(*spectrum),
         )
-        for sensor, health, source, error, trusted, *spectrum in rows
+        for sensor, health, source, load_error, trusted, *spectrum in rows
     }
 
 
-def _select(db: Database, condition: str, *values: int) -> Iterator[tuple[int, PassageRecord]]:
+def largest_ranges_ue(db: Database, number: int) -> dict[str, float]:
+    query = "SELECT sensor, max_range_ue FROM results WHERE passage = ? AND source IS NOT NULL"
+    return dict(db.execute(query, (number,)))
+
+
+def _select(db: Database, condition: str, *values: int) -> Iterator[Numbered]:
     rows = db.execute(f"SELECT id, {_COLUMNS} FROM passages WHERE {condition}", values)
-    return ((row[0], PassageRecord(*row[1:])) for row in rows)
+    return ((row[0], _from_row(row[1:])) for row in rows)
 
 
-def _count(db: Database, entry: PassageRecord, by: int) -> None:
-    """Running counts, so that the status never reads through the years."""
-    if not entry.confirmed:
-        db.count("unconfirmed_passages", by)
+def _count(db: Database, record: PassageRecord, by: int) -> None:
+    if not record.confirmed:
+        db.count(facts.UNCONFIRMED_PASSAGES, by)
         return
-    db.count("passages", by)
-    db.count("incomplete_passages", by * entry.incomplete)
-    db.count(f"passages_by_{entry.residue}", by)
+    db.count(facts.PASSAGES, by)
+    db.count(facts.INCOMPLETE_PASSAGES, by * record.incomplete)
+    db.count(facts.passages_counted_with(record.residue), by)
 
 
-def _write_results(db: Database, passage: int, results: dict[str, SensorResult]) -> None:
+def _write_results(db: Database, number: int, results: Mapping[str, SensorResult]) -> None:
     db.executemany(
-        "REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        """REPLACE INTO results (passage, sensor, health, source, load_error, trusted,
+            sum_ue3, max_range_ue, spectrum) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)""",
         [
-            (passage, name, r.health, r.source, r.load_error, r.trusted, *_packed(r.spectrum))
+            (number, name, r.health, r.source, r.load_error, r.trusted, *_pack_spectrum(r.spectrum))
             for name, r in results.items()
         ],
     )
 
 
-def _packed(spectrum: Spectrum | None) -> tuple[float | None, float | None, bytes | None]:
+_COLUMNS = """start_ns, end_ns, track, load_class, incomplete, overlap, thinned, unfamiliar,
+    model, residue, suspicion, confirmed"""
+
+
+def _to_row(record: PassageRecord) -> tuple[Any, ...]:
+    return (
+        *(record.start_ns, record.end_ns, record.track, record.load_class),
+        *(record.incomplete, record.overlap, record.thinned, record.unfamiliar),
+        *(record.model, record.residue, json.dumps(record.suspicion), record.confirmed),
+    )
+
+
+def _from_row(row: tuple[Any, ...]) -> PassageRecord:
+    return PassageRecord(
+        start_ns=row[0],
+        end_ns=row[1],
+        track=row[2],
+        load_class=row[3],
+        incomplete=bool(row[4]),
+        overlap=bool(row[5]),
+        thinned=bool(row[6]),
+        unfamiliar=bool(row[7]),
+        model=row[8],
+        residue=row[9],
+        suspicion=json.loads(row[10]),
+        confirmed=bool(row[11]),
+    )
+
+
+def _pack_spectrum(spectrum: Spectrum | None) -> tuple[float | None, float | None, bytes | None]:
     if spectrum is None:
         return None, None, None
     bins = np.array([spectrum.ranges_ue, spectrum.counts], dtype="<f4")
     return spectrum.sum_ue3, spectrum.max_range_ue, zlib.compress(bins.tobytes())
 
 
-def unpacked_spectrum(sum_ue3: float, max_range_ue: float, data: bytes) -> Spectrum:
+def unpack_spectrum(sum_ue3: float, max_range_ue: float, data: bytes) -> Spectrum:
     ranges_ue, counts = np.frombuffer(zlib.decompress(data), "<f4").astype(float).reshape(2, -1)
-    return Spectrum(ranges_ue, counts, sum_ue3, max_range_ue)
+    return Spectrum(ranges_ue=ranges_ue, counts=counts, sum_ue3=sum_ue3, max_range_ue=max_range_ue)

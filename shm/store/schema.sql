@@ -1,9 +1,11 @@
--- Version 1. Times are nanoseconds of UTC, and strain is in microstrain.
+-- Version 2; migrations.py has the steps from earlier ones. Times are nanoseconds of UTC, and
+-- strain is in microstrain. Each table is read and written by the module named above it.
 
+-- facts.py, checkpoints.py
 CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE snapshots (name TEXT PRIMARY KEY, data BLOB NOT NULL);
 
--- When samples arrived, and when a train would have been seen.
+-- intervals.py: when samples arrived, and when a train would have been seen.
 CREATE TABLE received (start_ns INTEGER PRIMARY KEY, end_ns INTEGER NOT NULL);
 CREATE TABLE observed (start_ns INTEGER PRIMARY KEY, end_ns INTEGER NOT NULL);
 
@@ -15,7 +17,7 @@ CREATE TABLE heard (
     PRIMARY KEY (logger, start_ns)
 ) WITHOUT ROWID;
 
--- Holes too narrow for `heard` to show, between the rows at these two times.
+-- short_gaps.py: gaps too narrow for `heard` to show, between the rows at these two times.
 CREATE TABLE slits (
     id INTEGER PRIMARY KEY,
     logger INTEGER NOT NULL,
@@ -24,7 +26,7 @@ CREATE TABLE slits (
 );
 CREATE INDEX slits_by_time ON slits (logger, before_ns);
 
--- The journal beside each gap; see journal.py, which also packs every frame below.
+-- replay_journal.py: each span beside a gap, its segmenter snapshot, and its frames.
 CREATE TABLE chapters (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     from_ns INTEGER NOT NULL,
@@ -48,11 +50,11 @@ CREATE TABLE journal (
 CREATE INDEX journal_by_chapter ON journal (chapter);
 CREATE INDEX late_frames ON journal (chapter) WHERE arrival;
 
--- Frames that wait for another logger's, and frames that may yet prove to be no repeats.
+-- frames.py: frames that wait for another logger's, and those that may not be duplicates.
 CREATE TABLE waiting (data BLOB NOT NULL);
 CREATE TABLE doubtful (logger INTEGER NOT NULL, data BLOB NOT NULL);
 
--- Odd rows of the data, which tell a repeat from other values at the same times.
+-- fingerprints.py: sampled rows, which tell a duplicate from other values at the same times.
 CREATE TABLE probes (
     id INTEGER PRIMARY KEY,
     time_ns INTEGER NOT NULL,
@@ -62,6 +64,7 @@ CREATE TABLE probes (
 CREATE INDEX probes_by_time ON probes (time_ns);
 CREATE INDEX passing_probes ON probes (id) WHERE NOT lasting;
 
+-- passages.py
 CREATE TABLE passages (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     start_ns INTEGER NOT NULL,
@@ -98,12 +101,18 @@ CREATE TABLE results (
     UNIQUE (passage, sensor)
 );
 
+-- waveforms.py: the kept strain. Its times are apart, so that finding the oldest reads no strain.
 CREATE TABLE raw (
     passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
     data BLOB NOT NULL
 );
+CREATE TABLE raw_times (
+    passage INTEGER PRIMARY KEY REFERENCES raw ON DELETE CASCADE,
+    end_ns INTEGER NOT NULL
+);
+CREATE INDEX raw_by_end ON raw_times (end_ns);
 
--- Each sensor's standing after each passage. It is worked out from the tables above, and
+-- assessments.py: each sensor after each passage. It is worked out from the tables above, and
 -- again whenever the config or late data changes it.
 CREATE TABLE tallies (
     sensor TEXT NOT NULL,
@@ -122,7 +131,7 @@ CREATE TABLE tallies (
 ) WITHOUT ROWID;
 CREATE INDEX counted_tallies ON tallies (sensor, end_ns, passage) WHERE window_row IS NOT NULL;
 
--- What InfluxDB still has to be told about the passage that starts at a time.
+-- influx_outbox.py: what InfluxDB still has to be told about the passage that starts at a time.
 CREATE TABLE outbox (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     action TEXT NOT NULL,
@@ -130,7 +139,7 @@ CREATE TABLE outbox (
     UNIQUE (action, time_ns) ON CONFLICT REPLACE
 );
 
--- Times are the data's own, but the wall clock's for what the service says of itself.
+-- alerts.py. Times are the data's own, but the wall clock's for what the service says of itself.
 CREATE TABLE alerts (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     rule TEXT NOT NULL,
@@ -149,14 +158,15 @@ CREATE INDEX open_alerts ON alerts (id) WHERE resolved_ns IS NULL;
 CREATE INDEX alerts_to_tell ON alerts (id) WHERE told < 2;
 CREATE INDEX alerts_by_subject ON alerts (rule, sensor, since_ns);
 
--- The outbox of the alerts: what each channel still has to be sent.
+-- notification_outbox.py: what each channel still has to be sent.
 CREATE TABLE notices (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     channel TEXT NOT NULL,
     json TEXT NOT NULL
 );
 
--- The files that an unfinished `shm analyze` has counted, each by a digest of its name and age.
+-- imported_files.py: what an unfinished `shm analyze` has counted, by a digest of name and age.
 CREATE TABLE imported (file TEXT PRIMARY KEY, warnings TEXT NOT NULL) WITHOUT ROWID;
 
+-- dead_letters.py
 CREATE TABLE rejected (id INTEGER PRIMARY KEY, reason TEXT NOT NULL, payload BLOB NOT NULL);

@@ -1,7 +1,7 @@
-"""Holes of a row or two in a logger's times. Most are jitter; some are a tiny message, late."""
+"""Gaps of a row or two in a logger's times. Most are jitter; some are a tiny message, late."""
 
 from ingest.frame import GAP_SAMPLES, Frame
-from shm.store.database import Database
+from shm.store.connection import Database
 from shm.store.intervals import Intervals
 
 # Further apart than this, two rows have room for one between them.
@@ -10,11 +10,13 @@ _KEPT = 10_000
 
 
 class ShortGaps:
+    """One logger's gaps that are too short for its intervals to show."""
+
     def __init__(self, db: Database, logger: int) -> None:
         self._db, self._logger = db, logger
 
     def around(self, frame: Frame) -> tuple[int, int, int] | None:
-        """The slit that holds the whole frame: its number, and the rows on either side."""
+        """Return the gap that holds the wgap frame: its id, and the times on either side."""
         half_ns, reach_ns = int(frame.step_ns / 2), int(GAP_SAMPLES * frame.step_ns)
         first_ns, last_ns = int(frame.times_ns[0]), int(frame.times_ns[-1])
         query = """SELECT id, before_ns, after_ns FROM slits
@@ -23,18 +25,18 @@ class ShortGaps:
         found: tuple[int, int, int] | None = self._db.execute(query, values).fetchone()
         return found
 
-    def note(self, frame: Frame, received: Intervals) -> None:
-        """Those that the frame leaves beside it. Call it before the frame counts as received."""
+    def record(self, frame: Frame, received: Intervals) -> None:
+        """Store the short gaps on either side of a frame, before it counts as received."""
         first_ns, last_ns = int(frame.times_ns[0]), int(frame.times_ns[-1])
         reach_ns = int(GAP_SAMPLES * frame.step_ns)
         if (filled := self.around(frame)) is not None:
             self._db.execute("DELETE FROM slits WHERE id = ?", filled[:1])
-            holes = [(filled[1], first_ns), (last_ns, filled[2])]
+            gaps = [(filled[1], first_ns), (last_ns, filled[2])]
         else:
             near = received.touching(first_ns - reach_ns, last_ns + reach_ns)
-            holes = [hole for start, end in near for hole in ((end, first_ns), (last_ns, start))]
-        for hole in holes:
-            if hole[1] - hole[0] > ROOM_STEPS * frame.step_ns:
+            gaps = [gap for start, end in near for gap in ((end, first_ns), (last_ns, start))]
+        for gap in gaps:
+            if gap[1] - gap[0] > ROOM_STEPS * frame.step_ns:
                 insert = "INSERT INTO slits VALUES (NULL, ?, ?, ?)"
-                newest = self._db.execute(insert, (self._logger, *hole)).lastrowid or 0
+                newest = self._db.execute(insert, (self._logger, *gap)).lastrowid or 0
                 self._db.execute("DELETE FROM slits WHERE id <= ?", (newest - _KEPT,))

@@ -8,32 +8,41 @@ import numpy as np
 
 from ingest.health import Health
 from ingest.passage import Passage
-from shm.store.database import Database
+from shm.store import facts
+from shm.store.connection import Database
 
 
 def insert(db: Database, number: int, passage: Passage, cap_mb: float) -> None:
-    data = _packed(passage)
+    """Store a passage's strain, and evict the oldest by the data's time to stay under the cap."""
+    data = _pack(passage)
     # A passage that can never fit must not push all the others out.
     if len(data) <= cap_mb * 1e6:
         db.execute("INSERT INTO raw VALUES (?, ?)", (number, data))
-        db.count("raw_bytes", len(data))
-    # By the data's time: an import of old files has the highest ids.
-    oldest = "SELECT id FROM raw CROSS JOIN passages ON passage = id ORDER BY end_ns, id LIMIT 1"
-    while db.get("raw_bytes", 0) > cap_mb * 1e6:
-        delete(db, db.one(oldest))
+        db.execute("INSERT INTO raw_times VALUES (?, ?)", (number, passage.end_ns))
+        db.count(facts.WAVEFORM_BYTES, len(data))
+    while db.get(facts.WAVEFORM_BYTES) > cap_mb * 1e6:
+        delete(db, db.one("SELECT passage FROM raw_times ORDER BY end_ns, passage LIMIT 1"))
 
 
 def delete(db: Database, number: int) -> None:
-    db.count("raw_bytes", -(db.one("SELECT length(data) FROM raw WHERE passage = ?", number) or 0))
+    size = db.one("SELECT length(data) FROM raw WHERE passage = ?", number) or 0
+    db.count(facts.WAVEFORM_BYTES, -size)
     db.execute("DELETE FROM raw WHERE passage = ?", (number,))
 
 
 def get(db: Database, number: int) -> Passage | None:
     data = db.one("SELECT data FROM raw WHERE passage = ?", number)
-    return None if data is None else _unpacked(data)
+    return None if data is None else _unpack(data)
+
+
+def newest(db: Database, most: int) -> list[int]:
+    """Return the ids of the last passages whose strain is kept, newest first."""
+    query = "SELECT passage FROM raw_times ORDER BY end_ns DESC, passage DESC LIMIT ?"
+    return [number for (number,) in db.execute(query, (most,))]
 
 
 def stored(db: Database, unclassified_only: bool = False) -> Iterator[tuple[int, Passage]]:
+    """Yield the kept passages with their ids, oldest first."""
     query = """SELECT id FROM raw CROSS JOIN passages ON passage = id
         WHERE model IS NULL OR NOT ? ORDER BY start_ns, id"""
     for (number,) in db.execute(query, (unclassified_only,)).fetchall():
@@ -41,13 +50,22 @@ def stored(db: Database, unclassified_only: bool = False) -> Iterator[tuple[int,
             yield number, passage
 
 
-def _packed(passage: Passage) -> bytes:
+def _pack(passage: Passage) -> bytes:
+    head = {
+        "rate_hz": passage.rate_hz,
+        "cut_start": passage.cut_start,
+        "cut_end": passage.cut_end,
+        "has_gap": passage.has_gap,
+        "overlap": passage.overlap,
+        "thinned": passage.thinned,
+        "channels": passage.channels,
+        "health": passage.health,
+    }
     healthy = [state is Health.OK for state in passage.health]
-    facts = {name: value for name, value in vars(passage).items() if np.isscalar(value)}
     buffer = io.BytesIO()
     np.savez(
         buffer,
-        facts=json.dumps(facts | {"channels": passage.channels, "health": passage.health}),
+        facts=json.dumps(head),
         times_ns=passage.times_ns,
         baseline_ue=passage.baseline_ue,
         healthy_ue=passage.strain_ue[:, healthy].astype(np.float32),
@@ -55,12 +73,23 @@ def _packed(passage: Passage) -> bytes:
     return buffer.getvalue()
 
 
-def _unpacked(data: bytes) -> Passage:
-    with np.load(io.BytesIO(data), allow_pickle=False) as stored:
-        arrays = dict(stored)
-    facts, healthy_ue = json.loads(str(arrays.pop("facts"))), arrays.pop("healthy_ue")
-    health = tuple(map(Health, facts["health"]))
-    strain_ue = np.full((len(healthy_ue), len(health)), np.nan)
-    strain_ue[:, [state is Health.OK for state in health]] = healthy_ue
-    facts |= {"channels": tuple(facts["channels"]), "health": health, "strain_ue": strain_ue}
-    return Passage(**facts, **arrays)
+def _unpack(data: bytes) -> Passage:
+    with np.load(io.BytesIO(data), allow_pickle=False) as file:
+        arrays = dict(file)
+    head = json.loads(str(arrays["facts"]))
+    health = tuple(map(Health, head["health"]))
+    strain_ue = np.full((len(arrays["healthy_ue"]), len(health)), np.nan)
+    strain_ue[:, [state is Health.OK for state in health]] = arrays["healthy_ue"]
+    return Passage(
+        times_ns=arrays["times_ns"],
+        rate_hz=head["rate_hz"],
+        channels=tuple(head["channels"]),
+        strain_ue=strain_ue,
+        baseline_ue=arrays["baseline_ue"],
+        health=health,
+        cut_start=head["cut_start"],
+        cut_end=head["cut_end"],
+        has_gap=head["has_gap"],
+        overlap=head["overlap"],
+        thinned=head["thinned"],
+    )

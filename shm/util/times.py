@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 
+DAY_NS = 86_400 * 10**9
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -15,7 +16,7 @@ def minute(time_ns: int) -> str:
 
 
 def midnight_ns(day: date) -> int:
-    return (day - _EPOCH.date()).days * 86_400 * 10**9
+    return (day - _EPOCH.date()).days * DAY_NS
 
 
 def lasting(seconds: float) -> str:

@@ -14,6 +14,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
+from shm.results.verdict import verdict_without_state
 from shm.results.views import NotFound
 from shm.web import assets, metrics
 from shm.web.access_control import AccessControl
@@ -61,7 +62,8 @@ class _Site:
             return self._html(request, page, name, d=document, charts=charts, summary=summary)
         except (NotFound, BadQuery) as error:
             code = 404 if isinstance(error, NotFound) else 400
-            verdict = {"level": "unknown", "headline": "Not found", "reasons": [str(error)]}
+            verdict = verdict_without_state(str(error), never_stored=True)
+            verdict["headline"] = "Not found"
         except Exception as error:
             code, verdict = 503, self._bridges.explain(name, error)
         if as_json:

@@ -8,7 +8,7 @@ from shm.version import __version__
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _Figures = dict[str, Any]
-_Table = dict[str, tuple[str, Callable[[_Figures], Any]]]
+_Table = dict[str, tuple[str, Callable[[Any], Any]]]
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
 

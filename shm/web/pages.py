@@ -8,13 +8,13 @@ from datetime import date
 from shm.results import charts
 from shm.results.bridge_status import status_of
 from shm.results.chart_spec import Chart
-from shm.results.queries import DAY_NS, LATEST
 from shm.results.views.alerts import alert_list
 from shm.results.views.estimates import estimates
 from shm.results.views.passages import one_passage, passage_list
 from shm.results.views.sensor import sensor_view
 from shm.results.views.traffic import traffic
-from shm.util.times import midnight_ns
+from shm.store.passages import LATEST_NS
+from shm.util.times import DAY_NS, midnight_ns
 from shm.web.state_reader import Document, Snapshot
 
 Query = Mapping[str, str]
@@ -32,7 +32,7 @@ class Page:
 
 
 def _status(snapshot: Snapshot, _query: Query) -> Document:
-    return snapshot.judged(snapshot.view(status_of))
+    return snapshot.live(snapshot.view(status_of))
 
 
 def _worst_sensor_charts(snapshot: Snapshot, status: Document) -> list[Chart]:
@@ -58,12 +58,15 @@ def _passages(snapshot: Snapshot, query: Query) -> Document:
     before = None
     if cursor := query.get("before"):
         found = re.fullmatch(r"(-?[0-9]{1,19})_([0-9]{1,18})", cursor)
-        if found is None or abs(int(found[1])) > LATEST:
+        if found is None or abs(int(found[1])) > LATEST_NS:
             raise BadQuery('before: it must be the "older" of another page.')
         before = int(found[1]), int(found[2])
     elif day := query.get("day"):
         try:
-            before = max(-LATEST, min(midnight_ns(date.fromisoformat(day)) + DAY_NS, LATEST)), 0
+            before = (
+                max(-LATEST_NS, min(midnight_ns(date.fromisoformat(day)) + DAY_NS, LATEST_NS)),
+                0,
+            )
         except ValueError:
             raise BadQuery("day: it must be a date such as 2024-01-31.") from None
     return snapshot.view(passage_list, before)
@@ -81,7 +84,7 @@ PAGES = {
     "sensor": Page(_sensor, lambda _, sensor: charts.of_sensor(sensor)),
     "passages": Page(_passages),
     "passage": Page(
-        lambda snapshot, query: snapshot.view(one_passage, _whole(query, "id", LATEST)),
+        lambda snapshot, query: snapshot.view(one_passage, _whole(query, "id", LATEST_NS)),
         lambda _, passage: [charts.traces(passage)],
     ),
     "traffic": Page(

@@ -11,22 +11,22 @@ import uvicorn
 from shm.config.setup import Setup
 from shm.util.listen_address import Address, password
 from shm.web.app import application
-from shm.web.state_reader import StateReader, Vitals
+from shm.web.state_reader import HealthOfServices, StateReader
 
-_GOODBYE_S = 2
+_SHUTDOWN_S = 2
 
 
 @contextmanager
 def serving(
     setups: Sequence[Setup],
     listen: str,
-    vitals: Vitals | None = None,
+    services: HealthOfServices | None = None,
     clock_ns: Callable[[], int] = time.time_ns,
 ) -> Iterator[str]:
     """Gives the dashboard's URL. `clock_ns` is what the age of the data is judged by."""
     address = Address.of(listen)
     config = uvicorn.Config(
-        application(StateReader(setups, vitals, clock_ns), password()),
+        application(StateReader(setups, services, clock_ns), password()),
         loop="asyncio",
         http="h11",
         ws="none",
@@ -37,7 +37,7 @@ def serving(
         server_header=False,
         proxy_headers=False,
         limit_concurrency=200,
-        timeout_graceful_shutdown=_GOODBYE_S,
+        timeout_graceful_shutdown=_SHUTDOWN_S,
     )
     server = uvicorn.Server(config)
     # Requests wait at the bound socket until the thread takes them.
@@ -49,4 +49,4 @@ def serving(
             yield url
         finally:
             server.should_exit = True
-            thread.join(2 * _GOODBYE_S)
+            thread.join(2 * _SHUTDOWN_S)

@@ -6,24 +6,27 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from ingest.frame import NS_PER_S
 from shm.config.setup import Setup
+from shm.config.state_check import require_matching_state
 from shm.errors import ShmError
-from shm.pipeline import config_change
-from shm.results import queries
+from shm.results.bridge_status import overview
+from shm.results.documents import BridgeOverview, BridgeStatus, ServiceHealth, Verdict
 from shm.results.verdict import rank, verdict_on, verdict_without_state
-from shm.results.views.overview import overview
-from shm.store.database import LEDGER, Database, reading
+from shm.store import alerts, influx_outbox, models, passages
+from shm.store.connection import Database
+from shm.store.database import LEDGER, reading
+from shm.store.intervals import as_of_ns
 from shm.util.times import iso
 
 log = logging.getLogger(__name__)
 
-Vitals = Callable[[], Mapping[str, Mapping[str, Any]]]
+HealthOfServices = Callable[[], Mapping[str, ServiceHealth]]
+"""Gives the health of each bridge whose service runs in this process."""
 Document = dict[str, Any]
-View = Callable[..., Document]
-"""Takes the ledger, the setup and its own arguments."""
+T = TypeVar("T")
 
 _MOST_VIEWS = 24
 
@@ -35,27 +38,27 @@ class Snapshot:
     db: Database
     setup: Setup
     now_ns: int
-    service: Mapping[str, Any] | None
+    service: ServiceHealth | None
     views: "_ViewCache"
-    glances: "_ViewCache"
+    overviews: "_ViewCache"
 
-    def view(self, view: View, *arguments: Hashable) -> Document:
-        return self.views.recall(self.db, self.setup, view, arguments)
+    def view(self, view: Callable[..., T], *arguments: Hashable) -> T:
+        """Call a view with the ledger, the setup and these arguments, unless it is cached."""
+        return self.views.get(self.db, self.setup, view, arguments)
 
     def summary(self) -> Document:
-        return self.judged(self._glance())
+        return self.live(self.overviews.get(self.db, self.setup, overview, ()))
 
-    def _glance(self) -> Document:
-        return self.glances.recall(self.db, self.setup, overview, ())
-
-    def judged(self, status: Document) -> Document:
-        """With the verdict, and all else that depends on the time of asking."""
-        as_of_ns, last = queries.as_of_ns(self.db), queries.last_passage(self.db)
-        data_age_s = None if as_of_ns is None else (self.now_ns - as_of_ns) / NS_PER_S
+    def live(self, status: BridgeStatus | BridgeOverview) -> Document:
+        """Add what depends on the time of asking, and let the verdict take it into account."""
+        newest_ns, last = as_of_ns(self.db), next(iter(passages.latest(self.db)), None)
+        data_age_s = None if newest_ns is None else (self.now_ns - newest_ns) / NS_PER_S
         stale_after_s = self.setup.config.signal.outage_hours * 3600
-        understated = self._glance()["traffic_understated"]
-        return status | {
-            "verdict": verdict_on(status, understated, data_age_s, stale_after_s, self.service),
+        return {
+            **status,
+            "verdict": verdict_on(
+                status, status["sensors"], data_age_s, stale_after_s, self.service
+            ),
             "data_age_s": data_age_s,
             "service": self.service,
             "last_passage": last
@@ -70,40 +73,45 @@ class Snapshot:
 
 
 class StateReader:
+    """Opens the ledgers of the dashboard's bridges, and explains why one cannot be read."""
+
     def __init__(
-        self, setups: Sequence[Setup], vitals: Vitals | None, clock_ns: Callable[[], int]
+        self,
+        setups: Sequence[Setup],
+        services: HealthOfServices | None,
+        clock_ns: Callable[[], int],
     ) -> None:
         self.setups = {setup.config.bridge.id: setup for setup in setups}
-        self._vitals: Vitals = vitals or dict
+        self._services: HealthOfServices = services or dict
         self._clock_ns = clock_ns
-        self._memories = _ViewCache(_MOST_VIEWS), _ViewCache(len(setups))
+        self._caches = _ViewCache(_MOST_VIEWS), _ViewCache(len(setups))
         self._faults: dict[str, str] = {}
 
     @contextmanager
     def read(self, name: str) -> Iterator[Snapshot]:
-        with self._read(name, self._vitals().get(name)) as snapshot:
+        with self._read(name, self._services().get(name)) as snapshot:
             yield snapshot
 
     def summaries(self) -> list[Document]:
-        """Worst first. A state that cannot be read is a row like any other."""
+        """Summarise every bridge, worst first. A state that cannot be read is a row too."""
 
         def badness(summary: Document) -> tuple[int, float]:
             return rank(summary["verdict"]["level"]), summary["verdict"]["beta"] or 0.0
 
-        vitals = self._vitals()
-        return sorted((self._summary(name, vitals.get(name)) for name in self.setups), key=badness)
+        services = self._services()
+        return sorted((self._summary(n, services.get(n)) for n in self.setups), key=badness)
 
     def health(self) -> dict[str, Document]:
-        """Of the monitoring and not of the bridge: a restart would not mend a low β."""
-        vitals, found = self._vitals(), {}
+        """Say whether each bridge is being monitored. β has no part: no restart would mend it."""
+        services, found = self._services(), {}
         for name, setup in self.setups.items():
-            service, readable = vitals.get(name, {}), _readable(setup)
-            ok = readable and all(service.get(key, True) for key in ("running", "connected"))
-            found[name] = {"ok": ok, "readable": readable, **service}
+            service, readable = services.get(name), _readable(setup)
+            ok = readable and (service is None or (service["running"] and service["connected"]))
+            found[name] = {"ok": ok, "readable": readable, **(service or {})}
         return found
 
-    def explain(self, name: str, error: Exception) -> Document:
-        """The verdict on a bridge whose state could not be read."""
+    def explain(self, name: str, error: Exception) -> Verdict:
+        """Give the verdict on a bridge whose state could not be read."""
         state = self.setups[name].state
         if fault := self.setups[name].fault:
             return verdict_without_state(fault, never_stored=False)
@@ -117,12 +125,12 @@ class StateReader:
         return verdict_without_state(f"{state}: it cannot be read ({error!r}).", False)
 
     @contextmanager
-    def _read(self, name: str, service: Mapping[str, Any] | None) -> Iterator[Snapshot]:
+    def _read(self, name: str, service: ServiceHealth | None) -> Iterator[Snapshot]:
         setup = self.setups[name]
         with reading(setup.state) as db:
-            yield Snapshot(db, setup, self._clock_ns(), service and dict(service), *self._memories)
+            yield Snapshot(db, setup, self._clock_ns(), service, *self._caches)
 
-    def _summary(self, name: str, service: Mapping[str, Any] | None) -> Document:
+    def _summary(self, name: str, service: ServiceHealth | None) -> Document:
         try:
             with self._read(name, service) as snapshot:
                 return snapshot.summary()
@@ -134,14 +142,14 @@ class StateReader:
                 "alerts": [],
                 "sensors": {},
                 "verdict": self.explain(name, error),
-                "service": service and dict(service),
+                "service": service,
             }
 
 
 def _readable(setup: Setup) -> bool:
     try:
         with reading(setup.state) as db:
-            config_change.check(db, setup)
+            require_matching_state(db, setup)
     except ShmError:
         return False
     return True
@@ -152,14 +160,14 @@ class _ViewCache:
 
     def __init__(self, most: int) -> None:
         self._most = most
-        self._kept: OrderedDict[Hashable, tuple[Hashable, Document]] = OrderedDict()
+        self._kept: OrderedDict[Hashable, tuple[object, object]] = OrderedDict()
         # One at a time: the service shares this process's memory and its core.
         self._lock = threading.Lock()
 
-    def recall(
-        self, db: Database, setup: Setup, view: View, arguments: tuple[Hashable, ...]
-    ) -> Document:
-        key, revision = (setup.config.bridge.id, view, arguments), queries.revision(db, setup)
+    def get(
+        self, db: Database, setup: Setup, view: Callable[..., T], arguments: tuple[Hashable, ...]
+    ) -> T:
+        key, revision = (setup.config.bridge.id, view, arguments), _revision(db, setup)
         with self._lock:
             kept = self._kept.pop(key, None)
             if kept is None or kept[0] != revision:
@@ -167,4 +175,10 @@ class _ViewCache:
             self._kept[key] = kept
             if len(self._kept) > self._most:
                 self._kept.popitem(last=False)
-            return kept[1]
+            return cast(T, kept[1])
+
+
+def _revision(db: Database, setup: Setup) -> object:
+    """Return a value that differs whenever a page would."""
+    waiting, model = influx_outbox.size(db), models.newest_name(setup.state)
+    return db.revision(), as_of_ns(db), alerts.still_open(db), waiting, model

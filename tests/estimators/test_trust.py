@@ -27,7 +27,7 @@ def calibrated(passages, classifier="kmeans", virtual="F"):
 
 
 def estimate_of_f(model, strain_ue):
-    classification = model.read(strain_ue[:, :5], True, True, np.zeros(5, dtype=int))
+    classification = model.classify(strain_ue[:, :5], True, True, np.zeros(5, dtype=int))
     estimate = model.estimate(strain_ue[:, :5], classification, "F", sum_ue3)
     return estimate.trusted, np.cbrt(sum_ue3(estimate.strain_ue) / sum_ue3(strain_ue[:, 5]))
 
@@ -59,14 +59,16 @@ def loose(strain_ue, gauge):
 def test_a_gauge_that_came_loose_as_the_campaign_ended_is_still_found():
     model = calibrated([*BOTH, loose(passage(1, 98), 0)])
     assert model.consistency.sensitivity(5)[1].tolist() == [True] + [False] * 4
-    classification = model.read(loose(passage(1, 99), 0)[:, :5], True, True, np.zeros(5, dtype=int))
+    classification = model.classify(
+        loose(passage(1, 99), 0)[:, :5], True, True, np.zeros(5, dtype=int)
+    )
     assert classification.suspicion.tolist() == [INCONSISTENT, 0, 0, 0, 0]
 
 
 @pytest.mark.parametrize("gauge", range(3))
 def test_of_three_gauges_the_right_one_is_blamed(gauge):
     model = calibrated(BOTH[::2], virtual="DEF")
-    classification = model.read(
+    classification = model.classify(
         loose(passage(1, 99), gauge)[:, :3], True, True, np.zeros(3, dtype=int)
     )
     assert np.flatnonzero(classification.suspicion).tolist() == [gauge]

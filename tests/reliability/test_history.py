@@ -67,7 +67,7 @@ def test_an_outage_is_not_a_time_without_trains():
 def test_a_dead_gauge_keeps_its_window_and_adds_damage_for_the_trains_it_missed():
     history = hourly(240)
     for _ in range(500):
-        history.miss(Elapsed(HOUR))
+        history.add_missed(Elapsed(HOUR))
     after = history.assess(Elapsed(5 * HOUR), AGE)
     assert (after.window_passages, after.load_model.mean_damage) == (240, 1000)
     assert after.forecast.damage_so_far - LIFE == pytest.approx(505 * 1000)
@@ -132,7 +132,7 @@ def test_the_miner_index_never_rises_once_the_past_is_fixed(happenings, trains_p
     for observed_s, outage_s, damage in happenings:
         elapsed = Elapsed(observed_s, outage_s, int(outage_s > 0))
         if damage is None:
-            history.miss(elapsed)
+            history.add_missed(elapsed)
         else:
             history.add(elapsed, AGE, load(damage))
         betas.append(history.assess(NOW, AGE).forecast.beta_miner())

@@ -14,16 +14,17 @@ from ingest import spool
 from ingest.follow import bookmark
 from ingest.segment import snapshot
 from shm.config import resistance_file
-from shm.store import database
+from shm.store import migrations
 from tests.support.servers import Server
 
 SAMPLES = sorted(Path(__file__).parent.glob("*/bridge.zip"))
-SAMPLED = {spool: 1, bookmark: 1, snapshot: 1, storage: 1, resistance_file: 1, database: 1}
+SAMPLED = {spool: 1, bookmark: 1, snapshot: 1, storage: 1, resistance_file: 1}
 
 
 def test_each_formats_version_has_a_sample():
     assert {module: module.VERSION for module in SAMPLED} == SAMPLED
     assert SAMPLES
+    assert migrations.newest_version() == 2
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.parent.name)

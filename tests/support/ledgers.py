@@ -6,7 +6,7 @@ from reliability.rainflow.counting import Cycles
 from reliability.spectrum import Spectrum
 from shm.config.resolve import resolve
 from shm.pipeline.monitor import Monitor
-from shm.store import passages
+from shm.store import facts, passages
 from shm.store.database import writing
 from shm.store.intervals import Intervals
 from shm.store.passages import PassageRecord, SensorResult
@@ -58,8 +58,8 @@ def add_trains(setup, trains, outage_days=(0, 0)):
             from_ns = gap_ns[1] if last_ns <= gap_ns[0] < gap_ns[1] <= end_ns else last_ns
             for table in ("received", "observed"):
                 Intervals(db, table).add(from_ns, end_ns, 0)
-            db.count("samples", (end_ns - from_ns) // 10**7)
+            db.count(facts.SAMPLES, (end_ns - from_ns) // 10**7)
             last_ns = end_ns
-        # With no record of what they rest on, the standings are all worked out again.
-        db.put("pricing", None)
+        # With no record of what they rest on, the assessments are all worked out again.
+        db.put(facts.ASSESSED_SETUP, None)
         Monitor(db, setup).commit()

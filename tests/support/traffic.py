@@ -5,9 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from shm.alerts.rules import AlertRules
-from shm.pipeline.assessment import DamageAssessor
-from shm.pipeline.config_change import apply_config
+from shm.pipeline.analysis import AnalysedPassage
 from shm.pipeline.monitor import Monitor
 from shm.simulation import Simulation
 from shm.store import passages
@@ -43,7 +41,7 @@ def scaled(result, factor):
     return replace(result, spectrum=replace(spectrum, **heavier))
 
 
-class Line:
+class SimulatedTraffic:
     """Enters trains in a ledger, with a new writer each time, as after a restart."""
 
     def __init__(self, db, setup, seed=0):
@@ -52,16 +50,14 @@ class Line:
 
     def run(self, days, trains_a_day=30, load=1.0, change=lambda name, result: result):
         pool, until_ns = simulated_results(), self.now_ns + round(days * DAY_NS)
-        apply_config(self.db, self.setup)
-        tally = DamageAssessor(self.db, self.setup)
-        tally.changed_from(self.now_ns + 1)
+        monitor = Monitor(self.db, self.setup)
         while self.now_ns < until_ns:
             start_ns = self.now_ns + round(self._rng.exponential(DAY_NS / trains_a_day)) + 60 * NS
             self.now_ns, counted = start_ns + 30 * NS, pool[self._rng.integers(len(pool))]
             names = [sensor.id for sensor in self.setup.config.sensors]
             results = {name: change(name, scaled(counted[name], load)) for name in names}
-            passages.insert(self.db, PassageRecord(start_ns, self.now_ns), results, tentative=False)
+            analysed = AnalysedPassage(PassageRecord(start_ns, self.now_ns), results)
+            monitor.recorder.add(analysed, None, tentative=False)
             for table in ("received", "observed"):
                 Intervals(self.db, table).add(start_ns, self.now_ns, 0)
-        tally.update(self.setup.config.sensors, AlertRules(self.db, self.setup))
-        self.db.commit()
+        monitor.commit()

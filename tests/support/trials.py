@@ -14,9 +14,9 @@ from ingest.health import Health
 from shm.config.schema import Config
 from shm.config.setup import Setup
 from shm.intake.intake import passages_of
-from shm.jobs.calibrate import campaign_of
 from shm.jobs.simulate import simulated_config
 from shm.pipeline.analysis import classify_and_estimate, sum_ue3
+from shm.pipeline.calibration import calibration_data_of
 from shm.pipeline.validation import VirtualSensorValidation
 from shm.simulation import GAUGES, HIDDEN, Simulation
 
@@ -33,7 +33,7 @@ def segment(frames):
 
 @cache
 def calibration_data():
-    return campaign_of(segment(CAMPAIGN.frames()), SENSORS)
+    return calibration_data_of(segment(CAMPAIGN.frames()), SENSORS)
 
 
 @cache

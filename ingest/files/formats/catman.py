@@ -32,8 +32,8 @@ def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
         one_rate = len(set(steps_ms)) == 1 and steps_ms[0] > 0
         return [replace(sheet, rate_hz=1000 / steps_ms[0]) if one_rate else sheet]
     return [
-        replace(sheet, headings=tuple(headers), time_indexes=(base.index,))
-        for base, headers in time_bases(sheet.headings, columns.headers[0]).items()
+        replace(sheet, headers=tuple(headers), time_indexes=(base.index,))
+        for base, headers in time_bases(sheet.headers, columns.headers[0]).items()
     ]
 
 

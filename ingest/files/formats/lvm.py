@@ -103,7 +103,7 @@ def sheets(path: Path, options: ReadOptions) -> list[Sheet]:
         found.append(
             replace(
                 sheet_of(dialect, headers),
-                headings=(*[ColumnHeader(_SECONDS, _X, _X, "s", CellType.NUMBER)] * timed, *group),
+                headers=(*[ColumnHeader(_SECONDS, _X, _X, "s", CellType.NUMBER)] * timed, *group),
                 reader=reader,
                 time_indexes=(_SECONDS,) * timed,
                 rate_hz=rate_hz,

@@ -179,7 +179,7 @@ def _disambiguated(found: list[Sheet], groups: list[list[Channel]]) -> list[Shee
     for sheet, group in used:
         start_s = (sheet.origin_ns or 0) / NS_PER_S
         end_s = start_s + (max(c.count for c in group) - 1) / (sheet.rate_hz or 1e9)
-        for key in {name_key(header.name) for header in sheet.headings}:
+        for key in {name_key(header.name) for header in sheet.headers}:
             spans.setdefault(key, []).append((start_s, end_s))
     conflicting = {
         key for key, each in spans.items() if any(b[0] <= a[1] for a, b in pairwise(sorted(each)))
@@ -191,9 +191,9 @@ def _disambiguated(found: list[Sheet], groups: list[list[Channel]]) -> list[Shee
 
 
 def _renamed(sheet: Sheet, group: str, conflicting: set[str]) -> Sheet:
-    counts = Counter(name_key(header.name) for header in sheet.headings)
+    counts = Counter(name_key(header.name) for header in sheet.headers)
     headers = []
-    for header in sheet.headings:
+    for header in sheet.headers:
         key = name_key(header.name)
         if header.index not in (sheet.time_indexes or ()) and (
             counts[key] > 1 or key in conflicting
@@ -202,4 +202,4 @@ def _renamed(sheet: Sheet, group: str, conflicting: set[str]) -> Sheet:
             name = f"{group}/{name}" if key in conflicting else name
             header = replace(header, label=name, name=name, alias="")
         headers.append(header)
-    return replace(sheet, headings=tuple(headers))
+    return replace(sheet, headers=tuple(headers))

@@ -58,7 +58,7 @@ def sheets(path: Path, _options: ReadOptions) -> list[Sheet]:
         names, units, _, types = (_read_header_line(path, file) for _ in range(4))
         types = [field_type.upper() for field_type in types]
         if not len(names) == len(units) == len(types):
-            raise IngestError(f"{path}: its header is damaged: the lines differ in length.")
+            raise IngestError(f"{path}: its header is corrupt: the lines differ in length.")
         record = np.dtype(
             [(str(i), _dtype_of(path, field_type)) for i, field_type in enumerate(types)]
         )

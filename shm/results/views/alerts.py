@@ -5,7 +5,7 @@ from typing import Any
 from shm.config.setup import Setup
 from shm.results.ranking import most_severe_first
 from shm.store import alerts
-from shm.store.database import Database
+from shm.store.connection import Database
 from shm.util.times import iso
 
 MOST_PAST = 100
@@ -19,4 +19,4 @@ def alert_list(db: Database, _setup: Setup) -> dict[str, Any]:
         for alert in alerts.recent(db, MOST_PAST + len(still_open))
         if alert.resolved_ns is not None
     ]
-    return {"open": most_severe_first(still_open), "past": past[:MOST_PAST]}
+    return {"open": most_severe_first(a.document() for a in still_open), "past": past[:MOST_PAST]}

@@ -12,11 +12,10 @@ from ingest.frame import FloatArray
 from ingest.health import Health
 from shm.config.setup import Setup
 from shm.pipeline.analysis import sum_ue3
-from shm.results import queries
 from shm.results.views import NotFound
 from shm.results.views.passages import seconds_of, trace
 from shm.store import models, waveforms
-from shm.store.database import Database
+from shm.store.connection import Database
 from shm.util.times import iso
 
 _MOST_SEARCHED = 60
@@ -37,7 +36,7 @@ class _Sample:
 
 def estimates(db: Database, setup: Setup, sensor: str | None) -> dict[str, Any]:
     """With no sensor named, the least accurate one is compared."""
-    name = models.newest_name(setup.state)
+    name = models.name_in_use(db, setup.state)
     model = models.load(setup.state, name) if name and setup.state else None
     plans = model.virtual_plans(sum_ue3) if model else {}
     if sensor is not None and sensor not in plans:
@@ -47,7 +46,7 @@ def estimates(db: Database, setup: Setup, sensor: str | None) -> dict[str, Any]:
         "model": name,
         "classifier": model and model.classifier.name,
         "estimator": model and model.estimator,
-        "calibration_passages": model and len(model.seen_ns),
+        "calibration_passages": model and len(model.calibration_spans_ns),
         "sensors": {
             each: {key: getattr(plan.fit, key) for key in ("r2", "load_error", "trusted")}
             for each, plan in plans.items()
@@ -74,8 +73,8 @@ def _comparison(db: Database, model: Model, sensor: str) -> dict[str, Any] | Non
 
 
 def _unseen(db: Database, model: Model, sensor: str) -> Iterator[_Sample]:
-    starts_ns, ends_ns = model.seen_ns.T
-    for number in queries.newest_with_strain(db, _MOST_SEARCHED):
+    starts_ns, ends_ns = model.calibration_spans_ns.T
+    for number in waveforms.newest(db, _MOST_SEARCHED):
         passage = waveforms.get(db, number)
         if passage is None or passage.health_of(sensor) is not Health.OK:
             continue
@@ -89,7 +88,7 @@ def _unseen(db: Database, model: Model, sensor: str) -> Iterator[_Sample]:
 
 
 def _seen(model: Model, sensor: str) -> Iterator[_Sample]:
-    for check in list(model.checks)[:_MOST_COMPARED]:
+    for check in list(model.validation_passages)[:_MOST_COMPARED]:
         strain_ue = check.strain_ue.astype(np.float64)
         permanent_ue = strain_ue[:, : len(model.permanent)]
         measured_ue = strain_ue[:, model.gauges.index(sensor)]
@@ -99,5 +98,5 @@ def _seen(model: Model, sensor: str) -> Iterator[_Sample]:
 
 def _estimate_ue(model: Model, sample: _Sample, sensor: str) -> FloatArray:
     unsuspected = np.zeros(len(model.permanent), dtype=np.int64)
-    reading = model.read(sample.permanent_ue, sample.one_train, False, unsuspected)
+    reading = model.classify(sample.permanent_ue, sample.one_train, False, unsuspected)
     return model.estimate(sample.permanent_ue, reading, sensor, sum_ue3).strain_ue

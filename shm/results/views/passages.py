@@ -8,13 +8,12 @@ import numpy as np
 from ingest.frame import NS_PER_S, FloatArray
 from ingest.health import Health
 from ingest.passage import Passage
+from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
-from shm.intake.channel_map import sensors_of
 from shm.pipeline.analysis import classify_and_estimate
-from shm.results import queries
 from shm.results.views import NotFound
-from shm.store import models, passages, waveforms
-from shm.store.database import Database
+from shm.store import facts, models, passages, waveforms
+from shm.store.connection import Database
 from shm.store.passages import PassageRecord, SensorResult
 from shm.util.times import iso
 
@@ -25,31 +24,31 @@ _MARKS = ("incomplete", "overlap", "thinned", "unfamiliar")
 
 def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None) -> dict[str, Any]:
     """Newest first. `before` is an end time and an id; `older` is the same for the next page."""
-    found = queries.passages_before(db, before, PAGE_ROWS + 1)
-    scales = {s.id: setup.pricing(s).mpa_per_ue for s in sensors_of(db, setup.config)}
+    found = passages.page_before(db, before, PAGE_ROWS + 1)
+    scales = {s.id: setup.properties(s).mpa_per_ue for s in sensors_of(db, setup.config)}
     rows = []
-    for number, entry in found[:PAGE_ROWS]:
-        ranges_ue = queries.largest_ranges_ue(db, number)
+    for number, record in found[:PAGE_ROWS]:
+        ranges_ue = passages.largest_ranges_ue(db, number)
         ranges_mpa = {n: ue * scales[n] for n, ue in ranges_ue.items() if n in scales}
         sensor = max(ranges_mpa, key=ranges_mpa.__getitem__, default=None)
         largest = {"sensor": sensor, "max_range_mpa": ranges_mpa.get(sensor or "")}
-        rows.append(_facts(number, entry) | largest)
+        rows.append(_facts(number, record) | largest)
     last = found[PAGE_ROWS - 1] if len(found) > PAGE_ROWS else None
     return {
-        "total": db.get("passages", 0),
+        "total": db.get(facts.PASSAGES),
         "passages": rows,
         "older": last and f"{last[1].end_ns}_{last[0]}",
     }
 
 
 def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
-    entry = queries.passage(db, number)
-    if entry is None:
+    record = passages.get(db, number)
+    if record is None:
         raise NotFound(f"There is no passage {number}. Later data may have replaced it.")
     results, sensors = passages.results_of(db, number), {}
     for sensor in sensors_of(db, setup.config):
         if (result := results.get(sensor.id)) is not None:
-            load = result.spectrum and result.spectrum.to_damage(setup.pricing(sensor))
+            load = result.spectrum and result.spectrum.to_damage(setup.properties(sensor))
             sensors[sensor.id] = {
                 **{key: getattr(result, key) for key in ("source", "health", "trusted")},
                 **{
@@ -58,12 +57,12 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
                 },
             }
     strain = waveforms.get(db, number)
-    older, newer = queries.neighbours(db, number, entry)
-    return _facts(number, entry) | {
+    older, newer = passages.neighbours(db, number, record)
+    return _facts(number, record) | {
         "older": older,
         "newer": newer,
         "sensors": sensors,
-        "traces": [] if strain is None else _traces(db, setup, strain, entry, results),
+        "traces": [] if strain is None else _traces(db, setup, strain, record, results),
     }
 
 
@@ -82,15 +81,16 @@ def seconds_of(passage: Passage) -> FloatArray:
     return (passage.times_ns - passage.start_ns) / NS_PER_S
 
 
-def _facts(number: int, entry: PassageRecord) -> dict[str, Any]:
+def _facts(number: int, record: PassageRecord) -> dict[str, Any]:
     return {
         "id": number,
-        "start": iso(entry.start_ns),
-        "seconds": (entry.end_ns - entry.start_ns) / NS_PER_S,
-        "track": entry.track,
-        "load_class": entry.load_class,
-        "marks": [m for m in _MARKS if getattr(entry, m)] + ["unconfirmed"] * (not entry.confirmed),
-        "model": entry.model,
+        "start": iso(record.start_ns),
+        "seconds": (record.end_ns - record.start_ns) / NS_PER_S,
+        "track": record.track,
+        "load_class": record.load_class,
+        "marks": [m for m in _MARKS if getattr(record, m)]
+        + ["unconfirmed"] * (not record.confirmed),
+        "model": record.model,
     }
 
 
@@ -98,7 +98,7 @@ def _traces(
     db: Database,
     setup: Setup,
     passage: Passage,
-    entry: PassageRecord,
+    record: PassageRecord,
     results: Mapping[str, SensorResult],
 ) -> list[dict[str, Any]]:
     """Estimates are not stored, so the model that served the passage makes them again."""
@@ -109,10 +109,10 @@ def _traces(
         if passage.health_of(sensor.id) is Health.OK
     ]
     estimated = {name for name, result in results.items() if result.source == "virtual"}
-    if estimated and entry.model is not None and setup.state is not None:
-        suspicion = passages.suspicion_before(db, entry.end_ns, entry.model)
+    if estimated and record.model is not None and setup.state is not None:
+        suspicion = passages.suspicion_before(db, record.end_ns, record.model)
         sensing = classify_and_estimate(
-            passage, sensors, models.load(setup.state, entry.model), suspicion
+            passage, sensors, models.load(setup.state, record.model), suspicion
         )
         found += [
             (name, "virtual", estimate.strain_ue)

@@ -12,14 +12,14 @@ from reliability.beta import BetaForecast
 from reliability.history import Assessment, History
 from reliability.spectrum import DetailProperties, Spectrum
 from reliability.traffic import DAY_S, YEAR_S, NoRate
-from shm.config.schema import Sensor
+from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
-from shm.intake.channel_map import sensors_of
-from shm.pipeline.assessment import DamageAssessor
-from shm.results import queries
+from shm.results.current import current_assessments, stored_figures_outdated
 from shm.results.views import NotFound
 from shm.results.views.history import changes, history
-from shm.store.database import Database
+from shm.store import assessments
+from shm.store.connection import Database
+from shm.store.intervals import as_of_ns
 from shm.util.times import iso
 
 _MOST_TRAINS = 4000
@@ -33,60 +33,51 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     sensor = next((each for each in sensors_of(db, setup.config) if each.id == name), None)
     if sensor is None:
         raise NotFound(f"This bridge has no sensor {name}.")
-    as_of_ns, repriced = queries.as_of_ns(db) or 0, queries.repriced(db, setup)
-    life, assessment = assessed(db, setup, [sensor])[name]
-    count = (assessment.window_passages or len(life.window)) if assessment else 0
-    counted = queries.counted_spectra(db, name, min(count, _MOST_TRAINS))
-    spectra, pricing = [spectrum for _, spectrum in counted], setup.pricing(sensor)
-    loads = [spectrum.to_damage(pricing) for spectrum in spectra]
-    ranges_mpa = np.array([(x.damage / x.cycles) ** (1 / pricing.m) for x in loads if x.cycles])
-    first_recent = len(loads) - len(life.window.damages_apart(setup.traffic.recent_s)[1])
+    now_ns, outdated = as_of_ns(db) or 0, stored_figures_outdated(db, setup)
+    current = current_assessments(db, setup, [sensor])[name]
+    past, assessment = current.history, current.assessment
+    count = (assessment.window_passages or len(past.window)) if assessment else 0
+    counted = assessments.counted_spectra(db, name, min(count, _MOST_TRAINS))
+    spectra, properties = [spectrum for _, spectrum in counted], setup.properties(sensor)
+    loads = [spectrum.to_damage(properties) for spectrum in spectra]
+    ranges_mpa = np.array([(x.damage / x.cycles) ** (1 / properties.m) for x in loads if x.cycles])
+    first_recent = len(loads) - len(past.window.split_damages(setup.basis.traffic.recent_s)[1])
     return {
         "sensor": name,
         "target": setup.config.reliability.target,
-        "repriced": repriced,
-        "history": history(db, name, days, priced=not repriced),
-        "changes": [] if repriced else changes(db, name),
-        "outlook": _outlook(setup, assessment.forecast if assessment else None, as_of_ns),
-        "recent_days": setup.traffic.recent_s / DAY_S,
-        "rise": assessment and _rise(life, assessment),
+        "repriced": outdated,
+        "history": [] if outdated else history(db, name, days),
+        "changes": [] if outdated else changes(db, name),
+        "outlook": _outlook(setup, assessment.forecast if assessment else None, now_ns),
+        "recent_days": setup.basis.traffic.recent_s / DAY_S,
+        "rise": assessment and _rise(past, assessment),
         "trains": [
             {
                 "time": iso(counted[place][0]),
-                "load_mpa": round(load.damage ** (1 / pricing.m), 2),
+                "load_mpa": round(load.damage ** (1 / properties.m), 2),
                 "recent": place >= first_recent,
             }
             for place, load in enumerate(loads)
         ],
         "histogram": _histogram(ranges_mpa),
         "kde": _kde(ranges_mpa),
-        "spectrum": _spectrum(spectra, pricing),
+        "spectrum": _spectrum(spectra, properties),
     }
 
 
-def assessed(
-    db: Database, setup: Setup, sensors: Sequence[Sensor]
-) -> dict[str, tuple[History, Assessment | None]]:
-    """As of the newest data, like the status."""
-    tally, as_of_ns = DamageAssessor(db, setup), queries.as_of_ns(db) or 0
-    lives = tally.load(sensors)
-    elapsed, age_years = tally.since_last_passage(as_of_ns), setup.age_years(as_of_ns)
-    return {name: (life, life.assess(elapsed, age_years)) for name, life in lives.items()}
-
-
-def _outlook(setup: Setup, forecast: BetaForecast | None, as_of_ns: int) -> dict[str, list[float]]:
+def _outlook(setup: Setup, forecast: BetaForecast | None, now_ns: int) -> dict[str, list[float]]:
     if forecast is None:
         return {"year": [], "beta": [], "beta_miner": []}
     last = max(setup.config.reliability.horizon_years - forecast.age_years, _LEAST_YEARS_AHEAD)
     ahead = np.linspace(0, last, _CURVE_POINTS).tolist()
     return {
-        "year": [1970 + as_of_ns / 1e9 / YEAR_S + years for years in ahead],
+        "year": [1970 + now_ns / 1e9 / YEAR_S + years for years in ahead],
         "beta": [forecast.beta(years) for years in ahead],
         "beta_miner": [forecast.beta_miner(years) for years in ahead],
     }
 
 
-def _rise(life: History, assessment: Assessment) -> dict[str, Any] | None:
+def _rise(past: History, assessment: Assessment) -> dict[str, Any] | None:
     """The recent traffic against the rest of the window. A ratio to nothing is not known."""
     rate_change = assessment.rate_change
     if rate_change is None:
@@ -94,7 +85,7 @@ def _rise(life: History, assessment: Assessment) -> dict[str, Any] | None:
     finite, counted = math.isfinite(rate_change.damage_ratio), assessment.measured_per_year
     return {
         "trains_ratio": None if isinstance(counted, NoRate) else rate_change.trains_ratio,
-        "load_ratio": rate_change.damage_ratio ** (1 / life.resistance.m) if finite else None,
+        "load_ratio": rate_change.damage_ratio ** (1 / past.resistance.m) if finite else None,
         "damage_ratio": rate_change.damage_ratio * rate_change.trains_ratio if finite else None,
         "beta_drop": rate_change.beta_drop,
     }
@@ -119,16 +110,16 @@ def _kde(ranges_mpa: FloatArray) -> dict[str, Any] | None:
     return {"bandwidth_mpa": bandwidth_mpa, "range_mpa": at_mpa.tolist(), "density": density}
 
 
-def _spectrum(spectra: Sequence[Spectrum], pricing: DetailProperties) -> dict[str, Any]:
-    ranges_mpa = np.concatenate([[], *(each.ranges_ue for each in spectra)]) * pricing.mpa_per_ue
+def _spectrum(spectra: Sequence[Spectrum], properties: DetailProperties) -> dict[str, Any]:
+    ranges_mpa = np.concatenate([[], *(each.ranges_ue for each in spectra)]) * properties.mpa_per_ue
     counts = np.concatenate([[], *(each.counts for each in spectra)])
-    kept = (ranges_mpa >= pricing.gate_mpa) & (ranges_mpa > 0)
+    kept = (ranges_mpa >= properties.gate_mpa) & (ranges_mpa > 0)
     if not kept.any():
         return {"range_mpa": [], "cycles": [], "half_damage_mpa": None}
     ranges_mpa, counts = ranges_mpa[kept], counts[kept]
     cycles, edges_mpa = np.histogram(ranges_mpa, _BINS, (0, ranges_mpa.max()), weights=counts)
     order = ranges_mpa.argsort()
-    damage = np.cumsum((counts * ranges_mpa**pricing.m)[order])
+    damage = np.cumsum((counts * ranges_mpa**properties.m)[order])
     return {
         "range_mpa": _centres(edges_mpa),
         "cycles": cycles.tolist(),

@@ -9,11 +9,9 @@ from estimators.classifiers import PomSom
 from estimators.features import Features
 from estimators.model import Model
 from shm.config.setup import Setup
-from shm.results import queries
-from shm.results.queries import DAY_NS
-from shm.store import models, waveforms
-from shm.store.database import Database
-from shm.util.times import iso
+from shm.store import models, passages, waveforms
+from shm.store.connection import Database
+from shm.util.times import DAY_NS, iso
 
 _DAYS = 60
 _MOST_MAPPED = 200
@@ -21,12 +19,12 @@ _MOST_MAPPED = 200
 
 def traffic(db: Database, setup: Setup) -> dict[str, Any]:
     """Over the last days of data."""
-    last = queries.last_passage(db)
+    last = next(iter(passages.latest(db)), None)
     from_ns = (last[1].end_ns // DAY_NS - _DAYS + 1) * DAY_NS if last else 0
-    rows = queries.labels_from(db, from_ns)
+    rows = passages.labels_from(db, from_ns)
     days = Counter(end_ns // DAY_NS for end_ns, _, _ in rows)
     classes = Counter((track, load_class or 0) for _, track, load_class in rows)
-    name = models.newest_name(setup.state)
+    name = models.name_in_use(db, setup.state)
     model = models.load(setup.state, name) if name and setup.state else None
     return {
         "passages": len(rows),
@@ -47,7 +45,7 @@ def _som_hits(db: Database, model: Model) -> dict[str, Any] | None:
     if not isinstance(som, PomSom):
         return None
     hits: Counter[int] = Counter()
-    for number in queries.newest_with_strain(db, _MOST_MAPPED):
+    for number in waveforms.newest(db, _MOST_MAPPED):
         passage = waveforms.get(db, number)
         if passage is not None and not passage.overlap:
             strain_ue = passage.columns(model.permanent)

@@ -32,7 +32,7 @@ def test_truss(field_data, name, start):
     frames = list(recording.frames())
     expected = np.loadtxt(path, skiprows=1, usecols=range(5, 25)) * 1e6
     np.testing.assert_array_equal(np.vstack([frame.strain_ue for frame in frames]), expected)
-    assert all(len(frame.unbroken()) == 1 for frame in frames)
+    assert all(len(frame.split_at_gaps()) == 1 for frame in frames)
     assert recording.warnings == []
 
 
@@ -63,8 +63,8 @@ def test_each_tob_file_equals_its_twin(field_data, name):
     with next(path.parent.glob(f"TOA5_{name}*")).open() as file:
         _, names, units, _, *rows = csv.reader(file)
     (sheet,) = open_sheets(path, ReadOptions())
-    assert [(h.label, h.unit or "") for h in sheet.headings] == list(zip(names, units, strict=True))
-    numeric = [header for header in sheet.headings if header.cell_type is CellType.NUMBER]
+    assert [(h.label, h.unit or "") for h in sheet.headers] == list(zip(names, units, strict=True))
+    numeric = [header for header in sheet.headers if header.cell_type is CellType.NUMBER]
     assert len(numeric) >= 12
     blocks = sheet.reader.read(Columns([header.index for header in numeric]), ReadIssues(), 2000)
     expected = [[float(row[names.index(header.label)]) for header in numeric] for row in rows]

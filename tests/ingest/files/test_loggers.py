@@ -163,7 +163,7 @@ def test_unwritten_and_corrupt_tob3_frames_are_skipped(read):
     assert recording.warnings == []
     recording, times_ns, _ = read(write.tob3(UE, arrange=lambda f: f[:3] + rubbish[:1] + f[4:]))
     assert_array_equal(times_ns, np.delete(TIMES_NS, range(15, 20)))
-    assert "1 damaged frame(s)" in recording.warnings[0]
+    assert "1 corrupt frame(s)" in recording.warnings[0]
 
 
 def test_lvm_rounds_its_step(read):

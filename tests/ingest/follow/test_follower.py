@@ -57,7 +57,7 @@ class Sender:
         rows = []
         with closing(Bookmark(BOOKMARK)) as bookmark:
             follower = Follower([self.path], bookmark, self.open, batch_s=5)
-            for count, frame in enumerate(follower.look(lambda: False)):
+            for count, frame in enumerate(follower.poll(lambda: False)):
                 if count == killed_after:
                     break
                 numbers = frame.strain_ue[:, 0]
@@ -151,7 +151,7 @@ def test_a_real_file_written_bit_by_bit_gives_the_rows_of_the_whole(field_data, 
     for first, end in pairwise(np.linspace(0, len(content), 5, dtype=int)):
         write(whole.name, content[first:end])
         with closing(Bookmark(BOOKMARK)) as bookmark:
-            got += Follower([Path(whole.name)], bookmark, opener, 60).look(lambda: False)
+            got += Follower([Path(whole.name)], bookmark, opener, 60).poll(lambda: False)
     expected = list(opener(whole).frames())
     for field in ("times_ns", "strain_ue"):
         ours, theirs = ([getattr(frame, field) for frame in each] for each in (got, expected))
@@ -243,7 +243,7 @@ def test_sending_goes_on_when_the_bookmark_cannot_be_written(caplog):
     with closing(Bookmark(BOOKMARK)) as bookmark:
         bookmark._db.execute("PRAGMA query_only = ON")
         follower = Follower([Path("log.csv")], bookmark, Sender().open, batch_s=5)
-        assert [sum(map(len, follower.look(lambda: False))) for _ in range(2)] == [200, 0]
+        assert [sum(map(len, follower.poll(lambda: False))) for _ in range(2)] == [200, 0]
     assert caplog.text.count("cannot be written") == 1
     assert Sender()() == [*range(200)]
 
@@ -255,7 +255,7 @@ def test_a_bookmark_that_is_in_use_newer_or_corrupt_is_left_alone():
         Bookmark(BOOKMARK)
     with closing(sqlite3.connect(BOOKMARK)) as db:
         db.execute("PRAGMA user_version = 2")
-    for content, cause in [(BOOKMARK.read_bytes(), "newer"), (b"not a database" * 99, "damaged")]:
+    for content, cause in [(BOOKMARK.read_bytes(), "newer"), (b"not a database" * 99, "corrupt")]:
         BOOKMARK.write_bytes(content)
         with pytest.raises(IngestError, match=cause):
             Bookmark(BOOKMARK)

@@ -8,13 +8,13 @@ import pytest
 import shm
 from shm.alerts.notifications import enqueue, resume
 from shm.results.bridge_status import status_of
-from shm.store import alerts
+from shm.store import alerts, facts
 from shm.store.database import writing
 from shm.store.passages import SensorResult
 from tests.support.bridges import monitored, setup_of, write_config
 from tests.support.cli import shm as run_shm
 from tests.support.signals import frame, record
-from tests.support.traffic import DAY_NS, Line, scaled
+from tests.support.traffic import DAY_NS, SimulatedTraffic, scaled
 
 
 def bridge(names=("S1", "S6"), stress_factor=1.8, **tables):
@@ -25,7 +25,7 @@ def bridge(names=("S1", "S6"), stress_factor=1.8, **tables):
 @pytest.fixture
 def line():
     with writing(None) as db:
-        yield Line(db, bridge())
+        yield SimulatedTraffic(db, bridge())
 
 
 def told(line):
@@ -49,7 +49,7 @@ def open_now(line):
 
 def test_a_year_of_steady_traffic_raises_nothing(line):
     line.run(365)
-    assert line.db.get("passages") > 10_000
+    assert line.db.get(facts.PASSAGES) > 10_000
     assert alerts.recent(line.db, 1) == []
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import shm
-from shm.archive import importer
+from shm.archive import file_reader, importer
 from shm.jobs import analyze
 from shm.jobs.simulate import simulated_config
 from shm.pipeline.monitor import Monitor
@@ -128,7 +128,7 @@ def test_a_cluster_that_loses_a_worker_on_the_way(home, serial, monkeypatch):
 @pytest.mark.parametrize("where", ["processes", "cluster"])
 def test_workers_are_sent_a_model_that_has_been_used(home, serial, monkeypatch, where):
     """With one file a task, most tasks go out after the writer has analysed trains itself."""
-    monkeypatch.setattr(importer, "_TASK_FILES", 1)
+    monkeypatch.setattr(file_reader, "_TASK_FILES", 1)
     monkeypatch.setattr(analyze, "_MOST_TASKS", 2)
     if where == "processes":
         status = analyzed(home, "state", workers=2)

@@ -233,7 +233,7 @@ def test_a_state_of_another_bridge_or_a_damaged_one_fails(tmp_path):
     with (tmp_path / "state/ledger.sqlite").open("r+b") as ledger:
         ledger.seek(-4096, 2)
         ledger.write(b"\xff" * 4096)
-    assert "ledger.sqlite is damaged" in check("state")[1]
+    assert "ledger.sqlite is corrupt" in check("state")[1]
     (tmp_path / "state/ledger.sqlite").rename(tmp_path / "state/spool.sqlite")
     assert check("state")[0] == "failed"
 

@@ -169,11 +169,13 @@ def test_the_server_is_left_alone_for_as_long_as_it_asks(proxy):
     asked = []
     proxy.interfere = lambda path, _: asked.append(path) or (429, {"Retry-After": "600"}, b"")
     setup = Setup(Config(influx=Influx(url=proxy.url)))
-    with writing(None) as db, closing(InfluxSender(db, setup, lambda: [point()])) as courier:
-        courier.drain()
+    with writing(None) as db, closing(InfluxSender(db, setup)) as sender:
+        sender.add_heartbeat([point()])
+        sender.drain()
         # Longer than the first back-off.
         time.sleep(0.7)
-        courier.step()
+        sender.add_heartbeat([point()])
+        sender.step()
     assert asked == ["/ping"]
 
 

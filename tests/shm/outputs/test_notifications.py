@@ -10,6 +10,7 @@ from ingest import payload
 from shm.config.resolve import resolve
 from shm.jobs.simulate import simulated_config
 from shm.simulation import Simulation
+from shm.store import facts
 from shm.store.database import writing
 from tests.support.bridges import write_config
 from tests.support.cli import refusal
@@ -18,7 +19,7 @@ from tests.support.hooks import Listener
 from tests.support.live import HZ, MESSAGES, STRAIN, TOPIC, configure, status_when
 from tests.support.servers import eventually
 from tests.support.signals import write_csv
-from tests.support.traffic import Line
+from tests.support.traffic import SimulatedTraffic
 
 
 def rules_open():
@@ -32,9 +33,9 @@ def test_heavier_axles_raise_one_drop_alert_within_two_weeks(
     text = simulated_config(heavier, url=broker.url).replace("virtual = true", "")
     (tmp_path / "bridge.toml").write_text(f'{text}\n[alerts]\nwebhook = "{webhook.url}"\n')
     with writing(tmp_path / "state") as db:
-        line = Line(db, resolve({}))
+        line = SimulatedTraffic(db, resolve({}))
         line.run(45)
-        before = db.get("passages")
+        before = db.get(facts.PASSAGES)
     service = start_service().says("ready")
     frames = list(replace(heavier, start_ns=line.now_ns + 10**12).frames())
     frames = [each for each in frames if each.times_ns[-1] < line.now_ns + 14 * 86_400 * 10**9]

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import shm
-from shm.results import queries
 from shm.store import waveforms
 from shm.store.database import reading
 from tests.support.bridges import assert_same_figures, monitored, roughly, write_config
@@ -179,7 +178,7 @@ def test_raw_passages_stay_under_their_cap(tmp_path):
 
 def kept_starts_s():
     with reading(Path("state")) as db:
-        kept = [waveforms.get(db, number) for number in queries.newest_with_strain(db, 99)]
+        kept = [waveforms.get(db, number) for number in waveforms.newest(db, 99)]
     return [(passage.start_ns - T0_NS) // (600 * 10**9) * 600 for passage in kept]
 
 

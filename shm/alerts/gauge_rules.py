@@ -1,0 +1,56 @@
+"""The rule on faulty gauges."""
+
+from ingest.health import Health
+from shm.alerts.state import AlertState, Rule
+from shm.config.schema import Sensor
+from shm.store import passages
+from shm.store.connection import Database
+from shm.store.passages import PassageRecord, SensorResult
+from shm.util.times import DAY_NS
+
+_HEALTHY_PASSAGES = 10
+_MOST_DOUBLINGS = 6
+_REMEMBERED_NS = 90 * DAY_NS
+_CAUSES = {
+    Health.OUT_OF_RANGE: "a broken lead or gauge; if all gauges show it, a wrong unit",
+    Health.MISSING: "a channel that was renamed, or that the logger no longer sends",
+    Health.FLAT: "a gauge that has come off, or lost its excitation",
+    Health.CLIPPED: "a logger's range that is too narrow for the heavy trains",
+    Health.SPIKY: "a loose contact, or interference",
+    Health.NOISY: "moisture, or a damaged shield",
+}
+_INCONSISTENT = "a loose gauge or a crack, which look alike: inspect the place"
+
+
+class GaugeRules:
+    """Fires `faulty_gauge` for a fault that lasts, and resolves it once the gauge stays healthy."""
+
+    def __init__(self, db: Database, state: AlertState, several_loggers: bool) -> None:
+        self._db, self._state, self._several_loggers = db, state, several_loggers
+
+    def check(self, sensor: Sensor, result: SensorResult, record: PassageRecord) -> None:
+        # A small part of a train can make a sound gauge look faulty.
+        if sensor.virtual or record.incomplete:
+            return
+        if result.health != Health.OK:
+            if self._lasts(sensor.id, result.health, record):
+                self.fire(sensor.id, result.health, record.end_ns)
+        elif (alert := self._state.open.get((Rule.FAULTY_GAUGE, sensor.id))) is not None:
+            # A fault that keeps coming back has to stay away for longer each time.
+            relapses = min(self._state.times_raised(alert, _REMEMBERED_NS) - 1, _MOST_DOUBLINGS)
+            if (clear := self._state.count_clear_passage(alert)) >= _HEALTHY_PASSAGES * 2**relapses:
+                text = f"The gauge has been healthy for {clear} passages."
+                self._state.resolve(Rule.FAULTY_GAUGE, sensor.id, record.end_ns, text)
+
+    def fire(self, sensor: str, health: str, time_ns: int) -> None:
+        cause = _CAUSES[Health(health)] if health in _CAUSES else _INCONSISTENT
+        text = f"The gauge is faulty: {health.replace('_', ' ')}. Likely cause: {cause}."
+        self._state.fire(Rule.FAULTY_GAUGE, sensor, time_ns, text, {"health": str(health)})
+
+    def _lasts(self, sensor: str, health: str, record: PassageRecord) -> bool:
+        times = among = 1
+        if health == Health.INCONSISTENT:
+            times, among = 5, 10  # Two odd trains in a row can make a sound gauge seem so.
+        elif health == Health.MISSING and self._several_loggers:
+            times = among = 2  # One of several loggers may only be late.
+        return passages.count_with_health(self._db, sensor, health, record.end_ns, among) >= times

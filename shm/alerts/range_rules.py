@@ -1,0 +1,52 @@
+"""The rules on a passage's largest stress range."""
+
+from reliability.history import FULL_WINDOW_PASSAGES, DamageTotals
+from shm.alerts.state import AlertState, Rule
+from shm.config.schema import Sensor
+from shm.config.setup import Setup
+from shm.store.passages import PassageRecord, SensorResult
+from shm.util.times import minute
+
+
+class RangeRules:
+    """Fires for a range beyond the resistance's validity, or far above any seen before."""
+
+    def __init__(self, state: AlertState, setup: Setup) -> None:
+        self._state, self._config, self._basis = state, setup.config, setup.basis
+
+    def check(
+        self, sensor: Sensor, result: SensorResult, before: DamageTotals, record: PassageRecord
+    ) -> None:
+        if result.spectrum is None or not result.trusted:
+            return
+        detail, rules = self._basis.detail(sensor.id), self._config.rules
+        range_mpa = result.spectrum.max_range_ue * detail.properties.mpa_per_ue
+        highest_mpa = before.max_range_mpa if before.passages >= FULL_WINDOW_PASSAGES else None
+        valid_mpa = detail.resistance.valid_to_mpa
+        for rule, limit_mpa, clear_days in (
+            (Rule.BEYOND_VALIDITY, valid_mpa, self._config.reliability.window_days),
+            (Rule.HIGH_RANGE, highest_mpa and highest_mpa * rules.range_factor, rules.within_days),
+        ):
+            if limit_mpa and range_mpa > limit_mpa:
+                against = (
+                    f'beyond the {valid_mpa:g} MPa that "{sensor.resistance}" holds for, so β is '
+                    "extrapolated"
+                    if rule is Rule.BEYOND_VALIDITY
+                    else f"far above the highest before it, {highest_mpa:.1f} MPa"
+                )
+                text = (
+                    f"A range of {range_mpa:.2f} MPa at {minute(record.start_ns)} is {against}. "
+                    "Likely cause: a very heavy train, a wheel flat, a blow, or a gauge's glitch."
+                )
+                figures = {"max_range_mpa": range_mpa, "limit_mpa": limit_mpa}
+                self._state.fire(rule, sensor.id, record.end_ns, text, figures)
+            elif self._state.unseen_for(clear_days, rule, sensor.id, record.end_ns):
+                text = f"No such range has been seen for {clear_days:g} days."
+                self._state.resolve(rule, sensor.id, record.end_ns, text)
+
+    def recheck(self, sensor: str, totals: DamageTotals, time_ns: int) -> None:
+        """Resolve an alert on validity that a new config has done away with."""
+        valid_mpa = self._basis.detail(sensor).resistance.valid_to_mpa
+        if valid_mpa is None or totals.max_range_mpa <= valid_mpa:
+            text = "With the new config, no range is beyond the resistance's validity."
+            self._state.resolve(Rule.BEYOND_VALIDITY, sensor, time_ns, text)

@@ -1,0 +1,44 @@
+"""All of a config that a sensor's figures depend on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ingest.frame import NS_PER_S
+from reliability.resistance import Resistance
+from reliability.spectrum import DetailProperties
+from reliability.traffic import YEAR_S, Traffic
+
+
+@dataclass(frozen=True)
+class Detail:
+    """The steel at one sensor: how its strain becomes damage, and how much damage it can bear."""
+
+    properties: DetailProperties
+    resistance: Resistance
+
+
+@dataclass(frozen=True)
+class AssessmentBasis:
+    """The inputs of an assessment, beside the passages.
+
+    The assessor is given this and no config. So the stored figures hold for exactly as long as
+    two of these are equal, and there is no list of keys to keep up to date.
+    """
+
+    opened_ns: int | None
+    """None if the opening is not known, or the data has no clock."""
+    traffic: Traffic
+    target: float
+    longest_silence_ns: float
+    """A longer time with no data is an outage. A triggered logger is silent between trains."""
+    details: Mapping[str, Detail]
+    default_detail: Detail
+    """For the sensors of a config that lists none."""
+
+    def detail(self, sensor: str) -> Detail:
+        return self.details.get(sensor, self.default_detail)
+
+    def age_years(self, time_ns: int) -> float | None:
+        if self.opened_ns is None or time_ns <= self.opened_ns:
+            return None
+        return (time_ns - self.opened_ns) / NS_PER_S / YEAR_S

@@ -1,0 +1,86 @@
+"""Collecting passages to calibrate on, and saying what a calibration can and cannot do."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from estimators.calibration import CalibrationData
+from estimators.crossval import ENOUGH_PASSAGES
+from estimators.errors import EstimatorError
+from estimators.model import Model
+from ingest.passage import Passage
+from shm.config.schema import Sensor
+from shm.config.setup import Setup
+from shm.errors import ShmError
+from shm.pipeline.analysis import sum_ue3
+from shm.util.text import counted, listed
+
+
+def calibration_data_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) -> CalibrationData:
+    campaign = CalibrationData(
+        tuple(s.id for s in sensors), np.array([s.track or 0 for s in sensors])
+    )
+    virtual = np.array([sensor.virtual for sensor in sensors])
+    for passage in passages:
+        strain_ue = passage.columns(campaign.gauges)
+        # Stored passages from after the campaign have nothing to teach about the removed gauges.
+        if not virtual.any() or not np.isnan(strain_ue[0, virtual]).all():
+            campaign.add(strain_ue, passage.start_ns, passage.end_ns, not passage.overlap)
+    return campaign
+
+
+def listed_sensors(setup: Setup) -> tuple[Sensor, ...]:
+    if not setup.config.sensors:
+        raise ShmError(
+            "the config lists no sensors. Write one with `shm init FILE`, and set virtual = true "
+            "on the gauges that will be removed."
+        )
+    return setup.config.sensors
+
+
+def virtual_in(setup: Setup) -> list[str]:
+    return [sensor.id for sensor in listed_sensors(setup) if sensor.virtual]
+
+
+def cross_validated(model: Model) -> dict[str, dict[str, Any]]:
+    return {
+        name: {
+            "r2": plan.fit.r2,
+            "gain": plan.fit.gain(0),
+            "load_error": plan.fit.load_error,
+            "delayed_inputs": plan.delay_estimator is not None,
+            "trusted": plan.fit.trusted,
+        }
+        for name, plan in model.virtual_plans(sum_ue3).items()
+    }
+
+
+@contextmanager
+def explained(origin: str, virtual: Sequence[str]) -> Iterator[None]:
+    try:
+        yield
+    except EstimatorError as error:
+        included = f", {listed(virtual)} included" if virtual else ""
+        raise ShmError(
+            f"{origin}: {error}.\n"
+            f"It takes trains recorded while every gauge was in place{included}."
+        ) from None
+
+
+def notes_on_campaign(campaign: CalibrationData, model: Model) -> Iterator[str]:
+    if left_out := [n for n in campaign.gauges if n not in model.gauges]:
+        yield f"Left out of the model, as too often faulty or absent: {listed(left_out)}."
+    if unseen := sorted(set(campaign.tracks.tolist()) - {0, *model.modes.tracks_seen}):
+        yield (
+            f"No train ran alone on track {listed(list(map(str, unseen)))}, so estimates for its "
+            "trains will not be trusted. Calibrate on both tracks' traffic."
+        )
+    if skipped := len(campaign) - len(model.calibration_spans_ns):
+        yield f"{counted(skipped, 'passage')} not used, as a gauge of the model was faulty."
+    if (used := len(model.calibration_spans_ns)) < ENOUGH_PASSAGES:
+        yield (
+            f"With only {counted(used, 'passage')}, these figures come from blocks "
+            "of time, and say little of other trains. Check with `shm validate`."
+        )

@@ -1,0 +1,41 @@
+"""Each sensor's present health, and whether its last figures were measured or estimated."""
+
+from collections.abc import Sequence
+
+from ingest.health import Health
+from shm.config.schema import Sensor
+from shm.store import facts, passages
+from shm.store.connection import Database
+from shm.store.passages import SensorResult
+
+
+def sensor_health(db: Database, sensors: Sequence[Sensor]) -> dict[str, str]:
+    """Return each sensor's health in the last passage, or at rest if it has failed since."""
+    results, at_rest = _last_results(db), db.get(facts.HEALTH_AT_REST)
+    return {s.id: str(_health(s, results.get(s.id), at_rest.get(s.id))) for s in sensors}
+
+
+def sensor_sources(db: Database, sensors: Sequence[Sensor]) -> dict[str, str]:
+    """Return `measured` or `virtual` for each sensor, by the last passage."""
+    estimated = {name for name, each in _last_results(db).items() if each.source == "virtual"}
+    return {s.id: "virtual" if s.virtual or s.id in estimated else "measured" for s in sensors}
+
+
+def _health(sensor: Sensor, result: SensorResult | None, at_rest: str | None) -> str:
+    if sensor.virtual:
+        return Health.OK if result and result.source else Health.MISSING
+    if result is None or (result.health == Health.OK and at_rest is not None):
+        return at_rest or Health.MISSING
+    return result.health
+
+
+def _last_results(db: Database) -> dict[str, SensorResult]:
+    results: dict[str, SensorResult] = {}
+    for number, _ in passages.latest(db):
+        results = passages.results_of(db, number)
+    # A train that the gauges were too faulty to confirm says the most about their health.
+    for number, record in passages.latest(db, confirmed_only=False):
+        if not record.confirmed:
+            faulty = passages.results_of(db, number).items()
+            results |= {name: result for name, result in faulty if result.health != Health.OK}
+    return results

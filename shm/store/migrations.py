@@ -1,0 +1,123 @@
+"""The numbered steps that bring an older ledger up to today's format.
+
+To change the format: edit schema.sql, add a step to `STEPS`, and add a sample to tests/stored.
+A released step is never edited.
+"""
+
+import logging
+import shutil
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+from shm.store.connection import Database, SqlError, is_out_of_space
+from shm.store.copies import copy_database, flush
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The SQL that takes a ledger from the version before to `version`."""
+
+    version: int
+    statements: tuple[str, ...]
+    emulation: tuple[str, ...]
+    """For a reader: temporary tables and views that give the same rows, with nothing written.
+
+    A temporary name hides the ledger's own, so no query needs to know of older versions.
+    """
+
+
+_RECORD_THE_ASSESSED_SETUP = (
+    """INSERT INTO facts SELECT 'assessed_setup', json FROM facts
+        WHERE name = 'setup' AND EXISTS (SELECT 1 FROM facts WHERE name = 'pricing')""",
+    "UPDATE facts SET name = 'assessment_method', json = '1' WHERE name = 'pricing'",
+    "DELETE FROM facts WHERE name = 'cutting'",
+)
+_WAVEFORM_TIMES = "SELECT passage, end_ns FROM raw CROSS JOIN passages ON passage = id"
+
+STEPS = (
+    # Kept strain gets an index by time, and lists of config values give way to the whole config.
+    Step(
+        version=2,
+        statements=(
+            """CREATE TABLE raw_times (
+                passage INTEGER PRIMARY KEY REFERENCES raw ON DELETE CASCADE,
+                end_ns INTEGER NOT NULL
+            )""",
+            f"INSERT INTO raw_times {_WAVEFORM_TIMES}",
+            "CREATE INDEX raw_by_end ON raw_times (end_ns)",
+            *_RECORD_THE_ASSESSED_SETUP,
+        ),
+        emulation=(
+            f"CREATE TEMP VIEW raw_times AS {_WAVEFORM_TIMES}",
+            "CREATE TEMP TABLE facts AS SELECT * FROM main.facts",
+            *_RECORD_THE_ASSESSED_SETUP,
+        ),
+    ),
+)
+
+# Twice what the service needs to go on taking messages.
+_SPARE_BYTES = 256e6
+# A fleet's bridges start together, and must not all count on the same free space.
+_copying = threading.Lock()
+
+
+def newest_version() -> int:
+    return STEPS[-1].version
+
+
+def migrate(db: Database, version: int, state: Path) -> None:
+    """Apply the steps after `version`, each in one transaction, after copying the ledger.
+
+    A kill leaves the ledger at the version before or after a step, and the next start goes on.
+    """
+    steps = [step for step in STEPS if step.version > version]
+    if steps:
+        with _copying:
+            _keep_a_copy(db, state / f"ledger-v{version}.backup")
+    for step in steps:
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            for statement in step.statements:
+                db.execute(statement)
+            db.execute(f"PRAGMA user_version = {step.version:d}")
+        log.info("%s: the ledger is now version %d", state, step.version)
+
+
+def emulate(db: Database, version: int) -> None:
+    """Make a ledger of `version` read like today's, on this connection only."""
+    for step in STEPS:
+        for statement in step.emulation if step.version > version else ():
+            db.execute(statement)
+
+
+def _keep_a_copy(db: Database, target: Path) -> None:
+    """Copy the ledger if there is room. A gateway that has none must still start."""
+    draft = target.with_suffix(".part")
+    _remove(draft)
+    size_bytes = db.one("PRAGMA page_count") * db.one("PRAGMA page_size")
+    try:
+        if shutil.disk_usage(target.parent).free >= size_bytes + _SPARE_BYTES:
+            log.info("copying the ledger to %s, before upgrading it", target)
+            copy_database(db, draft)
+            flush(draft)
+            draft.replace(target)
+            flush(target.parent)
+            return
+    except (OSError, SqlError) as error:
+        if not is_out_of_space(error):
+            raise
+    finally:
+        _remove(draft)
+    log.warning(
+        "%s: there is no room for a copy of the ledger (%.0f MB); upgrading it without one",
+        *(target.parent, size_bytes / 1e6),
+    )
+
+
+def _remove(draft: Path) -> None:
+    """Delete an unfinished copy, with SQLite's side files."""
+    for suffix in ("", "-journal", "-wal", "-shm"):
+        Path(f"{draft}{suffix}").unlink(missing_ok=True)
