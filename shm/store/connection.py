@@ -3,6 +3,8 @@
 import errno
 import json
 import sqlite3
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from shm.store.facts import Fact
@@ -39,6 +41,16 @@ class Database(sqlite3.Connection):
         """Return a value that changes with any fact, and with any new passage or alert."""
         facts = hash(tuple(self.execute("SELECT * FROM facts")))
         return facts, tuple(self.execute("SELECT * FROM sqlite_sequence"))
+
+
+def reader_uri(file: Path) -> str:
+    """Return the URI by which a database can be read and left as it is."""
+    # On closing, `rw` would copy a killed writer's log into the file, and `ro` would leave
+    # SQLite's side files behind where there were none.
+    mode = "rw"
+    with suppress(OSError):
+        mode = "ro" if Path(f"{file}-wal").stat().st_size else "rw"
+    return f"{file.absolute().as_uri()}?mode={mode}"
 
 
 def is_storage_error(error: BaseException) -> bool:

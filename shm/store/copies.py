@@ -5,11 +5,12 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from shm.store.connection import reader_uri
+
 
 def copy_file(source: Path, target: Path) -> None:
     """Copy a database file as of one instant."""
-    uri = source.absolute().as_uri() + "?mode=rw"
-    with closing(sqlite3.connect(uri, uri=True)) as live:
+    with closing(sqlite3.connect(reader_uri(source), uri=True)) as live:
         copy_database(live, target)
 
 

@@ -3,13 +3,13 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from importlib.resources import files
 from pathlib import Path
 
 from shm.errors import ShmError
 from shm.store import migrations
-from shm.store.connection import Database, is_storage_error
+from shm.store.connection import Database, is_storage_error, reader_uri
 
 LEDGER = "ledger.sqlite"
 SPOOL = "spool.sqlite"
@@ -82,16 +82,6 @@ def make_folder(folder: Path) -> None:
             f"{folder}: cannot be made a folder: {error.strerror}.\n"
             "Give --state, or path under [store], a place that you may write to."
         ) from None
-
-
-def reader_uri(file: Path) -> str:
-    """Return the URI by which a database can be read and left as it is."""
-    # On closing, `rw` would copy a killed writer's log into the file, and `ro` would leave
-    # SQLite's side files behind where there were none.
-    mode = "rw"
-    with suppress(OSError):
-        mode = "ro" if Path(f"{file}-wal").stat().st_size else "rw"
-    return f"{file.absolute().as_uri()}?mode={mode}"
 
 
 def _create(db: Database) -> int:

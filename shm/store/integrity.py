@@ -4,7 +4,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from shm.store.database import LEDGER, SPOOL, reader_uri
+from shm.store.connection import reader_uri
+from shm.store.database import LEDGER, SPOOL
 
 
 def find_corruption(state: Path) -> str | None:

@@ -1,4 +1,4 @@
-"""What is stored: counted once, in any order, and priced again when the config changes."""
+"""What is stored: counted once, in any order, and assessed again when the config changes."""
 
 import sqlite3
 from contextlib import closing
@@ -140,7 +140,7 @@ def test_restarts_and_late_data_give_the_history_of_an_undisturbed_run():
         ({"reliability": {"gate_mpa": 1.5}}, 1e-6),
     ],
 )
-def test_a_new_config_prices_all_history_again(tmp_path, change, rel):
+def test_a_new_config_assesses_all_history_again(tmp_path, change, rel):
     paths = [write_csv(tmp_path / f"{n}.csv", record(n), HZ, 600 * n) for n in range(3)]
     base = {"sensors": [{"id": "A"}, {"id": "B"}]}
     write_config(**base)

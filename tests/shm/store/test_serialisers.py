@@ -1,0 +1,108 @@
+"""What is stored comes back whole, in the released form, whatever the attributes are called."""
+
+import io
+import json
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from ingest.health import Health
+from ingest.passage import Passage
+from reliability.history import DamageTotals, History
+from reliability.resistance import BUILT_IN
+from reliability.traffic import Traffic
+from shm.store import alerts, assessments, facts, passages, replay_journal, waveforms
+from shm.store.assessments import StoredAssessment
+from shm.store.database import writing
+from shm.store.passages import PassageRecord
+from shm.store.replay_journal import EmittedEvent, SpanEnd
+
+FLAGS = "incomplete", "overlap", "thinned", "unfamiliar", "confirmed"
+
+
+@pytest.fixture
+def db():
+    with writing(None) as opened:
+        yield opened
+
+
+def no_field_is_default(value):
+    """So that a field which is added, and not stored, fails the round trip."""
+    return all(getattr(value, field.name) != field.default for field in fields(value))
+
+
+def test_a_passages_record(db):
+    whole = PassageRecord(1, 2, 3, 4, True, True, True, True, "0005", "half", {"A": 2}, False)
+    assert no_field_is_default(whole)
+    for record in [whole, *(replace(whole, **{f: not getattr(whole, f)}) for f in FLAGS)]:
+        number = passages.insert(db, record, {}, tentative=False)
+        assert passages.get(db, number) == record
+        query = f"SELECT {', '.join(FLAGS)}, suspicion FROM passages WHERE id = {number}"
+        assert db.execute(query).fetchone() == (*(getattr(record, f) for f in FLAGS), '{"A": 2}')
+
+
+def test_a_sensors_totals_and_figures(db):
+    totals = DamageTotals(
+        observed_s=1.5,
+        breaks=2,
+        passages=3,
+        missed=4,
+        blind=True,
+        cycles=6.5,
+        sum_s3=7.5,
+        max_range_mpa=8.5,
+        life_damage=9.5,
+        life_code_damage=10.5,
+        spare_trains=11.5,
+        rate_per_year=12.5,
+        overloaded_s=13.5,
+    )
+    figures = StoredAssessment(1.5, 2.5, 3.5, 4.5, True, False, 7.5)
+    assert no_field_is_default(totals)
+    assert no_field_is_default(figures)
+    assessments.insert(db, "A", 9, 1, History(BUILT_IN["riveted-d"], Traffic(), totals), figures)
+    point = assessments.last_point(db, "A")
+    assert (point.end_ns, point.totals, point.figures) == (9, totals, figures)
+    stored = json.loads(db.one("SELECT account FROM tallies"))
+    assert stored == [1.5, 2, 3, 4, True, 6.5, 7.5, 8.5, 9.5, 10.5, 11.5, 12.5, 13.5]
+
+
+@pytest.mark.parametrize("flag", [f.name for f in fields(Passage) if f.default is False])
+def test_kept_strain(db, flag):
+    strain_ue = np.array([[1.5, np.nan], [2.5, np.nan]])
+    health = Health.OK, Health.FLAT
+    passage = Passage(np.array([5, 6]), 20.0, ("A", "B"), strain_ue, np.ones(2), health)
+    passage = replace(passage, **{flag: True})
+    number = passages.insert(db, PassageRecord(5, 6), {}, tentative=False)
+    waveforms.insert(db, number, passage, cap_mb=1)
+    np.testing.assert_equal(vars(waveforms.get(db, number)), vars(passage))
+    with np.load(io.BytesIO(db.one("SELECT data FROM raw"))) as file:
+        assert list(file) == ["facts", "times_ns", "baseline_ue", "healthy_ue"]
+
+
+def test_an_alert(db):
+    alert = alerts.insert(db, "beta_drop", "A", 1, "text", {"beta": 2.5})
+    assert alerts.still_open(db) == [alert]
+    alert = replace(alert, seen_ns=2, clear_passages=3, resolved_ns=4, resolution="over")
+    alerts.save(db, alert)
+    alerts.set_notified(db, [alert], alerts.Notified.ALL)
+    (stored,) = alerts.recent(db, 1)
+    assert stored == replace(alert, notified=alerts.Notified.ALL)
+    assert no_field_is_default(stored)
+
+
+def test_a_span_of_the_journal(db):
+    span = replay_journal.begin(db, 1, 2, b"snapshot")
+    span = replace(span, until_ns=9, ending=SpanEnd.CUT, emitted=[EmittedEvent(3, 4, "why", 5)])
+    replay_journal.save(db, span)
+    assert replay_journal.covering(db, 5) == span
+    assert db.one("SELECT verdicts FROM chapters") == '[[3, 4, "why", 5]]'
+
+
+def test_each_fact_has_a_name_of_its_own_and_a_default_that_cannot_be_changed(db):
+    known = [fact for fact in vars(facts).values() if isinstance(fact, facts.Fact)]
+    assert len({fact.name for fact in known}) == len(known)
+    db.get(facts.SENSORS).append("A")
+    db.get(facts.DISMISSED)["too_small"] += 1
+    assert (db.get(facts.SENSORS), db.get(facts.DISMISSED)) == ([], {})
