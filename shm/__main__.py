@@ -1,3 +1,5 @@
+"""`python -m shm`."""
+
 from shm.cli import main
 
 main()
