@@ -2,7 +2,8 @@
 
 import time
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import TypedDict
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,13 +18,14 @@ from shm.store.database import writing
 from shm.util.text import counted, listed
 
 
-@dataclass
-class Channel:
+class Channel(TypedDict):
+    """A channel that arrived, and the sensor that it feeds, if any."""
+
     name: str
     topic: str
     rate_hz: float
     sensor: str | None
-    samples: int = 0
+    samples: int
     """Those that hold a value."""
 
 
@@ -55,8 +57,9 @@ class Stream:
             self._sensors[frame.channels] = self._sensors_in(frame)
         counts = (~np.isnan(frame.strain_ue)).sum(axis=0).tolist()
         for index, name in enumerate(frame.channels):
-            new = Channel(name, topic, frame.rate_hz, self._sensors[frame.channels].get(index))
-            self.channels.setdefault((topic, name), new).samples += counts[index]
+            sensor = self._sensors[frame.channels].get(index)
+            new = Channel(name=name, topic=topic, rate_hz=frame.rate_hz, sensor=sensor, samples=0)
+            self.channels.setdefault((topic, name), new)["samples"] += counts[index]
 
     def _sensors_in(self, frame: Frame) -> dict[int, str]:
         """By column. The service's own roster sorts a row that holds the columns' numbers."""
@@ -77,8 +80,8 @@ class Stream:
         heard = self.channels.values()
         expected = [sensor.id for sensor in self._config.sensors if not sensor.virtual]
         if not self._config.sensors:
-            expected = list(dict.fromkeys(each.sensor for each in heard if each.sensor))
-        served = {each.sensor for each in heard if each.samples}
+            expected = list(dict.fromkeys(each["sensor"] for each in heard if each["sensor"]))
+        served = {each["sensor"] for each in heard if each["samples"]}
         return [name for name in expected if name not in served]
 
     def finding(self, seconds: float) -> CheckResult:

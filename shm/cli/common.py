@@ -4,11 +4,17 @@ import json
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, TypedDict, cast
 
 import typer
 
 from shm.config.options import BridgeOptions, FileOptions
+
+
+class _WithNotes(TypedDict):
+    """Any job's result that has notes."""
+
+    notes: list[str]
 
 
 class DateOrderChoice(StrEnum):
@@ -51,7 +57,7 @@ def bridge_options_of(context: typer.Context) -> BridgeOptions:
     return options_of(context)
 
 
-def report(document: dict[str, Any], as_json: bool, sentence: str) -> None:
+def report(document: _WithNotes, as_json: bool, sentence: str) -> None:
     from shm.cli.tables import print_notes, say
 
     if as_json:
@@ -61,6 +67,6 @@ def report(document: dict[str, Any], as_json: bool, sentence: str) -> None:
         print_notes(document["notes"])
 
 
-def print_json(document: Any) -> None:
+def print_json(document: object) -> None:
     json.dump(document, sys.stdout, indent=2, allow_nan=False)
     sys.stdout.write("\n")

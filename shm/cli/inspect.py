@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,6 +18,9 @@ from shm.cli.common import (
     print_json,
 )
 from shm.util.text import counted, listed
+
+if TYPE_CHECKING:
+    from shm.jobs.inspect import InspectedColumn, InspectResult, Timing
 
 _SHOWN_GAPS = 3
 
@@ -37,17 +40,17 @@ def inspect(
     (print_json if as_json else _print)(shm.inspect(file, **options_of(context)))
 
 
-def _print(found: dict[str, Any]) -> None:
+def _print(found: "InspectResult") -> None:
     from shm.cli.tables import figure, print_notes, print_table, say
 
     written = [
-        f"{words} {found[key]}"
-        for words, key in (
-            ("in", "encoding"),
-            ("separator", "separator"),
-            ("decimal", "decimal_mark"),
+        f"{words} {value}"
+        for words, value in (
+            ("in", found["encoding"]),
+            ("separator", found["separator"]),
+            ("decimal", found["decimal_mark"]),
         )
-        if found[key]
+        if value
     ]
     packing = [f"packed by {each}" for each in found["packing"]]
     say(f"{found['file']}: {', '.join([found['format'], *written, *packing])}", "bold")
@@ -60,7 +63,8 @@ def _print(found: dict[str, Any]) -> None:
             [
                 _printable(column["name"]),
                 _printable(column["unit"] or "-"),
-                *(figure(column[key], ".5g") for key in ("min", "max")),
+                figure(column["min"], ".5g"),
+                figure(column["max"], ".5g"),
                 figure(column["missing"], ","),
                 _use(column),
             ]
@@ -75,17 +79,18 @@ def _print(found: dict[str, Any]) -> None:
         say(f"It can be analysed, with {counted(len(found['sensors']), 'sensor')}.")
 
 
-def _use(column: dict[str, Any]) -> str:
+def _use(column: "InspectedColumn") -> str:
     if column["used"]:
         return "sensor"
     return "time" if column["reason"] == "time" else f"ignored: {column['reason']}"
 
 
-def _timing(table: dict[str, Any]) -> list[str]:
+def _timing(table: "Timing") -> list[str]:
     rows = counted(table["samples"], "row")
     if table["duration_s"] is None:
         return [f"  length  {rows}"]
     rate_hz, duration_s = table["rate_hz"], table["duration_s"]
+    assert rate_hz is not None
     gaps = [
         f"{gap['seconds']:.6g} s after {gap['after'] or format(gap['after_s'], '.3f') + ' s'}"
         for gap in table["gaps"][:_SHOWN_GAPS]

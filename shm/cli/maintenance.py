@@ -2,13 +2,16 @@
 
 import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import shm
 from shm.cli.common import ConfigFile, Json, StateDir, bridge_options_of, print_json, report
 from shm.util.text import counted
+
+if TYPE_CHECKING:
+    from shm.jobs.doctor import DoctorResult
 
 _STYLES = {"ok": "", "warning": "yellow", "failed": "red", "skipped": "dim"}
 
@@ -46,7 +49,7 @@ def backup(
     report(done, as_json, f"Copied and verified {done['backup']}: {', '.join(held)}.")
 
 
-def _print_checks(found: dict[str, Any]) -> None:
+def _print_checks(found: "DoctorResult") -> None:
     from shm.cli.tables import print_table, say
 
     for check in found["checks"]:

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -23,18 +23,16 @@ from shm.cli.common import (
 )
 from shm.util.text import counted
 
+if TYPE_CHECKING:
+    from shm.jobs.calibrate import CalibrateResult
+    from shm.jobs.validate import ValidateResult
+    from shm.pipeline.calibration import SensorFit
+    from shm.pipeline.validation import SensorValidation
+
 PathsOrStored = Annotated[
     list[Path] | None, typer.Argument(help="Files or folders. Default: the stored passages.")
 ]
-_COMPARED = {
-    "R²": ("r2", ".3f"),
-    "load ratio": ("load_ratio", ".3f"),
-    "cycle ratio": ("cycle_ratio", ".3f"),
-    "β MSE": ("beta_mse", ".4f"),
-    "β MAE": ("beta_mae", ".3f"),
-    "β R²": ("beta_r2", ".3f"),
-    "Miner MAE": ("beta_miner_mae", ".3f"),
-}
+_COMPARED = ("R²", "load ratio", "cycle ratio", "β MSE", "β MAE", "β R²", "Miner MAE")
 
 
 class ClassifierChoice(StrEnum):
@@ -157,7 +155,7 @@ def place(
     print_notes(done["notes"])
 
 
-def _print_fits(sensors: dict[str, Any]) -> None:
+def _print_fits(sensors: dict[str, "SensorFit"]) -> None:
     from shm.cli.tables import print_table
 
     rows = [
@@ -174,16 +172,26 @@ def _print_fits(sensors: dict[str, Any]) -> None:
         print_table(["sensor", "R²", "gain", "error in load", "cross-validated"], rows)
 
 
-def _compared(name: str, sensor: dict[str, Any]) -> list[str]:
+def _compared(name: str, sensor: "SensorValidation") -> list[str]:
     from shm.cli.tables import figure
 
-    return [name, *(figure(sensor[key], form) for key, form in _COMPARED.values()), _trust(sensor)]
+    return [
+        name,
+        figure(sensor["r2"], ".3f"),
+        figure(sensor["load_ratio"], ".3f"),
+        figure(sensor["cycle_ratio"], ".3f"),
+        figure(sensor["beta_mse"], ".4f"),
+        figure(sensor["beta_mae"], ".3f"),
+        figure(sensor["beta_r2"], ".3f"),
+        figure(sensor["beta_miner_mae"], ".3f"),
+        _trust(sensor),
+    ]
 
 
-def _heading(done: dict[str, Any]) -> str:
+def _heading(done: "CalibrateResult | ValidateResult") -> str:
     method = f"{done['classifier']}, {done['estimator']}"
     return f"Model {done['model']} ({method}): {counted(done['passages'], 'passage')}"
 
 
-def _trust(sensor: dict[str, Any]) -> str:
+def _trust(sensor: "SensorFit | SensorValidation") -> str:
     return "trusted" if sensor["trusted"] else "NOT TRUSTED"

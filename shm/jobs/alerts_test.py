@@ -1,7 +1,7 @@
 """`shm alerts test`."""
 
 import time
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 from shm.alerts.notifications import Notification
 from shm.config.options import BridgeOptions
@@ -10,7 +10,22 @@ from shm.errors import ShmError
 from shm.util.times import iso
 
 
-def alerts_test(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
+class ChannelOutcome(TypedDict):
+    """Whether one channel delivered the test, and if not, why."""
+
+    ok: bool
+    error: str | None
+
+
+class AlertsTestResult(TypedDict):
+    """What `alerts_test` returns."""
+
+    bridge: str
+    ok: bool
+    channels: dict[str, ChannelOutcome]
+
+
+def alerts_test(**options: Unpack[BridgeOptions]) -> AlertsTestResult:
     """Send a notice of no consequence through each channel, and say how each fared."""
     from shm.outputs.notification_channels import DeliveryError, channels_of
 
@@ -33,7 +48,7 @@ def alerts_test(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
         "resolved": None,
         "figures": {},
     }
-    results: dict[str, dict[str, Any]] = {}
+    results: dict[str, ChannelOutcome] = {}
     for name, send in channels.items():
         try:
             send(notice)

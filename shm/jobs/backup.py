@@ -3,7 +3,7 @@
 import os
 import shutil
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 from shm.config.options import BridgeOptions, PathLike
 from shm.config.resolve import resolve
@@ -19,7 +19,24 @@ _MB = 10**6
 _SPARE_MB = 100
 
 
-def backup(destination: PathLike, **options: Unpack[BridgeOptions]) -> dict[str, Any]:
+class _Contents(TypedDict):
+    """What a verified copy holds."""
+
+    passages: int
+    spooled_messages: int
+    models: int
+    bytes: int
+    notes: list[str]
+
+
+class BackupResult(_Contents):
+    """What `backup` returns: the two folders, and what the copy holds."""
+
+    backup: str
+    state: str
+
+
+def backup(destination: PathLike, **options: Unpack[BridgeOptions]) -> BackupResult:
     """Copy the state to a new folder, which opens as a state. The service may be running."""
     state, final = resolve(options).state, Path(destination).absolute()
     with reading(state):
@@ -78,7 +95,7 @@ def _copy(state: Path, draft: Path) -> None:
         shutil.copyfile(model, draft / models.FOLDER / model.name)
 
 
-def _verified(copy: Path, state: Path) -> dict[str, Any]:
+def _verified(copy: Path, state: Path) -> _Contents:
     def unsound(cause: str) -> ShmError:
         return ShmError(
             f"{state}: its copy is not sound, and was not kept: {cause}.\n"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import compress
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 from estimators.classifiers import CLASSIFIERS, ClassifierName
 from estimators.model import Model
@@ -16,6 +16,7 @@ from shm.errors import ShmError
 from shm.outputs.flush import flush_influx
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import (
+    SensorFit,
     calibration_data_of,
     cross_validated,
     explained,
@@ -32,13 +33,26 @@ _GAIN_CHANGE_TO_SEE = 0.2
 _NOTHING_VIRTUAL = "No sensor is virtual: the model classifies, and stands in for failed gauges."
 
 
+class CalibrateResult(TypedDict):
+    """What `calibrate` returns: the new model, and each virtual sensor's accuracy."""
+
+    model: str
+    classifier: ClassifierName
+    estimator: EstimatorName
+    passages: int
+    classes: int
+    permanent: list[str]
+    sensors: dict[str, SensorFit]
+    notes: list[str]
+
+
 def calibrate(
     paths: Paths = (),
     classifier: ClassifierName = "kmeans",
     estimator: EstimatorName = "weighted",
     seed: int = 0,
     **options: Unpack[FileOptions],
-) -> dict[str, Any]:
+) -> CalibrateResult:
     """Learn classes and modes into the state folder, and say how good each estimate is."""
     setup = resolve(options)
     assert setup.state is not None

@@ -1,14 +1,13 @@
 """`shm doctor`."""
 
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 from ingest.errors import IngestError
 from shm.checkup import local, servers
 from shm.checkup.check_result import CheckResult, Level
 from shm.checkup.clock import check_clock
-from shm.checkup.stream import Stream
+from shm.checkup.stream import Channel, Stream
 from shm.config.options import BridgeOptions
 from shm.config.resolve import DEFAULT_CONFIG, resolve
 from shm.config.setup import Setup
@@ -17,7 +16,26 @@ from shm.errors import ShmError
 _LONGEST_S = 86_400
 
 
-def doctor(seconds: float = 5.0, **options: Unpack[BridgeOptions]) -> dict[str, Any]:
+class CheckDocument(TypedDict):
+    """One check, with the value of its `Level` as `result`."""
+
+    name: str
+    result: str
+    message: str
+
+
+class DoctorResult(TypedDict):
+    """What `doctor` returns."""
+
+    bridge: str | None
+    ok: bool
+    checks: list[CheckDocument]
+    channels: list[Channel] | None
+    """None if it did not listen, like the one below."""
+    sensors_without_data: list[str] | None
+
+
+def doctor(seconds: float = 5.0, **options: Unpack[BridgeOptions]) -> DoctorResult:
     """Check an installation, and listen to its loggers for a while. The service may be running."""
     if not 0 <= seconds <= _LONGEST_S:
         raise ShmError(f"--seconds: it must be from 0 to {_LONGEST_S:,}.")
@@ -54,7 +72,7 @@ def _tried(check: Callable[[Setup], CheckResult], setup: Setup) -> CheckResult:
 
 def _report(
     bridge: str | None, findings: dict[str, CheckResult], stream: Stream | None
-) -> dict[str, Any]:
+) -> DoctorResult:
     return {
         "bridge": bridge,
         "ok": all(finding.result is not Level.FAILED for finding in findings.values()),
@@ -62,6 +80,6 @@ def _report(
             {"name": name, "result": str(each.result), "message": " ".join(each.message.split())}
             for name, each in findings.items()
         ],
-        "channels": stream and [asdict(channel) for channel in stream.channels.values()],
-        "sensors_without_data": stream and stream.sensors_without_data,
+        "channels": list(stream.channels.values()) if stream else None,
+        "sensors_without_data": stream.sensors_without_data if stream else None,
     }

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Iterator
-from typing import Any, TextIO, Unpack
+from typing import TextIO, TypedDict, Unpack
 
 from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
@@ -12,14 +12,33 @@ from shm.store import passages
 from shm.store.database import reading
 from shm.util.times import iso
 
-COLUMNS = (
-    *("start", "end", "track", "load_class", "sensor", "source"),
-    *("cycles", "s_re_mpa", "max_range_mpa", "sum_s3"),
-    *("health", "trusted", "incomplete", "overlap", "thinned", "unfamiliar", "model"),
-)
+
+class PassageRow(TypedDict):
+    """One sensor in one passage. The keys are the CSV's columns, in order."""
+
+    start: str
+    end: str
+    track: int
+    load_class: int | None
+    sensor: str
+    source: passages.Source | None
+    cycles: float
+    s_re_mpa: float
+    max_range_mpa: float
+    sum_s3: float
+    health: str
+    trusted: bool
+    incomplete: bool
+    overlap: bool
+    thinned: bool
+    unfamiliar: bool
+    model: str | None
 
 
-def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[dict[str, Any]]:
+COLUMNS = tuple(PassageRow.__annotations__)
+
+
+def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[PassageRow]:
     """A row for each passage and each sensor that saw it, or was estimated for it."""
     setup = resolve(options)
     with reading(setup.state) as db:
@@ -32,23 +51,34 @@ def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[dict[str, Any]
                 if result.spectrum is None or name not in properties:
                     continue
                 damage = result.spectrum.to_damage(properties[name])
-                marks = record.incomplete, record.overlap, record.thinned, record.unfamiliar
-                row = (
-                    *(iso(record.start_ns), iso(record.end_ns), record.track, record.load_class),
-                    *(name, result.source),
-                    *(damage.cycles, damage.s_re_mpa, damage.max_range_mpa, damage.sum_s3),
-                    *(result.health, result.trusted, *marks, record.model),
-                )
-                yield dict(zip(COLUMNS, row, strict=True))
+                yield {
+                    "start": iso(record.start_ns),
+                    "end": iso(record.end_ns),
+                    "track": record.track,
+                    "load_class": record.load_class,
+                    "sensor": name,
+                    "source": result.source,
+                    "cycles": damage.cycles,
+                    "s_re_mpa": damage.s_re_mpa,
+                    "max_range_mpa": damage.max_range_mpa,
+                    "sum_s3": damage.sum_s3,
+                    "health": result.health,
+                    "trusted": result.trusted,
+                    "incomplete": record.incomplete,
+                    "overlap": record.overlap,
+                    "thinned": record.thinned,
+                    "unfamiliar": record.unfamiliar,
+                    "model": record.model,
+                }
 
 
-def write_csv(rows: Iterable[dict[str, Any]], file: TextIO) -> None:
+def write_csv(rows: Iterable[PassageRow], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(COLUMNS)
     writer.writerows([_cell(value) for value in row.values()] for row in rows)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     # A spreadsheet would run a cell that starts like a formula.

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack
 
 from shm.config.options import FileOptions, PathLike
 from shm.config.resolve import DEFAULT_CONFIG, with_flags
@@ -17,9 +17,17 @@ from shm.util.output_files import open_output, unwritable
 _EXAMPLE_SENSOR = '# [[sensors]]\n# id = "S1"\n'
 
 
+class InitResult(TypedDict):
+    """What `init` returns: the config's path, and the sensors that it lists."""
+
+    config: str
+    sensors: list[str]
+    notes: list[str]
+
+
 def init(
     path: PathLike | None = None, force: bool = False, **options: Unpack[FileOptions]
-) -> dict[str, Any]:
+) -> InitResult:
     """Write a commented config, with the sensors of a data file if one is given."""
     out = Path(options.get("config") or DEFAULT_CONFIG)
     config = with_flags(Config(), options)

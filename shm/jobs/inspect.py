@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 from ingest.errors import IngestError
 from ingest.files import ReadOptions, find_files
@@ -23,7 +23,66 @@ from shm.util.text import counted
 from shm.util.times import iso
 
 
-def inspect(path: PathLike, **options: Unpack[FileOptions]) -> dict[str, Any]:
+class Gap(TypedDict):
+    """A jump in a table's time. `seconds` is negative if time went back."""
+
+    after: str | None
+    after_s: float
+    seconds: float
+
+
+class Timing(TypedDict):
+    """When a table's rows were sampled. `start` and `end` are None if it has no clock."""
+
+    start: str | None
+    end: str | None
+    rate_hz: float | None
+    samples: int
+    duration_s: float | None
+    gap_count: int
+    gap_s: float
+    gaps: list[Gap]
+
+
+class InspectedTable(Timing):
+    """One table of a file, such as a sheet of a workbook."""
+
+    name: str | None
+    used: bool
+
+
+class InspectedColumn(TypedDict):
+    """One column, and if it is no sensor, the `reason`."""
+
+    name: str
+    label: str
+    unit: str | None
+    min: float | None
+    max: float | None
+    missing: int | None
+    used: bool
+    reason: str | None
+    table: int
+    """Its index in `tables`."""
+
+
+class InspectResult(Timing):
+    """What `inspect` returns. The timing is that of the longest table, of those used if any is."""
+
+    file: str
+    format: str
+    packing: list[str]
+    encoding: str | None
+    separator: str | None
+    decimal_mark: str | None
+    sensors: list[str]
+    columns: list[InspectedColumn]
+    tables: list[InspectedTable]
+    problem: str | None
+    notes: list[str]
+
+
+def inspect(path: PathLike, **options: Unpack[FileOptions]) -> InspectResult:
     """Read a data file to its end, and say how it was understood.
 
     A file that can be read but not analysed has the reason as its `problem`.
@@ -33,27 +92,30 @@ def inspect(path: PathLike, **options: Unpack[FileOptions]) -> dict[str, Any]:
     check_options(file, to_read)
     sheets = open_sheets(file, to_read)
     problem, notes = _verdict(file, sheets, to_read)
-    tables, columns = [], []
-    for sheet in sheets:
+    tables: list[InspectedTable] = []
+    timings, columns = [], []
+    for index, sheet in enumerate(sheets):
         sensors = {} if problem else _sensors(file, sheet, to_read)
         found = read_column_stats(sheet, to_read, list(sensors))
         notes += found.warnings if problem else []
-        table = _table(file, sheet, found, bool(sensors))
-        tables.append(table)
+        name = sheet.place.removeprefix(str(file)).lstrip(", ") or None
+        timings.append(_timing(found))
+        tables.append({"name": name, "used": bool(sensors), **timings[index]})
         columns += [
-            _column(sheet, header, found, sensors.get(header.index), bool(sensors))
-            | {"table": len(tables) - 1}
+            _column(sheet, index, header, found, sensors.get(header.index), bool(sensors))
             for header in sheet.headers
             if header.label or header.index in found.ranges
         ]
-    main = max(tables, key=lambda table: (table["used"], table["samples"]))
-    facts = sheets[tables.index(main)].facts
+    main = tables.index(max(tables, key=lambda table: (table["used"], table["samples"])))
+    facts = sheets[main].facts
     return {
         "file": str(file),
         "format": sheets[0].format,
         "packing": packing_of(file),
-        **{key: facts.get(key) for key in ("encoding", "separator", "decimal_mark")},
-        **{key: value for key, value in main.items() if key not in ("name", "used")},
+        "encoding": facts.get("encoding"),
+        "separator": facts.get("separator"),
+        "decimal_mark": facts.get("decimal_mark"),
+        **timings[main],
         "sensors": list(dict.fromkeys(column["name"] for column in columns if column["used"])),
         "columns": columns,
         "tables": tables,
@@ -90,12 +152,10 @@ def _sensors(file: Path, sheet: Sheet, options: ReadOptions) -> dict[int, Strain
         return {}
 
 
-def _table(file: Path, sheet: Sheet, found: ColumnStats, used: bool) -> dict[str, Any]:
+def _timing(found: ColumnStats) -> Timing:
     first_ns, last_ns = found.span_ns or (0, 0)
     dated = found.start_ns is not None and found.span_ns is not None
     return {
-        "name": sheet.place.removeprefix(str(file)).lstrip(", ") or None,
-        "used": used,
         "start": iso(first_ns) if dated else None,
         "end": iso(last_ns) if dated else None,
         "rate_hz": found.rate_hz,
@@ -116,11 +176,12 @@ def _table(file: Path, sheet: Sheet, found: ColumnStats, used: bool) -> dict[str
 
 def _column(
     sheet: Sheet,
+    sheet_index: int,
     header: ColumnHeader,
     found: ColumnStats,
     sensor: StrainColumn | None,
     sheet_used: bool,
-) -> dict[str, Any]:
+) -> InspectedColumn:
     name, unit, reason = describe(sheet, header, sheet_used)
     seen = found.ranges.get(header.index)
     lowest, highest = (seen.lowest, seen.highest) if seen else (math.nan, math.nan)
@@ -133,4 +194,5 @@ def _column(
         "missing": seen.missing if seen else None,
         "used": sensor is not None,
         "reason": None if sensor else reason,
+        "table": sheet_index,
     }

@@ -1,7 +1,7 @@
 """`shm place`: which gauges to leave on the bridge."""
 
 from collections.abc import Iterator
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 from estimators.calibration import CalibrationData
 from estimators.placement import rank_gauges
@@ -11,6 +11,7 @@ from shm.config.resolve import resolve
 from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import (
+    SensorFit,
     calibration_data_of,
     cross_validated,
     explained,
@@ -21,9 +22,31 @@ from shm.pipeline.calibration import (
 from shm.util.progress import progress
 
 
+class GaugeChoice(TypedDict):
+    """The best `k` gauges to keep, and how well they estimate the others."""
+
+    k: int
+    keep: list[str]
+    trusted: int
+    """How many of the others are trusted."""
+    worst_r2: float
+    worst_load_error: float
+    sensors: dict[str, SensorFit]
+
+
+class PlaceResult(TypedDict):
+    """What `place` returns."""
+
+    passages: int
+    order: list[str]
+    """The gauges, the most useful first."""
+    choices: list[GaugeChoice]
+    notes: list[str]
+
+
 def place(
     paths: Paths = (), keep: int | None = None, seed: int = 0, **options: Unpack[FileOptions]
-) -> dict[str, Any]:
+) -> PlaceResult:
     """For each number of gauges, or only for `keep`: the best ones, and the others' errors."""
     setup = resolve(options)
     with passages_from(paths, setup, options) as source:
@@ -45,7 +68,7 @@ def place(
     }
 
 
-def _choice(campaign: CalibrationData, order: list[str], count: int, seed: int) -> dict[str, Any]:
+def _choice(campaign: CalibrationData, order: list[str], count: int, seed: int) -> GaugeChoice:
     """As `shm calibrate` would find it, with only these gauges to classify by."""
     model = campaign.fit(order[count:], "kmeans", "weighted", sum_ue3, seed, quick=True)
     sensors = cross_validated(model)
@@ -59,7 +82,7 @@ def _choice(campaign: CalibrationData, order: list[str], count: int, seed: int) 
     }
 
 
-def _advice(choices: list[dict[str, Any]]) -> Iterator[str]:
+def _advice(choices: list[GaugeChoice]) -> Iterator[str]:
     enough = next((each for each in choices if each["trusted"] == len(each["sensors"])), None)
     if enough is not None:
         yield (

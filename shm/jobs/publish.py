@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable, Iterator
-from typing import Any, Unpack
+from typing import NotRequired, TypedDict, Unpack
 
 from ingest import payload
 from ingest.frame import Frame
@@ -18,6 +18,18 @@ DEFAULT_WAIT_S = 60.0
 _LONGEST_TOPIC = 1000
 
 
+class PublishResult(TypedDict):
+    """What `publish` returns: how much was sent, and to which topic."""
+
+    topic: str
+    samples: int
+    bytes: int
+    notes: list[str]
+    messages: int
+    bookmark: NotRequired[str]
+    """With `follow`."""
+
+
 def publish(
     paths: Paths,
     seconds: float = 1.0,
@@ -28,7 +40,7 @@ def publish(
     bookmark: PathLike | None = None,
     stop: threading.Event | None = None,
     **options: Unpack[FileOptions],
-) -> dict[str, Any]:
+) -> PublishResult:
     """Send logger files to the broker, in messages of `seconds` each.
 
     With `follow`, go on sending what is written to them until `stop` is set; without one, until
@@ -61,9 +73,9 @@ def publish_frames(
     wait_s: float = DEFAULT_WAIT_S,
     topic: str | None = None,
     binary: bool = False,
-) -> dict[str, Any]:
+) -> PublishResult:
     topic = topic or setup.config.topic
-    report: dict[str, Any] = {"topic": topic, "samples": 0, "bytes": 0, "notes": []}
+    report: PublishResult = {"topic": topic, "samples": 0, "bytes": 0, "notes": [], "messages": 0}
 
     def messages() -> Iterator[bytes]:
         for frame in frames:

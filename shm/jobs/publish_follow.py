@@ -7,7 +7,6 @@ import threading
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ingest import payload
 from ingest.errors import IngestError, NotStrainError
@@ -20,6 +19,7 @@ from shm.config.options import FileOptions, PathLike, Paths, as_paths
 from shm.config.resolve import DEFAULT_STATE
 from shm.config.setup import Setup
 from shm.errors import ShmError
+from shm.jobs.publish import PublishResult
 from shm.util.signals import until_stopped
 from shm.util.text import listed
 
@@ -39,14 +39,14 @@ def follow_files(
     binary: bool,
     bookmark: PathLike | None,
     stop: threading.Event | None,
-) -> dict[str, Any]:
+) -> PublishResult:
     named = [path.absolute() for path in as_paths(paths)]
     for path in named:
         if not os.access(path.parent, os.X_OK):
             raise ShmError(f"{path}: its folder is not there, or is closed to us. Check the path.")
     opener = partial(_open_dated, read_options(setup.config, options))
     place = Path(bookmark) if bookmark is not None else _bookmark_for(named, topic, setup)
-    report: dict[str, Any] = {"topic": topic, "samples": 0, "messages": 0, "bytes": 0, "notes": []}
+    report: PublishResult = {"topic": topic, "samples": 0, "messages": 0, "bytes": 0, "notes": []}
     with until_stopped(stop) as stopping, closing(Bookmark(place)) as marks:
         follower = Follower(named, marks, opener, seconds * _MESSAGES_A_BATCH, setup.state)
         publisher = Publisher(setup.broker(), topic, math.inf, stopping)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NotRequired, TextIO, TypedDict
 
 import numpy as np
 
@@ -24,6 +24,19 @@ OPENED = 1924
 STRESS_FACTOR = 1.8
 
 
+class SimulateResult(TypedDict):
+    """What `simulate` returns."""
+
+    simulated: bool
+    trains: int
+    samples: int
+    notes: list[str]
+    topic: NotRequired[str]
+    """With `publish`, like the two below."""
+    bytes: NotRequired[int]
+    messages: NotRequired[int]
+
+
 def simulate(
     out: PathLike | None = None,
     *,
@@ -39,7 +52,7 @@ def simulate(
     truth: PathLike | None = None,
     write_config: PathLike | None = None,
     config: PathLike | None = None,
-) -> dict[str, Any]:
+) -> SimulateResult:
     """Write a simulated bridge's strain as CSV, or publish it to the config's broker."""
     if out is None and not publish:
         raise ShmError("say where the strain should go: --out FILE.csv, or --publish.")
@@ -61,7 +74,7 @@ def simulate(
     )
     if write_config is not None:
         write_new(Path(write_config), simulated_config(simulation), force=False)
-    report: dict[str, Any] = {"simulated": True, "trains": trains, "samples": 0, "notes": []}
+    report: SimulateResult = {"simulated": True, "trains": trains, "samples": 0, "notes": []}
     with ExitStack() as stack:
         files = [
             None if path is None else stack.enter_context(open_output(path))
@@ -71,7 +84,15 @@ def simulate(
         if publish:
             from shm.jobs.publish import publish_frames
 
-            return report | publish_frames(resolve({"config": config}, needs_state=False), frames)
+            sent = publish_frames(resolve({"config": config}, needs_state=False), frames)
+            return {
+                **report,
+                "samples": sent["samples"],
+                "notes": sent["notes"],
+                "topic": sent["topic"],
+                "bytes": sent["bytes"],
+                "messages": sent["messages"],
+            }
         return report | {"samples": sum(map(len, frames))}
 
 

@@ -1,7 +1,7 @@
 """`shm sync`."""
 
 from contextlib import closing, suppress
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
@@ -15,7 +15,17 @@ from shm.util.text import counted
 _PASSAGES_A_BATCH = 100
 
 
-def sync(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
+class SyncResult(TypedDict):
+    """What `sync` returns: how many points InfluxDB took, and how many it refused."""
+
+    database: str
+    passages: int
+    points: int
+    refused: int
+    notes: list[str]
+
+
+def sync(**options: Unpack[BridgeOptions]) -> SyncResult:
     """Write every passage to InfluxDB again. It works while the service runs."""
     from shm.config.state_check import require_matching_state
     from shm.outputs.flush import flush_influx
@@ -52,5 +62,10 @@ def sync(**options: Unpack[BridgeOptions]) -> dict[str, Any]:
                 f"InfluxDB at {influx.url}: {error}\nNothing is lost: run `shm sync` again."
             ) from None
     notes = [f"It refused {counted(len(refused), 'point')}: {each}" for each in refused[-1:]]
-    counts = {"passages": len(starts_ns), "points": written - len(refused), "refused": len(refused)}
-    return {"database": influx.database, **counts, "notes": notes}
+    return {
+        "database": influx.database,
+        "passages": len(starts_ns),
+        "points": written - len(refused),
+        "refused": len(refused),
+        "notes": notes,
+    }

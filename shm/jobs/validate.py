@@ -1,7 +1,7 @@
 """`shm validate`."""
 
 from collections.abc import Iterable
-from typing import Any, Unpack, get_args
+from typing import TypedDict, Unpack, get_args
 
 import numpy as np
 
@@ -16,11 +16,25 @@ from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import calibration_data_of, explained, virtual_in
-from shm.pipeline.validation import VirtualSensorValidation
+from shm.pipeline.validation import MethodValidation, SensorValidation, VirtualSensorValidation
 from shm.results.bridge_status import status_of
 from shm.store import models
 from shm.store.database import LEDGER, reading
 from shm.util.text import counted, listed
+
+
+class _OtherMethods(TypedDict, total=False):
+    """The key that `compare` or `campaign` adds."""
+
+    comparison: list[MethodValidation]
+
+
+class ValidateResult(MethodValidation, _OtherMethods):
+    """What `validate` returns: the figures of the newest model."""
+
+    model: str
+    passages: int
+    notes: list[str]
 
 
 def validate(
@@ -29,7 +43,7 @@ def validate(
     campaign: Paths = (),
     seed: int = 0,
     **options: Unpack[FileOptions],
-) -> dict[str, Any]:
+) -> ValidateResult:
     """Compare each virtual sensor with its gauge, on files or on the stored passages.
 
     `compare` adds every classifier with every estimator, each calibrated on the files of
@@ -66,11 +80,12 @@ def validate(
         )
     trains_per_day = _trains_per_day(setup)
     report = comparison.report(trains_per_day)
+    others: _OtherMethods = {}
     if rivals:
-        report["comparison"] = [rival.report(trains_per_day) for rival in rivals]
+        others["comparison"] = [rival.report(trains_per_day) for rival in rivals]
     seen = max(each.seen for each in (comparison, *rivals))
     notes = [*_notes(comparison.passages, seen, report["sensors"]), *notes, *source.notes()]
-    return {"model": name, "passages": comparison.passages, **report, "notes": notes}
+    return {"model": name, "passages": comparison.passages, **report, **others, "notes": notes}
 
 
 def _campaign(model: Model, setup: Setup, paths: Paths, options: FileOptions) -> CalibrationData:
@@ -95,7 +110,7 @@ def _trains_per_day(setup: Setup) -> float | None:
     return max(filter(None, rates), default=None)
 
 
-def _notes(passages: int, seen: int, sensors: dict[str, Any]) -> Iterable[str]:
+def _notes(passages: int, seen: int, sensors: dict[str, SensorValidation]) -> Iterable[str]:
     if seen:
         yield (
             f"Warning: calibration saw {seen:,} of these "

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -16,6 +16,16 @@ from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
 from shm.util.text import counted, listed
+
+
+class SensorFit(TypedDict):
+    """A virtual sensor's cross-validated accuracy."""
+
+    r2: float
+    gain: float
+    load_error: float
+    delayed_inputs: bool
+    trusted: bool
 
 
 def calibration_data_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) -> CalibrationData:
@@ -44,7 +54,7 @@ def virtual_in(setup: Setup) -> list[str]:
     return [sensor.id for sensor in listed_sensors(setup) if sensor.virtual]
 
 
-def cross_validated(model: Model) -> dict[str, dict[str, Any]]:
+def cross_validated(model: Model) -> dict[str, SensorFit]:
     return {
         name: {
             "r2": plan.fit.r2,

@@ -1,13 +1,15 @@
 """Virtual sensors beside gauges that are still there."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
+from estimators.classifiers import ClassifierName
 from estimators.crossval import TRUSTED_LOAD_ERROR, TRUSTED_R2
 from estimators.metrics import Agreement
 from estimators.model import Model
+from estimators.svd import EstimatorName
 from ingest.health import Health
 from ingest.passage import Passage
 from reliability.beta import BetaForecast, LoadModel
@@ -16,6 +18,39 @@ from reliability.traffic import YEAR_DAYS
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate, spectrum_of
+
+
+class _StrainFigures(TypedDict):
+    """The estimated strain against the measured. A ratio is the estimate over the measurement."""
+
+    passages: int
+    r2: float | None
+    load_ratio: float | None
+    cycle_ratio: float | None
+    trusted: bool
+
+
+class _BetaFigures(TypedDict):
+    """Both indices from the estimate against those from the measurement."""
+
+    beta_mse: float | None
+    beta_mae: float | None
+    beta_r2: float | None
+    beta_miner_mse: float | None
+    beta_miner_mae: float | None
+    beta_miner_r2: float | None
+
+
+class SensorValidation(_StrainFigures, _BetaFigures):
+    """How well one virtual sensor agrees with its gauge."""
+
+
+class MethodValidation(TypedDict):
+    """The figures of every virtual sensor, for one classifier and estimator."""
+
+    classifier: ClassifierName
+    estimator: EstimatorName
+    sensors: dict[str, SensorValidation]
 
 
 @dataclass
@@ -68,21 +103,23 @@ class VirtualSensorValidation:
             pairs.load_errors.append(estimate.fit.load_error)
             pairs.trusted.append(estimate.trusted)
 
-    def report(self, trains_per_day: float | None) -> dict[str, Any]:
+    def report(self, trains_per_day: float | None) -> MethodValidation:
         age_years = self._setup.basis.age_years(self._last_ns)
         return {
             "classifier": self._model.classifier.name,
             "estimator": self._model.estimator,
             "sensors": {
-                sensor.id: _strain_figures(pairs)
-                | self._beta_figures(sensor, pairs, age_years, trains_per_day)
+                sensor.id: {
+                    **_strain_figures(pairs),
+                    **self._beta_figures(sensor, pairs, age_years, trains_per_day),
+                }
                 for sensor, pairs in self._pairs.items()
             },
         }
 
     def _beta_figures(
         self, sensor: Sensor, pairs: _Pairs, age_years: float | None, trains_per_day: float | None
-    ) -> dict[str, float | None]:
+    ) -> _BetaFigures:
         """Eq. 10–12 of Akintunde et al., over each year of the bridge's life to the horizon."""
         published, miner = Agreement(), Agreement()
         if pairs.measured and age_years is not None and trains_per_day is not None:
@@ -103,13 +140,16 @@ class VirtualSensorValidation:
             published.add(curves[0][0], curves[1][0])
             miner.add(curves[0][1], curves[1][1])
         return {
-            f"{index}_{metric}": getattr(agreement, metric)
-            for index, agreement in (("beta", published), ("beta_miner", miner))
-            for metric in ("mse", "mae", "r2")
+            "beta_mse": published.mse,
+            "beta_mae": published.mae,
+            "beta_r2": published.r2,
+            "beta_miner_mse": miner.mse,
+            "beta_miner_mae": miner.mae,
+            "beta_miner_r2": miner.r2,
         }
 
 
-def _strain_figures(pairs: _Pairs) -> dict[str, Any]:
+def _strain_figures(pairs: _Pairs) -> _StrainFigures:
     def ratio(name: str) -> float | None:
         measured = sum(getattr(load, name) for load in pairs.measured)
         return sum(getattr(load, name) for load in pairs.estimated) / measured if measured else None

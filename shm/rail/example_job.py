@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -24,7 +24,15 @@ _NOTE = (
 )
 
 
-def example(folder: str | Path, *, force: bool = False, seed: int = 0) -> dict[str, Any]:
+class ExampleResult(TypedDict):
+    """What `example` returns: the path of study.toml, and how many files were written."""
+
+    study: str
+    files: int
+    notes: list[str]
+
+
+def example(folder: str | Path, *, force: bool = False, seed: int = 0) -> ExampleResult:
     """Write study.toml, with its records and profiles, into a folder."""
     folder, rng = Path(folder), np.random.default_rng(seed)
     new = rail_60e1()

@@ -1,7 +1,5 @@
 """The report's figures. They use no pyplot, so they need no display."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
@@ -11,6 +9,7 @@ from reliability.rail.fatigue import DEPTHS_MM
 from reliability.rail.index_model import OFFSETS
 from reliability.rail.mesh import under_surface
 from reliability.rail.spectra import WAVELENGTHS_M
+from shm.rail.documents import CauseIndices
 from shm.rail.inputs import Inputs
 from shm.rail.records import CANT_BASE_M, KINDS, STEP_M
 from shm.rail.results import StudyResults
@@ -158,17 +157,18 @@ def distribution(results: StudyResults) -> Figure:
     return figure
 
 
-def ranking(result: dict[str, Any]) -> Figure:
+def ranking(ranked: list[str], sobol: dict[str, CauseIndices]) -> Figure:
     figure = _figure(2.8)
-    axes, causes = figure.subplots(), result["ranking"][::-1]
-    for name, label, colour, shift in (
-        ("total", "total", _GENERATED, 0.2),
-        ("first", "first order", "#9dbfe3", -0.2),
+    axes, causes = figure.subplots(), ranked[::-1]
+    total = [(sobol[cause]["total"], *sobol[cause]["total_interval"]) for cause in causes]
+    first = [(sobol[cause]["first"], *sobol[cause]["first_interval"]) for cause in causes]
+    for found, label, colour, shift in (
+        (total, "total", _GENERATED, 0.2),
+        (first, "first order", "#9dbfe3", -0.2),
     ):
         rows = np.arange(len(causes)) + shift
-        found = [result["sobol"][cause] for cause in causes]
-        axes.barh(rows, [each[name] for each in found], 0.38, color=colour, label=label)
-        lows, highs = np.transpose([each[f"{name}_interval"] for each in found])
+        indices, lows, highs = np.transpose(found)
+        axes.barh(rows, indices, 0.38, color=colour, label=label)
         axes.hlines(rows, lows, highs, "black", lw=1)
     axes.set_yticks(range(len(causes)), [*map(cause_label, causes)])
     axes.set_xlabel("Share of the index's variance")

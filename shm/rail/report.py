@@ -3,13 +3,13 @@
 import base64
 import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from shm.rail import figures, text
+from shm.rail.documents import RunResult
 from shm.rail.results import StudyResults
 from shm.util.output_files import open_output
 from shm.version import __version__
@@ -17,7 +17,7 @@ from shm.version import __version__
 _DRAWN_FIELDS = 200
 
 
-def write_report(path: Path, results: StudyResults, document: dict[str, Any]) -> None:
+def write_report(path: Path, results: StudyResults, document: RunResult) -> None:
     inputs, drawn = results.inputs, {}
     if inputs.track:
         *geometry, _ = inputs.draw(_DRAWN_FIELDS, np.random.default_rng(results.seed))
@@ -30,8 +30,8 @@ def write_report(path: Path, results: StudyResults, document: dict[str, Any]) ->
         drawn["section"] = figures.section_maps(results)
     if document["trusted"]:
         drawn["distribution"] = figures.distribution(results)
-    if document["ranking"]:
-        drawn["ranking"] = figures.ranking(document)
+    if document["ranking"] and document["sobol"]:
+        drawn["ranking"] = figures.ranking(document["ranking"], document["sobol"])
     pages = Environment(
         loader=PackageLoader("shm.rail", "."), autoescape=True, undefined=StrictUndefined
     )

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.stats import binomtest
@@ -10,6 +9,7 @@ from scipy.stats import binomtest
 from reliability.arrays import FloatArray
 from reliability.rail.index_model import IndexModel
 from reliability.rail.sobol import sobol_indices
+from shm.rail.documents import CauseIndices, HotSpot, IndexDistribution, StudyFigures
 from shm.rail.inputs import CAUSES, Inputs
 from shm.rail.sampling import Sample
 from shm.rail.sections import SolvedSections
@@ -129,7 +129,7 @@ class StudyResults:
             )
         return notes
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> StudyFigures:
         """Return the results as the fields of `result.json`."""
         solved, model, trusted = self.solved, self.model, not self.problems
         direct = solved.greatest[solved.at_random, None]
@@ -141,16 +141,17 @@ class StudyResults:
             "index": _distribution(self.greatest[0] if trusted else None),
             "hot_spot": self._hot_spot() if trusted else None,
             "sobol": sobol,
-            "ranking": sobol and sorted(sobol, key=lambda cause: -sobol[cause]["total"]),
+            "ranking": sorted(sobol, key=lambda c: -sobol[c]["total"]) if sobol else None,
             "loo_error": self.loo_error,
-            "metamodel": model
-            and {
+            "metamodel": {
                 "loo_error_points": model.section_error,
                 "loo_error_greatest": model.greatest_error,
                 "held_out_error": model.held_out_error,
                 "degree": model.degree,
                 "polynomials": len(model.chaos.basis.monomials),
-            },
+            }
+            if model
+            else None,
             "direct": _distribution(direct if len(direct) == solved.drawn > 1 else None),
             "sections": {
                 "solved": len(solved.passes),
@@ -162,7 +163,7 @@ class StudyResults:
             "section_solve_s": max(solved.seconds),
         }
 
-    def _hot_spot(self) -> dict[str, float]:
+    def _hot_spot(self) -> HotSpot:
         """Return the place round the head at which the most `worst_places` gather."""
         stations_mm, depths_mm = self.worst_places.T
         ordered = np.sort(stations_mm)
@@ -178,7 +179,7 @@ class StudyResults:
             "share": float(near.mean()),
         }
 
-    def _sobol(self) -> dict[str, dict[str, Any]]:
+    def _sobol(self) -> dict[str, CauseIndices]:
         rng = np.random.default_rng([self.seed, 4])
         found = sobol_indices(self.greatest[1], self.greatest[2], self.greatest[3:], rng)
         return {
@@ -192,16 +193,27 @@ class StudyResults:
         }
 
 
-def _distribution(greatest: FloatArray | None) -> dict[str, Any]:
+def _distribution(greatest: FloatArray | None) -> IndexDistribution:
     """Return the statistics of indices shaped (run, place); each is None without indices."""
-    names = ("mean", "sd", "p95", "p_exceeds_one", "p_interval", "count")
     if greatest is None:
-        return dict.fromkeys(names)
+        return {
+            "mean": None,
+            "sd": None,
+            "p95": None,
+            "p_exceeds_one": None,
+            "p_interval": None,
+            "count": None,
+        }
     shares = (greatest > 1).mean(axis=1)
     share, spread = shares.mean(), shares.var()
     # The places of one run are alike, so they count for fewer independent trials than they are.
     trials = int(min(len(shares) * (share * (1 - share) / spread if spread else 1), greatest.size))
     interval = binomtest(round(share * trials), trials).proportion_ci(method="wilson")
-    figures = greatest.mean(), greatest.std(ddof=1), np.quantile(greatest, 0.95), share
-    values = *map(float, figures), [*map(float, interval)], greatest.size
-    return dict(zip(names, values, strict=True))
+    return {
+        "mean": float(greatest.mean()),
+        "sd": float(greatest.std(ddof=1)),
+        "p95": float(np.quantile(greatest, 0.95)),
+        "p_exceeds_one": float(share),
+        "p_interval": [*map(float, interval)],
+        "count": greatest.size,
+    }

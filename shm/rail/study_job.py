@@ -3,9 +3,9 @@
 import json
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from shm.errors import ShmError
+from shm.rail.documents import RunResult
 from shm.rail.study import read_study
 from shm.rail.task_cache import Progress, TaskCache
 from shm.util.executors import open_workers
@@ -22,7 +22,7 @@ def run(
     scheduler: str | None = None,
     seed: int = 0,
     progress: Progress = lambda stage, share: None,
-) -> dict[str, Any]:
+) -> RunResult:
     """Run a study, or finish one that was stopped, and write its report into the folder `out`.
 
     Where `trusted` is false, `problems` says why, and the index and its causes are None.
@@ -48,7 +48,7 @@ def run(
         samples = monte_carlo(inputs, cache, seed)
         solved = solve_sections(inputs, samples[0], cache, seed)
     results = StudyResults(inputs, samples, solved, seed)
-    document = {
+    document: RunResult = {
         "format": _FORMAT,
         "title": inputs.study.title,
         "seed": seed,

@@ -1,12 +1,13 @@
 """A study's result in words, for the terminal and the report."""
 
-from typing import Any
+from shm.rail.documents import CauseIndices, IndexDistribution, RunResult
 
 
-def headline(result: dict[str, Any]) -> list[str]:
+def headline(result: RunResult) -> list[str]:
     if not result["trusted"]:
         return ["NO RESULT: the study cannot be trusted.", *result["problems"], *_direct(result)]
     index, spot = result["index"], result["hot_spot"]
+    assert spot is not None
     lines = [
         f"Probability of fatigue at a section, P(index > 1): {_probability(index)}.",
         f"The section's greatest Dang Van index has mean {index['mean']:.3f} and standard "
@@ -16,18 +17,21 @@ def headline(result: dict[str, Any]) -> list[str]:
         f"{spot['below_top_mm']:.0f} mm below the rail's top, at a depth of "
         f"{spot['depth_mm']:g} mm.",
     ]
-    if result["ranking"]:
-        lines.append(_first_cause(result))
+    if result["ranking"] and result["sobol"]:
+        lines.append(_first_cause(result["ranking"], result["sobol"]))
     return lines
 
 
-def cause_rows(result: dict[str, Any]) -> list[list[str]]:
+def cause_rows(result: RunResult) -> list[list[str]]:
     """Return a table row for each cause in order of rank, with the columns of `CAUSE_HEADS`."""
-    rows = []
-    for cause in result["ranking"]:
-        row, found = [cause_label(cause)], result["sobol"][cause]
-        for name in ("total", "first"):
-            row += [f"{found[name]:z.2f}", "{:z.2f} to {:z.2f}".format(*found[f"{name}_interval"])]
+    rows, sobol = [], result["sobol"] or {}
+    for cause in result["ranking"] or []:
+        row, found = [cause_label(cause)], sobol[cause]
+        for index, (low, high) in (
+            (found["total"], found["total_interval"]),
+            (found["first"], found["first_interval"]),
+        ):
+            row += [f"{index:z.2f}", f"{low:z.2f} to {high:z.2f}"]
         rows.append(row)
     return rows
 
@@ -35,7 +39,7 @@ def cause_rows(result: dict[str, Any]) -> list[list[str]]:
 CAUSE_HEADS = ("Irregularity", "Total Sobol index", "95% interval", "First order", "95% interval")
 
 
-def checks(result: dict[str, Any]) -> list[str]:
+def checks(result: RunResult) -> list[str]:
     sections = result["sections"]
     lines = [
         f"{sections['solved']} sections were solved, none beyond pass {sections['most_passes']}; "
@@ -53,11 +57,11 @@ def cause_label(cause: str) -> str:
     return cause.replace("_", " ")
 
 
-def _first_cause(result: dict[str, Any]) -> str:
+def _first_cause(ranking: list[str], sobol: dict[str, CauseIndices]) -> str:
     """Return the sentence that says which irregularity to maintain first."""
-    first, second = result["ranking"][:2]
-    low, high = (result["sobol"][c]["total_interval"][i] for i, c in enumerate((first, second)))
-    if result["sobol"][first]["total"] < 0.01:
+    first, second = ranking[:2]
+    low, high = sobol[first]["total_interval"][0], sobol[second]["total_interval"][1]
+    if sobol[first]["total"] < 0.01:
         return "No irregularity moves the index."
     if low > high:
         return f"Maintain first: {cause_label(first)}."
@@ -65,7 +69,7 @@ def _first_cause(result: dict[str, Any]) -> str:
     return f"Maintain first: {either}; more runs would tell them apart."
 
 
-def _direct(result: dict[str, Any]) -> list[str]:
+def _direct(result: RunResult) -> list[str]:
     """Return the sentence on the figures without the metamodel, if there are any."""
     direct = result["direct"]
     if direct["mean"] is None:
@@ -76,6 +80,7 @@ def _direct(result: dict[str, Any]) -> list[str]:
     ]
 
 
-def _probability(index: dict[str, Any]) -> str:
+def _probability(index: IndexDistribution) -> str:
+    assert index["p_interval"] is not None
     low, high = index["p_interval"]
     return f"{index['p_exceeds_one']:.1%} (95% interval {low:.1%} to {high:.1%})"

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from markupsafe import Markup
 
@@ -17,6 +17,7 @@ from shm.reporting import appendix
 from shm.reporting.plots import picture
 from shm.results import charts
 from shm.results.bridge_status import status_of
+from shm.results.documents import SensorStatus, Verdict
 from shm.results.ranking import worst_first
 from shm.results.views.alerts import alert_list
 from shm.results.views.estimates import estimates
@@ -35,6 +36,17 @@ _CHARTED = 3
 _STYLES = STATIC / "base.css", Path(__file__).with_name("report.css")
 
 
+class ReportResult(TypedDict):
+    """What `report` returns: the file's path, the sensors with charts, and the verdict."""
+
+    report: str
+    charted: list[str]
+    bridge: str
+    as_of: str | None
+    verdict: Verdict
+    notes: list[str]
+
+
 def checked_name(out: PathLike) -> PathLike:
     """A slip of the hand must not put the report over a ledger or a config."""
     if Path(out).suffix.lower() not in (".html", ".htm"):
@@ -44,7 +56,7 @@ def checked_name(out: PathLike) -> PathLike:
 
 def write_report(
     setup: Setup, out: PathLike, sensors: Sequence[str] = (), preface: str | None = None
-) -> dict[str, Any]:
+) -> ReportResult:
     """`preface` is printed above the verdict."""
     checked_name(out)
     with reading(setup.state) as db:
@@ -68,7 +80,7 @@ def write_report(
     }
 
 
-def _charted(sensors: dict[str, Any], asked: Sequence[str]) -> list[str]:
+def _charted(sensors: Mapping[str, SensorStatus], asked: Sequence[str]) -> list[str]:
     names = worst_first(sensors)
     if unknown := [name for name in asked if name not in (*names, "all")]:
         raise ShmError(

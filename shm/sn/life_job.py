@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -29,11 +29,76 @@ from shm.sn.options import (
     choose,
 )
 from shm.sn.settings import read_settings
-from shm.sn.table import TableOfTests, read_tests
+from shm.sn.table import TableDocument, TableOfTests, read_tests
 
 # EN 1993-1-9 draws its curves at the first, and AREMA at the second.
 _DESIGN_PROBABILITIES = (0.05, 0.0225)
 _MOST_LEVELS = 8
+
+
+class Parameter(TypedDict):
+    """A fitted parameter. An end of its 95% interval that does not close is None."""
+
+    value: float
+    standard_error: float | None
+    interval: list[float | None]
+    held: str | None
+
+
+class CurvePoint(TypedDict):
+    """The life at one range, or None if that share of details never fails."""
+
+    range_mpa: float
+    cycles: float | None
+
+
+class ProbabilityCurve(TypedDict):
+    """The S-N curve for one probability of failure."""
+
+    probability: float
+    ln_k: float | None
+    range_at_2e6_mpa: float | None
+    points: list[CurvePoint]
+
+
+class DesignRange(TypedDict):
+    """The range at 2e6 cycles for a code's probability, and the categories that it meets."""
+
+    probability: float
+    cycles: float
+    range_mpa: float | None
+    interval_mpa: list[float | None] | None
+    en_category: str | None
+    arema_category: str | None
+
+
+class _Values(TypedDict):
+    """The fitted values. The random fatigue limit has the last four, and no `ln_k` or `m`."""
+
+    ln_k: float | None
+    m: float | None
+    sigma: float
+    b0: NotRequired[float]
+    b1: NotRequired[float]
+    mu_gamma: NotRequired[float]
+    sigma_gamma: NotRequired[float]
+
+
+class SnResult(TableDocument, _Values):
+    """What `fit_sn` returns."""
+
+    model: str
+    distribution: str
+    method: str
+    log_likelihood: float
+    aic: float
+    parameters: dict[str, Parameter]
+    curves: list[ProbabilityCurve]
+    design: list[DesignRange]
+    warnings: list[str]
+    notes: list[str]
+    out: str | None
+    plot: str | None
 
 
 def fit_sn(
@@ -52,7 +117,7 @@ def fit_sn(
     out: Path | str | None = None,
     plot: Path | str | None = None,
     progress: Progress = no_progress,
-) -> dict[str, Any]:
+) -> SnResult:
     """Fit the table of tests at `path`, and return the document that `--json` prints."""
     method, model = choose(LifeMethod, method), choose(Model, model)
     lives = LifeDistribution(choose(Distribution, distribution))
@@ -92,9 +157,7 @@ def fit_sn(
         "model": str(model),
         "distribution": str(lives),
         "method": str(method),
-        "ln_k": None,
-        "m": None,
-        **{name: each.value for name, each in fit.estimates.items()},
+        **_values(fit),
         "log_likelihood": fit.log_likelihood,
         "aic": fit.aic,
         "parameters": {name: _parameter(each) for name, each in fit.estimates.items()},
@@ -102,8 +165,8 @@ def fit_sn(
         "design": design,
         "warnings": warnings,
         "notes": _notes(fit, specimens),
-        "out": out and str(out),
-        "plot": plot and str(plot),
+        "out": str(out) if out else None,
+        "plot": str(plot) if plot else None,
     }
 
 
@@ -157,7 +220,22 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _parameter(estimate: Estimate) -> dict[str, Any]:
+def _values(fit: Fit) -> _Values:
+    value = {name: each.value for name, each in fit.estimates.items()}
+    if isinstance(fit.curve, Basquin):
+        return {"ln_k": value["ln_k"], "m": value["m"], "sigma": value["sigma"]}
+    return {
+        "ln_k": None,
+        "m": None,
+        "b0": value["b0"],
+        "b1": value["b1"],
+        "sigma": value["sigma"],
+        "mu_gamma": value["mu_gamma"],
+        "sigma_gamma": value["sigma_gamma"],
+    }
+
+
+def _parameter(estimate: Estimate) -> Parameter:
     return {
         "value": estimate.value,
         "standard_error": estimate.standard_error,
@@ -166,7 +244,7 @@ def _parameter(estimate: Estimate) -> dict[str, Any]:
     }
 
 
-def _curve(fit: Fit, probability: float, ranges_mpa: Sequence[float]) -> dict[str, Any]:
+def _curve(fit: Fit, probability: float, ranges_mpa: Sequence[float]) -> ProbabilityCurve:
     ln_lives = [fit.curve.ln_life(range_mpa, probability) for range_mpa in ranges_mpa]
     straight = isinstance(fit.curve, Basquin)
     return {
@@ -180,7 +258,7 @@ def _curve(fit: Fit, probability: float, ranges_mpa: Sequence[float]) -> dict[st
     }
 
 
-def _design(fit: Fit, specimens: Specimens, probability: float) -> dict[str, Any]:
+def _design(fit: Fit, specimens: Specimens, probability: float) -> DesignRange:
     """Return the range at 2e6 cycles for this probability, and the categories that it meets."""
     range_mpa = _finite(fit.curve.range_mpa(REFERENCE_CYCLES, probability))
     en, arema = (highest_category(curves, range_mpa or 0.0) for curves in (EN_CURVES, AREMA_CURVES))
@@ -190,9 +268,9 @@ def _design(fit: Fit, specimens: Specimens, probability: float) -> dict[str, Any
         "probability": probability,
         "cycles": REFERENCE_CYCLES,
         "range_mpa": range_mpa,
-        "interval_mpa": interval and list(interval),
-        "en_category": en and en.category,
-        "arema_category": arema and arema.category,
+        "interval_mpa": list(interval) if interval else None,
+        "en_category": en.category if en else None,
+        "arema_category": arema.category if arema else None,
     }
 
 

@@ -4,7 +4,7 @@ import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -32,6 +32,18 @@ _PLAUSIBLE_MPA = (2.0, 10_000.0)
 _MOST_CYCLES = 1e15
 
 
+class TableDocument(TypedDict):
+    """What both fits' results say of the table of tests."""
+
+    file: str
+    sha256: str
+    tests: int
+    runouts: int
+    stress: str
+    stress_read_as: str
+    runouts_from: str | None
+
+
 @dataclass(frozen=True)
 class TableOfTests:
     """The tests that were read from a table, and how its columns were understood."""
@@ -45,7 +57,7 @@ class TableOfTests:
     runouts_from: str | None
     warnings: list[str]
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> TableDocument:
         return {
             "file": str(self.path),
             "sha256": self.sha256,

@@ -2,7 +2,11 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from shm.sn.life_job import SnResult
+    from shm.sn.wohler_job import WohlerResult
 
 _FORMULAS = {
     "basquin": "ln N = ln_k − m ln S + sigma·z",
@@ -12,12 +16,12 @@ _HELD = {"fixed": "fixed", "bound": "at its bound"}
 _WIDTH = 96
 
 
-def life_text(fit: dict[str, Any]) -> str:
+def life_text(fit: "SnResult") -> str:
     parameters = [
         [
             name,
             _number(each["value"], 6),
-            _HELD.get(each["held"]) or _number(each["standard_error"], 3),
+            _HELD.get(each["held"] or "") or _number(each["standard_error"], 3),
             _interval(each["interval"] if any(each["interval"]) or not each["held"] else None),
         ]
         for name, each in fit["parameters"].items()
@@ -50,13 +54,15 @@ def life_text(fit: dict[str, Any]) -> str:
     )
 
 
-def wohler_text(fit: dict[str, Any]) -> str:
+def wohler_text(fit: "WohlerResult") -> str:
+    values = {"A": fit["A"], "G": fit["G"], "m": fit["m"], "S_inf": fit["S_inf"]}
     if "posterior" in fit:
+        values["sigma"] = fit["sigma"]
         header = ["", "most probable", "mean", "sd", "95% interval", "R-hat", "ESS"]
         rows = [
             [
                 name,
-                *(_number(value) for value in (fit[name], each["mean"], each["sd"])),
+                *(_number(value) for value in (values[name], each["mean"], each["sd"])),
                 _interval(each["interval"]),
                 f"{each['r_hat']:.3f}",
                 f"{each['ess']:.0f}",
@@ -66,7 +72,7 @@ def wohler_text(fit: dict[str, Any]) -> str:
     else:
         header = ["", "estimate", "std. error"]
         rows = [
-            [name, _number(fit[name], 5), _number(error, 3)]
+            [name, _number(values[name], 5), _number(error, 3)]
             for name, error in fit["standard_errors"].items()
         ]
     if "spread" in fit:
@@ -85,7 +91,7 @@ def percent(probability: float) -> str:
     return f"{100 * probability:.10g}%"
 
 
-def _page(fit: dict[str, Any], *blocks: str) -> str:
+def _page(fit: "SnResult | WohlerResult", *blocks: str) -> str:
     marks = f"marked by {fit['runouts_from']}" if fit["runouts_from"] else "the table marks none"
     head = (
         f"{fit['file']}: {fit['tests']} tests\n"
@@ -94,7 +100,7 @@ def _page(fit: dict[str, Any], *blocks: str) -> str:
     remarks = [f"Note: {note}" for note in fit["notes"]]
     remarks += [f"WARNING: {warning}" for warning in fit["warnings"]]
     tail = [textwrap.fill(remark, _WIDTH, subsequent_indent="  ") for remark in remarks]
-    tail += [f"Wrote {fit[key]}" for key in ("plot", "out") if fit.get(key)]
+    tail += [f"Wrote {path}" for path in (fit["plot"], fit.get("out")) if path]
     return "\n\n".join(filter(None, [head, *blocks, "\n".join(tail)]))
 
 

@@ -1,7 +1,7 @@
 """`shm sn wohler`: Woch's curve by least squares, by evolution, or by Metropolis–Hastings."""
 
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -15,11 +15,65 @@ from reliability.sn.wohler_posterior import Posterior, sample_posterior
 from shm.errors import ShmError
 from shm.sn.options import WohlerMethod, check_output, choose
 from shm.sn.settings import Settings, read_settings
-from shm.sn.table import read_tests
+from shm.sn.table import TableDocument, read_tests
 
 _WORST_R_HAT = 1.02
 _LEAST_ESS = 400
 _PRIOR_CONFLICT_SD = 3
+
+
+class Spread(TypedDict):
+    """One parameter over the runs of the evolutionary fit."""
+
+    mean: float
+    sd: float
+    min: float
+    max: float
+
+
+class PosteriorSummary(TypedDict):
+    """One parameter's posterior, and how well the chains converged on it."""
+
+    mean: float
+    sd: float
+    median: float
+    interval: list[float]
+    r_hat: float
+    ess: float
+    bounds: list[float]
+
+
+class _MethodDetails(TypedDict):
+    """The part of the result that depends on the method."""
+
+    runouts_left_out: int
+    warnings: list[str]
+    notes: list[str]
+    standard_errors: NotRequired[dict[str, float]]
+    """From least squares and the evolutionary fit."""
+    runs: NotRequired[int]
+    """From the evolutionary fit, like the one below."""
+    spread: NotRequired[dict[str, Spread]]
+    sigma: NotRequired[float]
+    """From Metropolis–Hastings, like all below."""
+    posterior: NotRequired[dict[str, PosteriorSummary]]
+    correlation: NotRequired[dict[str, dict[str, float]]]
+    chains: NotRequired[int]
+    draws: NotRequired[int]
+    acceptance: NotRequired[float]
+
+
+class WohlerResult(TableDocument, _MethodDetails):
+    """What `fit_wohler` returns."""
+
+    method: str
+    A: float
+    G: float
+    m: float
+    S_inf: float
+    sse: float
+    delta: float
+    plot: str | None
 
 
 def fit_wohler(
@@ -35,7 +89,7 @@ def fit_wohler(
     seed: int = 0,
     plot: Path | str | None = None,
     progress: Progress = no_progress,
-) -> dict[str, Any]:
+) -> WohlerResult:
     """Fit the table of tests at `path`, and return the document that `--json` prints."""
     method, path = choose(WohlerMethod, method), Path(path)
     settings, plot = (None if each is None else Path(each) for each in (settings, plot))
@@ -81,15 +135,19 @@ def fit_wohler(
 
         plot_wohler(plot, tests, fit, str(method))
     parameters, failures = fit.parameters, specimens.failures
+    named = _named(parameters)
     return {
         **tests.document(),
         "method": str(method),
-        **_named(parameters),
+        "A": named["A"],
+        "G": named["G"],
+        "m": named["m"],
+        "S_inf": named["S_inf"],
         "sse": float(np.sum(wohler.residuals_mpa(parameters, failures) ** 2)),
         "delta": float(np.sum(wohler.relative_residuals(parameters, failures) ** 2)),
         **details,
         "warnings": tests.warnings + details["warnings"],
-        "plot": plot and str(plot),
+        "plot": str(plot) if plot else None,
     }
 
 
@@ -107,7 +165,7 @@ def _too_uncertain(values: FloatArray, errors: FloatArray) -> list[str]:
     ]
 
 
-def _optimum_details(fit: WohlerFit, specimens: Specimens, given: Settings) -> dict[str, Any]:
+def _optimum_details(fit: WohlerFit, specimens: Specimens, given: Settings) -> _MethodDetails:
     warnings = _too_uncertain(fit.parameters, fit.standard_errors) + [
         f"{name} is set by a bound of the search, not by the tests, so the standard errors and "
         "the band are only rough."
@@ -121,13 +179,23 @@ def _optimum_details(fit: WohlerFit, specimens: Specimens, given: Settings) -> d
         )
     if given.priors or "sigma" in given.bounds:
         notes.append("Priors, and bounds on sigma, apply to --method metropolis only.")
-    details: dict[str, Any] = {
-        "runouts_left_out": specimens.runouts,
-        "standard_errors": _named(fit.standard_errors),
-    }
-    if fit.runs is not None:
-        details["runs"] = len(fit.runs)
-        details["spread"] = {
+    left_out, errors = specimens.runouts, _named(fit.standard_errors)
+    if fit.runs is None:
+        return {
+            "runouts_left_out": left_out,
+            "standard_errors": errors,
+            "warnings": warnings,
+            "notes": notes,
+        }
+    notes.append(
+        "The spread of the runs shows how well the search repeats. How well the tests fix a "
+        "parameter is its standard error."
+    )
+    return {
+        "runouts_left_out": left_out,
+        "standard_errors": errors,
+        "runs": len(fit.runs),
+        "spread": {
             name: {
                 "mean": each.mean(),
                 "sd": each.std(ddof=1),
@@ -135,16 +203,15 @@ def _optimum_details(fit: WohlerFit, specimens: Specimens, given: Settings) -> d
                 "max": each.max(),
             }
             for name, each in zip(wohler.NAMES, fit.runs.T, strict=True)
-        }
-        notes.append(
-            "The spread of the runs shows how well the search repeats. How well the tests fix a "
-            "parameter is its standard error."
-        )
-    return details | {"warnings": warnings, "notes": notes}
+        },
+        "warnings": warnings,
+        "notes": notes,
+    }
 
 
-def _posterior_details(fit: Posterior, specimens: Specimens, given: Settings) -> dict[str, Any]:
-    summary, warnings = {}, []
+def _posterior_details(fit: Posterior, specimens: Specimens, given: Settings) -> _MethodDetails:
+    summary: dict[str, PosteriorSummary] = {}
+    warnings = []
     for index, name in enumerate(wohler_posterior.NAMES):
         draws = fit.draws[..., index]
         low, median, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
