@@ -1,7 +1,7 @@
 """Fatigue monitoring for steel railway bridges.
 
 Each command's job is a function here, which takes the command's flags as keywords and returns
-what `--json` prints.
+what `--json` prints. A result is a plain dict; its `TypedDict` names the keys.
 """
 
 from importlib import import_module

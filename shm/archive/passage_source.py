@@ -14,11 +14,11 @@ from shm.util.text import listed
 
 
 @dataclass(frozen=True)
-class Passages:
-    """From files if any are named, and otherwise those that the state has kept."""
+class PassageSource:
+    """Passages to go through once, and where they come from, for messages."""
 
     origin: str
-    each: Iterator[Passage]
+    passages: Iterator[Passage]
     files: FileSet | None = None
 
     def notes(self) -> list[str]:
@@ -26,10 +26,11 @@ class Passages:
 
 
 @contextmanager
-def passages_from(paths: Paths, setup: Setup, options: FileOptions) -> Iterator[Passages]:
+def passages_from(paths: Paths, setup: Setup, options: FileOptions) -> Iterator[PassageSource]:
+    """Open the passages of these files, or with none named, those that the state has kept."""
     if named := as_paths(paths):
         files = FileSet(named, setup.config, options)
-        yield Passages(listed([str(path) for path in named], 3), files.passages(), files)
+        yield PassageSource(listed([str(path) for path in named], 3), files.passages(), files)
         return
     with reading(setup.state) as db:
-        yield Passages(str(setup.state), (passage for _, passage in waveforms.stored(db)))
+        yield PassageSource(str(setup.state), (passage for _, passage in waveforms.stored(db)))

@@ -12,30 +12,35 @@ from ingest.mqtt.connection import Connection
 from shm.errors import ShmError
 
 _ANSWER_S = 10.0
-_TURN_S = 0.05
+_POLL_S = 0.05
 
 
 def listen(
-    broker: Broker, topics: tuple[str, ...], seconds: float, hear: Callable[[str, bytes], None]
+    broker: Broker, topics: tuple[str, ...], seconds: float, receive: Callable[[str, bytes], None]
 ) -> None:
-    """With no client id, the broker makes one up: the service's would take its session."""
+    """Subscribe for `seconds`, and pass each message's topic and payload to `receive`.
+
+    It gives no client id, so the broker makes one up: the service's would take its session.
+    """
     # A retained message says nothing of what arrives now.
-    fresh = SubscribeOptions(retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
-    link: Connection = Connection(
-        broker, lambda: link.client.subscribe([(topic, fresh) for topic in topics])
+    no_retained = SubscribeOptions(retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
+    connection: Connection = Connection(
+        broker, lambda: connection.client.subscribe([(topic, no_retained) for topic in topics])
     )
     answers: list[ReasonCode] = []
-    link.client.on_subscribe = lambda _, __, ___, codes, ____: answers.extend(codes)
-    link.client.on_message = lambda _, __, message: hear(message.topic, bytes(message.payload))
+    connection.client.on_subscribe = lambda _, __, ___, codes, ____: answers.extend(codes)
+    connection.client.on_message = lambda _, __, message: receive(
+        message.topic, bytes(message.payload)
+    )
 
     def wait(most_s: float, until: Callable[[], object]) -> None:
         deadline_s = time.monotonic() + most_s
         while not until() and time.monotonic() < deadline_s:
-            link.poll(_TURN_S)
-            if link.trouble:
-                raise ShmError(f"{broker.url}: {link.trouble}")
+            connection.poll(_POLL_S)
+            if connection.trouble:
+                raise ShmError(f"{broker.url}: {connection.trouble}")
 
-    with closing(link):
+    with closing(connection):
         wait(_ANSWER_S, lambda: answers)
         if not answers:
             raise ShmError(f"{broker.url}: no answer in {_ANSWER_S:g} s. Check url under [mqtt].")

@@ -26,13 +26,13 @@ def check_config(setup: Setup) -> CheckResult:
     return combine(f'The bridge "{config.bridge.id}", with {sensors}.', [], warnings)
 
 
-def is_stored(setup: Setup) -> bool:
+def has_ledger(setup: Setup) -> bool:
     return setup.state is not None and (setup.state / LEDGER).is_file()
 
 
 def check_state(setup: Setup) -> CheckResult:
     assert setup.state is not None
-    if not is_stored(setup):
+    if not has_ledger(setup):
         if (setup.state / SPOOL).exists():
             cause = f"{LEDGER} is missing, though a service has run here"
             return CheckResult(Level.FAILED, f"{setup.state}: {cause}. Restore a backup.")
@@ -43,10 +43,10 @@ def check_state(setup: Setup) -> CheckResult:
         )
     with reading(setup.state) as db:
         require_matching_state(db, setup)
-        held = f"{setup.state} holds {counted(db.get(facts.PASSAGES), 'passage')}."
+        summary = f"{setup.state} holds {counted(db.get(facts.PASSAGES), 'passage')}."
         if waiting := setup.config.influx and influx_outbox.size(db):
-            held += f" InfluxDB has yet to be told of {waiting:,}."
-        return CheckResult(Level.OK, held)
+            summary += f" InfluxDB has yet to be told of {waiting:,}."
+        return CheckResult(Level.OK, summary)
 
 
 def check_disk(setup: Setup) -> CheckResult:

@@ -5,22 +5,23 @@ from contextlib import closing
 
 from shm.checkup.check_result import CheckResult, Level
 from shm.checkup.listening import listen
-from shm.checkup.stream import Stream
+from shm.checkup.stream import StreamCheck
 from shm.config.setup import Setup
 
 
-def check_broker(setup: Setup, stream: Stream, seconds: float) -> CheckResult:
+def check_broker(setup: Setup, stream: StreamCheck, seconds: float) -> CheckResult:
+    """Log in to the broker, and give `stream` what arrives for `seconds`."""
     if setup.config.mqtt is None:
         return CheckResult(Level.SKIPPED, "The config has no [mqtt], which `shm run` needs.")
     broker = setup.broker()
-    listen(broker, setup.config.topics, seconds, stream.hear)
+    listen(broker, setup.config.topics, seconds, stream.receive)
     login = "with no login" if broker.username is None else f"as {broker.username}"
     tls = "over TLS" if broker.encrypted else "without TLS"
     return CheckResult(Level.OK, f"{broker.url} lets us in {login}, {tls}.")
 
 
 def check_influx(setup: Setup) -> tuple[CheckResult, float | None]:
-    """And how many seconds its clock is ahead of ours."""
+    """Try InfluxDB, and return the result and how many seconds its clock is ahead of ours."""
     settings = setup.config.influx
     if settings is None:
         return CheckResult(Level.SKIPPED, "The config has no [influx]."), None

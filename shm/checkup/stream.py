@@ -29,7 +29,9 @@ class Channel(TypedDict):
     """Those that hold a value."""
 
 
-class Stream:
+class StreamCheck:
+    """Decodes messages as the service would, and counts their channels and rejections."""
+
     def __init__(self, config: Config) -> None:
         self._config = config
         self._sensors: dict[tuple[str, ...], dict[int, str]] = {}
@@ -39,7 +41,7 @@ class Stream:
         self.lead_s: dict[str, float] = {}
         """For each topic, how far its freshest sample was ahead of this machine's clock."""
 
-    def hear(self, topic: str, message: bytes) -> None:
+    def receive(self, topic: str, message: bytes) -> None:
         now_ns, signal = time.time_ns(), self._config.signal
         wanted = [sensor.channel for sensor in self._config.sensors] or None
         self.messages[topic] += 1
@@ -62,7 +64,10 @@ class Stream:
             self.channels.setdefault((topic, name), new)["samples"] += counts[index]
 
     def _sensors_in(self, frame: Frame) -> dict[int, str]:
-        """By column. The service's own roster sorts a row that holds the columns' numbers."""
+        """Return the sensor of each column, by its index.
+
+        The service's own `ChannelMap` aligns a row that holds the columns' indexes.
+        """
         numbers = np.arange(len(frame.channels), dtype=np.float64)[None]
         try:
             with writing(None) as db:
@@ -76,7 +81,7 @@ class Stream:
 
     @property
     def sensors_without_data(self) -> list[str]:
-        """The permanent ones: a virtual sensor needs no channel."""
+        """The permanent sensors for which no value came. A virtual one needs no channel."""
         heard = self.channels.values()
         expected = [sensor.id for sensor in self._config.sensors if not sensor.virtual]
         if not self._config.sensors:
@@ -84,12 +89,13 @@ class Stream:
         served = {each["sensor"] for each in heard if each["samples"]}
         return [name for name in expected if name not in served]
 
-    def finding(self, seconds: float) -> CheckResult:
+    def result(self, seconds: float) -> CheckResult:
+        """Judge what arrived in `seconds` of listening."""
         failures, warnings = [], []
-        if quiet := [topic for topic in self._config.topics if not self.messages[topic]]:
+        if silent_topics := [topic for topic in self._config.topics if not self.messages[topic]]:
             usual = self._config.signal.recording == "triggered"
             warnings.append(
-                f"Nothing came on {listed(quiet)} in {seconds:g} s"
+                f"Nothing came on {listed(silent_topics)} in {seconds:g} s"
                 + (", as is usual between a triggered logger's trains." if usual else ".")
                 + " Try more --seconds; then check the logger, its topic and the broker's ACL."
             )
@@ -97,10 +103,10 @@ class Stream:
             return CheckResult(Level.WARNING, warnings[0])
         for reason, _ in self._rejections.most_common(3):
             failures.append(f"A message would be rejected: {reason}")
-        if silent := self.channels and self.sensors_without_data:
+        if absent := self.channels and self.sensors_without_data:
             # A logger that we did not hear may have them.
-            (warnings if quiet else failures).append(
-                f"No data came for {listed(silent)}. Check the gauge, and column under [[sensors]]."
+            (warnings if silent_topics else failures).append(
+                f"No data came for {listed(absent)}. Check the gauge, and column under [[sensors]]."
             )
         heard = f"{counted(self.messages.total(), 'message')} in {seconds:g} s"
         return combine(

@@ -63,6 +63,7 @@ def _start(
 
 
 def main() -> None:
+    """Run the command line. An error of the user's gives one message, and the exit status 2."""
     # Our matrices are small: on a busy gateway, threads make them many times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -23,7 +23,7 @@ from shm.cli.common import (
     bridge_options_of,
     options_of,
     print_json,
-    report,
+    print_result,
 )
 from shm.util.output_files import open_output
 from shm.util.text import counted
@@ -44,10 +44,9 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Write a commented bridge.toml."""
-
     done = shm.init(file, force, **options_of(context))
     listing = f", with {counted(len(done['sensors']), 'sensor')}" if file else ""
-    report(done, as_json, f"Wrote {done['config']}{listing}.")
+    print_result(done, as_json, f"Wrote {done['config']}{listing}.")
 
 
 def analyze(

@@ -18,6 +18,8 @@ class _WithNotes(TypedDict):
 
 
 class DateOrderChoice(StrEnum):
+    """The values of `--date-order`."""
+
     DAY_FIRST = "day-first"
     MONTH_FIRST = "month-first"
 
@@ -48,7 +50,7 @@ TrainsPerDay = Annotated[
 
 
 def options_of(context: typer.Context) -> FileOptions:
-    """Those of the command's flags that the jobs share."""
+    """Return those of the command's flags that the jobs share."""
     shared = FileOptions.__annotations__
     return cast(FileOptions, {name: v for name, v in context.params.items() if name in shared})
 
@@ -57,7 +59,8 @@ def bridge_options_of(context: typer.Context) -> BridgeOptions:
     return options_of(context)
 
 
-def report(document: _WithNotes, as_json: bool, sentence: str) -> None:
+def print_result(document: _WithNotes, as_json: bool, sentence: str) -> None:
+    """Print a job's result as JSON, or else this sentence and the result's notes."""
     from shm.cli.tables import print_notes, say
 
     if as_json:

@@ -16,7 +16,7 @@ from shm.cli.common import (
     StateDir,
     UnitName,
     options_of,
-    report,
+    print_result,
 )
 from shm.util.text import counted
 
@@ -52,10 +52,9 @@ def publish(
     as_json: Json = False,
 ) -> None:
     """Send logger files to the broker."""
-
     done = shm.publish(paths, seconds, wait, topic, binary, follow, bookmark, **options_of(context))
     sent = f"{counted(done['samples'], 'sample')} in {counted(done['messages'], 'message')}"
-    report(done, as_json, f"Sent {sent} to {done['topic']}.")
+    print_result(done, as_json, f"Sent {sent} to {done['topic']}.")
 
 
 COMMANDS = (publish,)

@@ -1,4 +1,4 @@
-"""`shm inspect`."""
+"""The command that shows how a data file is understood."""
 
 from datetime import timedelta
 from pathlib import Path
@@ -36,28 +36,27 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show how a data file is understood."""
+    (print_json if as_json else _print_inspection)(shm.inspect(file, **options_of(context)))
 
-    (print_json if as_json else _print)(shm.inspect(file, **options_of(context)))
 
-
-def _print(found: "InspectResult") -> None:
+def _print_inspection(result: "InspectResult") -> None:
     from shm.cli.tables import figure, print_notes, print_table, say
 
     written = [
         f"{words} {value}"
         for words, value in (
-            ("in", found["encoding"]),
-            ("separator", found["separator"]),
-            ("decimal", found["decimal_mark"]),
+            ("in", result["encoding"]),
+            ("separator", result["separator"]),
+            ("decimal", result["decimal_mark"]),
         )
         if value
     ]
-    packing = [f"packed by {each}" for each in found["packing"]]
-    say(f"{found['file']}: {', '.join([found['format'], *written, *packing])}", "bold")
-    for index, table in enumerate(found["tables"]):
-        if len(found["tables"]) > 1:
+    packing = [f"packed by {each}" for each in result["packing"]]
+    say(f"{result['file']}: {', '.join([result['format'], *written, *packing])}", "bold")
+    for index, table in enumerate(result["tables"]):
+        if len(result["tables"]) > 1:
             say(_printable(table["name"] or f"table {index + 1}"), "bold")
-        for line in _timing(table):
+        for line in _timing_lines(table):
             say(line)
         rows = [
             [
@@ -68,15 +67,15 @@ def _print(found: "InspectResult") -> None:
                 figure(column["missing"], ","),
                 _use(column),
             ]
-            for column in found["columns"]
+            for column in result["columns"]
             if column["table"] == index
         ]
         print_table(["column", "unit", "min", "max", "missing", "use"], rows)
-    print_notes([note for note in found["notes"] if note != found["problem"]])
-    if found["problem"]:
-        say(f"It cannot be analysed. {found['problem']}", "red")
+    print_notes([note for note in result["notes"] if note != result["problem"]])
+    if result["problem"]:
+        say(f"It cannot be analysed. {result['problem']}", "red")
     else:
-        say(f"It can be analysed, with {counted(len(found['sensors']), 'sensor')}.")
+        say(f"It can be analysed, with {counted(len(result['sensors']), 'sensor')}.")
 
 
 def _use(column: "InspectedColumn") -> str:
@@ -85,7 +84,7 @@ def _use(column: "InspectedColumn") -> str:
     return "time" if column["reason"] == "time" else f"ignored: {column['reason']}"
 
 
-def _timing(table: "Timing") -> list[str]:
+def _timing_lines(table: "Timing") -> list[str]:
     rows = counted(table["samples"], "row")
     if table["duration_s"] is None:
         return [f"  length  {rows}"]

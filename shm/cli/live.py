@@ -16,7 +16,7 @@ from shm.cli.common import (
     TrainsPerDay,
     bridge_options_of,
     print_json,
-    report,
+    print_result,
 )
 from shm.util.text import counted
 
@@ -38,17 +38,16 @@ def run(
     ] = None,
 ) -> None:
     """Run the live service, until SIGTERM or Ctrl-C."""
-
     logging.basicConfig(
         level=logging.INFO, format="%(asctime)s %(levelname)s %(bridge)s%(message)s", force=True
     )
-    logging.getLogger().handlers[0].addFilter(_name_the_bridge)
+    logging.getLogger().handlers[0].addFilter(_add_bridge_name)
     options = bridge_options_of(context) | {"config": None}
     shm.run(None, [*(configs or []), *(config or [])], shard, **options)
 
 
-def _name_the_bridge(record: logging.LogRecord) -> bool:
-    """In a fleet, each bridge runs on a thread that bears its name."""
+def _add_bridge_name(record: logging.LogRecord) -> bool:
+    """Label a log record with its bridge. In a fleet, each runs on a thread with its name."""
     thread = threading.current_thread()
     record.bridge = "" if thread is threading.main_thread() else f"[{thread.name}] "
     return True
@@ -58,10 +57,9 @@ def sync(
     context: typer.Context, config: ConfigFile = None, state: StateDir = None, as_json: Json = False
 ) -> None:
     """Rebuild InfluxDB from the ledger."""
-
     done = shm.sync(**bridge_options_of(context))
     size = f"{counted(done['points'], 'point')} of {counted(done['passages'], 'passage')}"
-    report(done, as_json, f"Wrote {size} to the database {done['database']}.")
+    print_result(done, as_json, f"Wrote {size} to the database {done['database']}.")
 
 
 def alerts_test(

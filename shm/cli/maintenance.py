@@ -1,4 +1,4 @@
-"""The commands that keep an installation well."""
+"""The commands that check and back up an installation."""
 
 import textwrap
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import shm
-from shm.cli.common import ConfigFile, Json, StateDir, bridge_options_of, print_json, report
+from shm.cli.common import ConfigFile, Json, StateDir, bridge_options_of, print_json, print_result
 from shm.util.text import counted
 
 if TYPE_CHECKING:
@@ -24,10 +24,9 @@ def doctor(
     as_json: Json = False,
 ) -> None:
     """Check the config, servers, disk, clock, model and stream."""
-
-    found = shm.doctor(seconds, **bridge_options_of(context))
-    (print_json if as_json else _print_checks)(found)
-    raise typer.Exit(0 if found["ok"] else 1)
+    result = shm.doctor(seconds, **bridge_options_of(context))
+    (print_json if as_json else _print_checks)(result)
+    raise typer.Exit(0 if result["ok"] else 1)
 
 
 def backup(
@@ -38,23 +37,22 @@ def backup(
     as_json: Json = False,
 ) -> None:
     """Copy the state, also while the service runs."""
-
     done = shm.backup(destination, **bridge_options_of(context))
-    held = [
+    contents = [
         counted(done["passages"], "passage"),
         counted(done["spooled_messages"], "spooled message"),
         counted(done["models"], "model"),
         f"{done['bytes'] / 1e6:,.1f} MB",
     ]
-    report(done, as_json, f"Copied and verified {done['backup']}: {', '.join(held)}.")
+    print_result(done, as_json, f"Copied and verified {done['backup']}: {', '.join(contents)}.")
 
 
-def _print_checks(found: "DoctorResult") -> None:
+def _print_checks(result: "DoctorResult") -> None:
     from shm.cli.tables import print_table, say
 
-    for check in found["checks"]:
-        result = check["result"]
-        head = f"{result.upper() if result == 'failed' else result:<9}{check['name']:<8}"
+    for check in result["checks"]:
+        level = check["result"]
+        head = f"{level.upper() if level == 'failed' else level:<9}{check['name']:<8}"
         lines = textwrap.wrap(
             head + check["message"],
             100,
@@ -62,8 +60,8 @@ def _print_checks(found: "DoctorResult") -> None:
             break_on_hyphens=False,
             break_long_words=False,
         )
-        say("\n".join(lines), _STYLES[result])
-    if found["channels"]:
+        say("\n".join(lines), _STYLES[level])
+    if result["channels"]:
         rows = [
             [
                 each["name"],
@@ -71,7 +69,7 @@ def _print_checks(found: "DoctorResult") -> None:
                 f"{each['samples']:,}",
                 (each["sensor"] or "not used") + ("" if each["samples"] else ", no data"),
             ]
-            for each in found["channels"]
+            for each in result["channels"]
         ]
         print_table(["Channel", "Hz", "Samples", "Sensor"], rows)
 

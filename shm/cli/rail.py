@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from shm import rail
-from shm.cli.common import Json, Seed, print_json, report
+from shm.cli.common import Json, Seed, print_json, print_result
 from shm.util.progress import stage_progress
 
 app = typer.Typer(
@@ -27,7 +27,7 @@ def example(
     """Write a study that runs as it is, on illustrative data."""
     result = rail.example(folder, force=force, seed=seed)
     study = shlex.quote(result["study"])
-    report(result, as_json, f"Wrote {result['files']} files. Now run: shm rail run {study}")
+    print_result(result, as_json, f"Wrote {result['files']} files. Now run: shm rail run {study}")
 
 
 @app.command()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import shm
-from shm.cli.common import ConfigFile, Json, Seed, print_json, report
+from shm.cli.common import ConfigFile, Json, Seed, print_json, print_result
 from shm.util.text import counted
 
 if TYPE_CHECKING:
@@ -41,8 +41,8 @@ def demo(
             say(f"The report is in {status['report']}.")
         sys.stdout.flush()
 
-    for chatty in ("shm.pipeline", "shm.service", "ingest"):
-        logging.getLogger(chatty).setLevel(logging.WARNING)
+    for name in ("shm.pipeline", "shm.service", "ingest"):
+        logging.getLogger(name).setLevel(logging.WARNING)
     shm.demo(seed, folder, out, serve, listen, show=show)
 
 
@@ -67,7 +67,6 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Write or publish a simulated bridge's strain."""
-
     done = shm.simulate(
         out,
         publish=publish,
@@ -85,4 +84,4 @@ def simulate(
     )
     places = " and ".join(str(place) for place in (out, done.get("topic")) if place)
     size = f"{counted(trains, 'train')}, {counted(done['samples'], 'sample')}"
-    report(done, as_json, f"Simulated {size}, to {places}.")
+    print_result(done, as_json, f"Simulated {size}, to {places}.")

@@ -7,15 +7,16 @@ from shm.util.text import counted, listed, years
 
 
 def remarks(sensor: SensorStatus, target: float) -> str:
+    """Return the words for a sensor's last column. Those in capitals turn its row red."""
     beta = lower_beta(sensor)
-    said = {
+    applies = {
         "BELOW TARGET": beta is not None and beta < target,
         "NOT TRUSTED": sensor["passages"] > 0 and not sensor["trusted"],
         sensor["health"].upper(): sensor["health"] != "ok",
         "virtual": sensor["source"] == "virtual",
         "provisional": beta is not None and sensor["provisional"],
     }
-    return ", ".join(word for word, holds in said.items() if holds)
+    return ", ".join(word for word, holds in applies.items() if holds)
 
 
 def print_status(status: BridgeStatus) -> None:

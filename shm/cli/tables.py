@@ -25,7 +25,10 @@ def figure(value: float | None, form: str) -> str:
 
 
 def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """The first and last columns are words, and the rest figures."""
+    """Print a table whose first and last columns are words, and the rest figures.
+
+    A row is red if its last cell has a word in capitals.
+    """
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, head in enumerate(heads):
         words = index in (0, len(heads) - 1)

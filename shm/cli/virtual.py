@@ -32,16 +32,20 @@ if TYPE_CHECKING:
 PathsOrStored = Annotated[
     list[Path] | None, typer.Argument(help="Files or folders. Default: the stored passages.")
 ]
-_COMPARED = ("R²", "load ratio", "cycle ratio", "β MSE", "β MAE", "β R²", "Miner MAE")
+_VALIDATION_HEADS = ("R²", "load ratio", "cycle ratio", "β MSE", "β MAE", "β R²", "Miner MAE")
 
 
 class ClassifierChoice(StrEnum):
+    """The values of `--classifier`."""
+
     KMEANS = "kmeans"
     SOM = "som"
     NONE = "none"
 
 
 class EstimatorChoice(StrEnum):
+    """The values of `--estimator`."""
+
     WEIGHTED = "weighted"
     TRUNCATED = "truncated"
 
@@ -103,15 +107,20 @@ def validate(
         print_json(done)
         return
     say(_heading(done), "bold")
-    print_table(["sensor", *_COMPARED, "verdict"], [_compared(*s) for s in done["sensors"].items()])
+    print_table(
+        ["sensor", *_VALIDATION_HEADS, "verdict"],
+        [_validation_row(*s) for s in done["sensors"].items()],
+    )
     if "comparison" in done:
         say("The methods side by side", "bold")
         rows = [
-            _compared(f"{name} {each['classifier']}, {each['estimator']}", each["sensors"][name])
+            _validation_row(
+                f"{name} {each['classifier']}, {each['estimator']}", each["sensors"][name]
+            )
             for name in done["sensors"]
             for each in done["comparison"]
         ]
-        print_table(["sensor and method", *_COMPARED, "verdict"], rows)
+        print_table(["sensor and method", *_VALIDATION_HEADS, "verdict"], rows)
     print_notes(done["notes"])
 
 
@@ -172,7 +181,7 @@ def _print_fits(sensors: dict[str, "SensorFit"]) -> None:
         print_table(["sensor", "R²", "gain", "error in load", "cross-validated"], rows)
 
 
-def _compared(name: str, sensor: "SensorValidation") -> list[str]:
+def _validation_row(name: str, sensor: "SensorValidation") -> list[str]:
     from shm.cli.tables import figure
 
     return [

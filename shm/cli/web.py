@@ -1,4 +1,4 @@
-"""The dashboard and the report."""
+"""The commands for the dashboard and the report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,15 @@ from typing import Annotated
 import typer
 
 import shm
-from shm.cli import common
-from shm.cli.common import ConfigFile, Json, Opened, StateDir, TrainsPerDay, bridge_options_of
+from shm.cli.common import (
+    ConfigFile,
+    Json,
+    Opened,
+    StateDir,
+    TrainsPerDay,
+    bridge_options_of,
+    print_result,
+)
 
 
 def serve(
@@ -28,7 +35,6 @@ def serve(
 
     An address that is not loopback needs SHM_WEB_PASSWORD.
     """
-
     shm.serve(configs or (), listen, **bridge_options_of(context))
 
 
@@ -46,10 +52,9 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a report to print or to file: one HTML file that needs nothing else."""
-
     done = shm.report(out, sensor or (), **bridge_options_of(context))
     verdict = " ".join([done["verdict"]["headline"] + ".", *done["verdict"]["reasons"]])
-    common.report(done, as_json, f"Wrote {done['report']}. {verdict}")
+    print_result(done, as_json, f"Wrote {done['report']}. {verdict}")
 
 
 COMMANDS = (serve, report)

@@ -16,7 +16,10 @@ from shm.store.database import reading
 
 
 def resolve_fleet(paths: Sequence[PathLike], options: BridgeOptions) -> list[Setup]:
-    """With no paths, the one bridge of the options. Of several, a bad config gives a `fault`."""
+    """Return a setup for each config in `paths`, or with none, for the bridge of the options.
+
+    Among several, a bad config gives a setup with a `fault`.
+    """
     if not paths:
         return [resolve(options)]
     named = [*paths, *filter(None, [options.get("config")])]
@@ -27,12 +30,14 @@ def resolve_fleet(paths: Sequence[PathLike], options: BridgeOptions) -> list[Set
         if options.get(key) is not None:
             flag = "--" + key.replace("_", "-")
             raise ShmError(f"{flag}: it fits one bridge only. Set it in each config instead.")
-    found = {file: _resolved(file) for file in files}
+    found = {file: _resolve_or_fault(file) for file in files}
     owners: dict[tuple[str, Hashable], Path] = {}
     # A config that is added must not take the place of one whose bridge is already stored.
     for file in sorted(files, key=lambda file: not _owns_its_state(found[file])):
-        if found[file].fault is None and (clash := _claim(owners, file, found[file])):
-            found[file] = _stand_in(file, clash)
+        if found[file].fault is None and (
+            conflict := _reserve_unique_keys(owners, file, found[file])
+        ):
+            found[file] = _faulty_setup(file, conflict)
     setups = list(found.values())
     if all(setup.fault for setup in setups):
         raise ShmError("\n".join(str(setup.fault) for setup in setups))
@@ -40,7 +45,10 @@ def resolve_fleet(paths: Sequence[PathLike], options: BridgeOptions) -> list[Set
 
 
 def share_of(setups: Iterable[Setup], shard: str) -> list[Setup]:
-    """By the bridge's id alone, so that adding a bridge moves no other from its state."""
+    """Return the bridges of the shard `I/N`.
+
+    It goes by the bridge's id alone, so that adding a bridge moves no other from its state.
+    """
     given = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", shard)
     index, count = map(int, given.groups()) if given else (0, 0)
     if not 1 <= index <= count:
@@ -52,7 +60,7 @@ def _configs_in(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path.absolute()]
     found = [*path.glob("*.toml"), *path.glob(f"*/{DEFAULT_CONFIG}")]
-    configs = sorted(file.absolute() for file in found if not _is_of_another_kind(file))
+    configs = sorted(file.absolute() for file in found if not _is_resistance_file(file))
     if not configs:
         raise ShmError(
             f"{path}: it holds no bridge's config.\n"
@@ -61,22 +69,22 @@ def _configs_in(path: Path) -> list[Path]:
     return configs
 
 
-def _is_of_another_kind(file: Path) -> bool:
-    """A resistance file may lie beside the configs."""
+def _is_resistance_file(file: Path) -> bool:
+    """Tell whether this is a resistance file, which may lie beside the configs."""
     try:
         return re.search(rb"(?m)^\s*ln_k\s*=", file.read_bytes()) is not None
     except OSError:
         return False
 
 
-def _resolved(file: Path) -> Setup:
+def _resolve_or_fault(file: Path) -> Setup:
     try:
         return resolve({"config": file})
     except ShmError as error:
-        return _stand_in(file, " ".join(str(error).splitlines()))
+        return _faulty_setup(file, " ".join(str(error).splitlines()))
 
 
-def _stand_in(file: Path, fault: str) -> Setup:
+def _faulty_setup(file: Path, fault: str) -> Setup:
     return Setup(Config(bridge=Bridge.model_construct(id="/".join(file.parts[-2:]))), fault=fault)
 
 
@@ -86,18 +94,20 @@ def _owns_its_state(setup: Setup) -> bool:
     return False
 
 
-def _claim(owners: dict[tuple[str, Hashable], Path], file: Path, setup: Setup) -> str | None:
-    """Returns what it has in common with an earlier bridge, if anything."""
+def _reserve_unique_keys(
+    owners: dict[tuple[str, Hashable], Path], file: Path, setup: Setup
+) -> str | None:
+    """Record a bridge's id, state and MQTT names in `owners`, or describe the first conflict."""
     config = setup.config
-    claims: list[tuple[str, Hashable]] = [
+    keys: list[tuple[str, Hashable]] = [
         ("id under [bridge]", config.bridge.id),
         ("path under [store]", config.store.path.resolve()),
     ]
     if config.mqtt is not None:
-        claims += [("topic under [mqtt]", (config.mqtt.url, topic)) for topic in config.topics]
-        claims.append(("client_id under [mqtt]", (config.mqtt.url, config.client_id)))
-    for claim in claims:
-        if claim in owners:
-            return f"{file}: its {claim[0]} is also that of {owners[claim]}. Give each its own."
-    owners.update(dict.fromkeys(claims, file))
+        keys += [("topic under [mqtt]", (config.mqtt.url, topic)) for topic in config.topics]
+        keys.append(("client_id under [mqtt]", (config.mqtt.url, config.client_id)))
+    for key in keys:
+        if key in owners:
+            return f"{file}: its {key[0]} is also that of {owners[key]}. Give each its own."
+    owners.update(dict.fromkeys(keys, file))
     return None

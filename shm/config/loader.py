@@ -32,6 +32,7 @@ def read_config(path: Path) -> Config:
 
 
 def explain(error: ErrorDetails) -> str:
+    """Say in the user's words what a validation error means, and how to fix it."""
     key = str(error["loc"][-1]) if error["loc"] else ""
     if error["type"] == "extra_forbidden":
         return _unknown_key(key, error["loc"][:-1])
@@ -48,6 +49,7 @@ def explain(error: ErrorDetails) -> str:
 
 
 def _place(location: tuple[int | str, ...], document: dict[str, Any]) -> str:
+    """Name the table and key of an error, to follow the file's name in a message."""
     if len(location) < 2 or isinstance(location[-1], int):
         return f", {location[0]}" if location else ""
     *table, key = location
@@ -59,6 +61,7 @@ def _place(location: tuple[int | str, ...], document: dict[str, Any]) -> str:
 
 
 def _unknown_key(key: str, within: tuple[int | str, ...]) -> str:
+    """Return the message for an unknown key, with the likeliest fix."""
     if key.lower() in _SECRETS:
         return f"secrets are not kept in the config. Set {_SECRETS[key.lower()]} instead."
     tables = {name: _table_in(field.annotation) for name, field in Config.model_fields.items()}

@@ -10,6 +10,8 @@ Paths = PathLike | Sequence[PathLike]
 
 
 class BridgeOptions(TypedDict, total=False):
+    """Which bridge a job works on, and values that override its config."""
+
     config: PathLike | None
     state: PathLike | None
     opened: int | str | date | None
@@ -17,6 +19,8 @@ class BridgeOptions(TypedDict, total=False):
 
 
 class FileOptions(BridgeOptions, total=False):
+    """The bridge's options, and what a data file may leave open."""
+
     unit: str | None
     rate: float | None
     start: str | None

@@ -18,7 +18,10 @@ DEFAULT_STATE = Path("state")
 
 
 def resolve(options: BridgeOptions, needs_state: bool = True) -> Setup:
-    """The config file if there is one, else the one last used with the state; then the flags."""
+    """Return the setup of the config file, or else the one last used with the state.
+
+    The flags in `options` override either.
+    """
     for key in options.keys() - FileOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {key!r}")
     named, state_named = options.get("config"), options.get("state")
@@ -27,11 +30,12 @@ def resolve(options: BridgeOptions, needs_state: bool = True) -> Setup:
         config = read_config(DEFAULT_CONFIG if named is None else Path(named))
         setup = Setup.of(config, state or config.store.path)
     else:
-        setup = _remembered(state or (DEFAULT_STATE if needs_state else None))
+        setup = _stored_setup(state or (DEFAULT_STATE if needs_state else None))
     return replace(setup, config=with_flags(setup.config, options))
 
 
 def with_flags(config: Config, options: BridgeOptions) -> Config:
+    """Return the config with `opened` and `trains_per_day` from the options, where given."""
     flags = {"opened": options.get("opened"), "trains_per_day": options.get("trains_per_day")}
     given = {key: value for key, value in flags.items() if value is not None}
     try:
@@ -42,7 +46,7 @@ def with_flags(config: Config, options: BridgeOptions) -> Config:
     return config.model_copy(update={"bridge": bridge})
 
 
-def _remembered(state: Path | None) -> Setup:
+def _stored_setup(state: Path | None) -> Setup:
     if state is not None and (state / LEDGER).is_file():
         with reading(state) as db:
             if (record := db.get(facts.SETUP)) is not None:

@@ -26,25 +26,25 @@ from shm.util.text import has_control_character
 UNNAMED = "bridge"
 
 
-def _plain(text: str) -> str:
+def _check_name(text: str) -> str:
     if not text.strip() or has_control_character(text):
         raise ValueError("it must not be blank, or hold a control character")
     return text.strip()
 
 
-def _one_topic(topic: str) -> str:
+def _check_topic(topic: str) -> str:
     if set(topic) & set("+#") or topic.startswith("$"):
         raise ValueError("it must be one bridge's own topic, with no + or #, and no leading $")
     return topic
 
 
-def _no_flag(value: Any) -> Any:
+def _reject_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it must be a number")
     return value
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _relative_to_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return (folder / Path(str(path).replace("\\", "/")).expanduser()).absolute()
 
@@ -58,19 +58,23 @@ def _checked_url(url: str, schemes: tuple[str, str], secret: str) -> str:
     return url.rstrip("/")
 
 
-Name = Annotated[str, AfterValidator(_plain)]
-Topic = Annotated[Name, AfterValidator(_one_topic)]
-Number = Annotated[float, BeforeValidator(_no_flag)]
-LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+Name = Annotated[str, AfterValidator(_check_name)]
+Topic = Annotated[Name, AfterValidator(_check_topic)]
+Number = Annotated[float, BeforeValidator(_reject_bool)]
+LocalPath = Annotated[Path, AfterValidator(_relative_to_config)]
 
 
 class Table(BaseModel):
+    """A table of a TOML file: frozen, and with no unknown keys."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
 
 class Bridge(Table):
+    """`[bridge]`: its name, age, time zone and traffic."""
+
     id: Name = UNNAMED
     opened: date | None = None
     timezone: str = "UTC"
@@ -109,6 +113,8 @@ class Bridge(Table):
 
 
 class Signal(Table):
+    """`[signal]`: how the strain is recorded, and how it is segmented into passages."""
+
     unit: Unit | None = None
     rate_hz: Number | None = Field(default=None, gt=0)
     modulus_gpa: Number = Field(default=200.0, ge=50, le=300)
@@ -132,9 +138,11 @@ class Signal(Table):
 
 
 class Sensor(Table):
+    """One of `[[sensors]]`: a gauge or a virtual sensor, and the detail that it monitors."""
+
     id: Name
     column: Name | None = None
-    track: Annotated[int, BeforeValidator(_no_flag)] | None = Field(default=None, ge=1, le=99)
+    track: Annotated[int, BeforeValidator(_reject_bool)] | None = Field(default=None, ge=1, le=99)
     stress_factor: Number = Field(default=1.0, gt=0, le=100)
     resistance: str = "riveted-d"
     category: str | None = None
@@ -149,14 +157,19 @@ class Sensor(Table):
 
     @property
     def channel(self) -> str:
+        """Its name in the data."""
         return self.column or self.id
 
 
 class ResistanceFile(Table):
+    """`[resistance.NAME]`: a resistance that `shm sn fit --out` wrote."""
+
     file: LocalPath
 
 
 class Reliability(Table):
+    """`[reliability]`: the target, and how cycles are counted and β is worked out."""
+
     target: Number = Field(default=2.0, ge=0, le=10)
     window_days: Number = Field(default=60.0, gt=0, le=3660)
     horizon_years: Number = Field(default=200.0, ge=2, le=1000)
@@ -165,6 +178,8 @@ class Reliability(Table):
 
 
 class Store(Table):
+    """`[store]`: the state folder, and the limits on its size."""
+
     path: LocalPath = Field(default=Path("state"), validate_default=True)
     raw_mb: Number = Field(default=500.0, ge=0)
     spool_mb: Number = Field(default=2000.0, gt=0)
@@ -172,6 +187,8 @@ class Store(Table):
 
 
 class Mqtt(Table):
+    """`[mqtt]`: the broker, and the loggers' topics."""
+
     url: str = "mqtt://127.0.0.1:1883"
     topic: Topic | None = None
     topics: tuple[Topic, ...] = ()
@@ -188,6 +205,8 @@ class Mqtt(Table):
 
 
 class Influx(Table):
+    """`[influx]`: the InfluxDB that the results are copied to."""
+
     url: str = "http://127.0.0.1:8086"
     database: Name = "shm"
     org: Name | None = None
@@ -201,10 +220,14 @@ class Influx(Table):
 
 
 class Web(Table):
+    """`[web]`: where `shm run` serves the dashboard."""
+
     listen: str = "127.0.0.1:8050"
 
 
 class Alerts(Table):
+    """`[alerts]`: the limits of the alert rules, and where notifications go."""
+
     drop: Number = Field(default=0.1, gt=0, le=10)
     within_days: Number = Field(default=7.0, gt=0, le=1000)
     years_left: Number = Field(default=10.0, ge=0, le=1000)
@@ -227,6 +250,8 @@ _DEFAULT_RULES = Alerts()
 
 
 class Config(Table):
+    """The whole of bridge.toml."""
+
     bridge: Bridge = Bridge()
     signal: Signal = Signal()
     sensors: tuple[Sensor, ...] = ()
@@ -265,7 +290,7 @@ class Config(Table):
 
     @property
     def topics(self) -> tuple[str, ...]:
-        """One for each logger."""
+        """The strain topics, one for each logger."""
         named = () if self.mqtt is None else (self.mqtt.topic, *self.mqtt.topics)
         return tuple(dict.fromkeys(filter(None, named))) or (f"shm/{self.bridge.id}/strain",)
 
@@ -279,5 +304,5 @@ class Config(Table):
 
     @property
     def rules(self) -> Alerts:
-        """Without [alerts] nobody is notified, but the log and the status still have them."""
+        """The alert limits. Without [alerts] the defaults serve the log and the status only."""
         return self.alerts or _DEFAULT_RULES

@@ -1,4 +1,4 @@
-"""`shm alerts test`."""
+"""`shm alerts test`: send a test notification through each channel."""
 
 import time
 from typing import TypedDict, Unpack
@@ -26,7 +26,7 @@ class AlertsTestResult(TypedDict):
 
 
 def alerts_test(**options: Unpack[BridgeOptions]) -> AlertsTestResult:
-    """Send a notice of no consequence through each channel, and say how each fared."""
+    """Send a test notification through each channel, and say whether each delivered it."""
     from shm.outputs.notification_channels import DeliveryError, channels_of
 
     setup = resolve(options, needs_state=False)
@@ -36,7 +36,7 @@ def alerts_test(**options: Unpack[BridgeOptions]) -> AlertsTestResult:
             "alerts have no channel. Add this to the config:\n"
             '[alerts]\nwebhook = "https://…"\nWith [mqtt] they also go to its broker.'
         )
-    notice: Notification = {
+    notification: Notification = {
         "rule": "test",
         "sensor": None,
         "since": iso(now_ns),
@@ -51,7 +51,7 @@ def alerts_test(**options: Unpack[BridgeOptions]) -> AlertsTestResult:
     results: dict[str, ChannelOutcome] = {}
     for name, send in channels.items():
         try:
-            send(notice)
+            send(notification)
             results[name] = {"ok": True, "error": None}
         except DeliveryError as error:
             results[name] = {"ok": False, "error": str(error)}

@@ -1,4 +1,4 @@
-"""`shm analyze`."""
+"""`shm analyze`: run files through the chain."""
 
 from contextlib import nullcontext
 from dataclasses import replace
@@ -29,8 +29,8 @@ def analyze(
     from shm.util.executors import open_workers
 
     setup = resolve(options, needs_state=False)
-    alone = workers == 1 and scheduler is None
-    with nullcontext() if alone else open_workers(workers, scheduler) as executor:
+    in_process = workers == 1 and scheduler is None
+    with nullcontext() if in_process else open_workers(workers, scheduler) as executor:
         files = FileSet(paths, setup.config, options, executor)
         if setup.state is not None:
             files.require_dates("Storing it")
@@ -42,8 +42,8 @@ def analyze(
             importer = ArchiveImporter(db, monitor, files, executor, tasks)
             importer.run()
             flush_influx(db, setup)
-            document = status_of(db, setup)
-    document["notes"] += [*files.notes(), *importer.notes()]
-    if not alone:
-        document["passages_from_workers"] = monitor.precomputed.passages_used
-    return document
+            status = status_of(db, setup)
+    status["notes"] += [*files.notes(), *importer.notes()]
+    if not in_process:
+        status["passages_from_workers"] = monitor.precomputed.passages_used
+    return status

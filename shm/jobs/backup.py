@@ -1,4 +1,4 @@
-"""`shm backup`."""
+"""`shm backup`: copy the state, and verify the copy."""
 
 import os
 import shutil
@@ -47,7 +47,7 @@ def backup(destination: PathLike, **options: Unpack[BridgeOptions]) -> BackupRes
         draft.mkdir(parents=True)
         _require_room(state, draft)
         _copy(state, draft)
-        report = _verified(draft, state)
+        contents = _verify(draft, state)
         for path in [*draft.rglob("*"), draft]:
             flush(path)
         _require_new(final)
@@ -61,7 +61,7 @@ def backup(destination: PathLike, **options: Unpack[BridgeOptions]) -> BackupRes
         ) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    return {"backup": str(final), "state": str(state), **report}
+    return {"backup": str(final), "state": str(state), **contents}
 
 
 def _require_new(final: Path) -> None:
@@ -82,7 +82,7 @@ def _require_room(state: Path, draft: Path) -> None:
 
 
 def _copy(state: Path, draft: Path) -> None:
-    """Each part before the one that it feeds, or that names it.
+    """Copy the spool, then the ledger, then the models that it names.
 
     A message leaves the spool only after the ledger has its results, so one that the spool's copy
     lacks is in the ledger's later copy. The other way round, it could be in neither.
@@ -95,24 +95,26 @@ def _copy(state: Path, draft: Path) -> None:
         shutil.copyfile(model, draft / models.FOLDER / model.name)
 
 
-def _verified(copy: Path, state: Path) -> _Contents:
-    def unsound(cause: str) -> ShmError:
+def _verify(copy: Path, state: Path) -> _Contents:
+    """Check that the copy is whole and not corrupt, and return what it holds."""
+
+    def bad_copy(cause: str) -> ShmError:
         return ShmError(
             f"{state}: its copy is not sound, and was not kept: {cause}.\n"
             "Try again. If that fails too, the state is corrupt: keep your earlier backups."
         )
 
     if (corruption := find_corruption(copy)) is not None:
-        raise unsound(corruption)
+        raise bad_copy(corruption)
     with reading(copy) as db:
         cursor, passages = db.get(facts.SPOOL_CURSOR), db.get(facts.PASSAGES)
     waiting, newest = spooled_after(copy, cursor)
     if waiting and newest != cursor + waiting:
-        raise unsound("messages are missing between the ledger and the spool")
+        raise bad_copy("messages are missing between the ledger and the spool")
     notes = []
     for model in _models_in(copy):
         if model.read_bytes() != (state / models.FOLDER / model.name).read_bytes():
-            raise unsound(f"{model.name} differs from the original")
+            raise bad_copy(f"{model.name} differs from the original")
     if (name := models.newest_name(copy)) is not None:
         try:
             models.load(copy, name)

@@ -1,4 +1,4 @@
-"""`shm calibrate`."""
+"""`shm calibrate`: fit the model that estimates the virtual sensors."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,18 +18,18 @@ from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import (
     SensorFit,
     calibration_data_of,
-    cross_validated,
-    explained,
-    listed_sensors,
-    notes_on_campaign,
-    virtual_in,
+    cross_validated_fits,
+    explain_fit_errors,
+    notes_on_calibration,
+    require_sensors,
+    virtual_ids,
 )
 from shm.pipeline.monitor import Monitor
 from shm.store import models
 from shm.store.database import LEDGER, StateInUse, reading, writing
 from shm.util.text import listed
 
-_GAIN_CHANGE_TO_SEE = 0.2
+_GAIN_CHANGE_TO_DETECT = 0.2
 _NOTHING_VIRTUAL = "No sensor is virtual: the model classifies, and stands in for failed gauges."
 
 
@@ -64,9 +64,9 @@ def calibrate(
         with reading(setup.state) as db:
             require_matching_state(db, setup)
     with passages_from(paths, setup, options) as source:
-        campaign = calibration_data_of(source.each, listed_sensors(setup))
-    with explained(source.origin, virtual_in(setup)):
-        model = campaign.fit(virtual_in(setup), classifier, estimator, sum_ue3, seed)
+        calibration = calibration_data_of(source.passages, require_sensors(setup))
+    with explain_fit_errors(source.origin, virtual_ids(setup)):
+        model = calibration.fit(virtual_ids(setup), classifier, estimator, sum_ue3, seed)
     name = models.save(setup.state, model)
     # A running service takes the model up by itself.
     with suppress(StateInUse), writing(setup.state) as db:
@@ -79,19 +79,21 @@ def calibrate(
         "passages": len(model.calibration_spans_ns),
         "classes": len(model.classifier.group_tracks),
         "permanent": list(model.permanent),
-        "sensors": cross_validated(model),
-        "notes": [*notes_on_campaign(campaign, model), *source.notes()]
-        + list(_on_checking(model))
-        + ([] if virtual_in(setup) else [_NOTHING_VIRTUAL]),
+        "sensors": cross_validated_fits(model),
+        "notes": [*notes_on_calibration(calibration, model), *source.notes()]
+        + list(_notes_on_gauge_checks(model))
+        + ([] if virtual_ids(setup) else [_NOTHING_VIRTUAL]),
     }
 
 
-def _on_checking(model: Model) -> Iterator[str]:
-    least, was_off = model.consistency.sensitivity(len(model.permanent))
-    if loose := list(compress(model.permanent, was_off)):
-        yield f"Far from their usual gain in some of these passages: {listed(loose)}. Check them."
-    if blind := list(compress(model.permanent, least > _GAIN_CHANGE_TO_SEE)):
+def _notes_on_gauge_checks(model: Model) -> Iterator[str]:
+    """Yield notes on gauges whose gain was off, or at which a change of gain would be missed."""
+    least_change, was_off = model.consistency.sensitivity(len(model.permanent))
+    if off := list(compress(model.permanent, was_off)):
+        yield f"Far from their usual gain in some of these passages: {listed(off)}. Check them."
+    if insensitive := list(compress(model.permanent, least_change > _GAIN_CHANGE_TO_DETECT)):
         yield (
-            f"A change of gain of {_GAIN_CHANGE_TO_SEE:.0%} may go unnoticed at {listed(blind)}: "
-            "the passages are too few, or no other gauges follow these closely enough."
+            f"A change of gain of {_GAIN_CHANGE_TO_DETECT:.0%} may go unnoticed at "
+            f"{listed(insensitive)}: the passages are too few, or no other gauges follow these "
+            "closely enough."
         )

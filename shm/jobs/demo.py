@@ -26,7 +26,7 @@ from shm.jobs.simulate import simulated_config
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import calibration_data_of
 from shm.pipeline.monitor import Monitor
-from shm.reporting.document import checked_name, write_report
+from shm.reporting.document import checked_report_path, write_report
 from shm.results.bridge_status import status_of
 from shm.results.documents import BridgeStatus, SensorStatus
 from shm.service.service import open_service
@@ -59,15 +59,15 @@ def demo(
     stop: threading.Event | None = None,
     show: Callable[[BridgeStatus], None] | None = None,
 ) -> BridgeStatus:
-    """The status of a simulated bridge, with the truth beside each virtual sensor, and a report.
+    """Run the chain on a simulated bridge, write its report, and return its status.
 
-    `folder` keeps its config and its state; it must be new or empty. With `serve` or `listen`,
-    trains then keep running on the dashboard until `stop` is set, or SIGTERM or Ctrl-C. `show`
-    is given the status before that.
+    The status has the truth beside each virtual sensor. `folder` keeps the config and the state;
+    it must be new or empty. With `serve` or `listen`, trains then keep running on the dashboard
+    until `stop` is set, or SIGTERM or Ctrl-C. `show` is given the status before that.
     """
     campaign = Simulation(_CALIBRATION_TRAINS, seed=2 * seed)
     traffic = Simulation(_LIVE_TRAINS, seed=2 * seed + 1, start_ns=campaign.start_ns + _WEEK_NS)
-    report = checked_name(out or _usual_report(folder))
+    report = checked_report_path(out or _default_report_path(folder))
     with exit_on_termination(expected=bool(serve or listen)), ExitStack() as stack:
         home = Path(folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="shm-demo-")))
         make_folder(home)
@@ -77,7 +77,7 @@ def demo(
         url = stack.enter_context(private_mosquitto(program)) if program else None
         write_new(home / "bridge.toml", simulated_config(traffic, url=url), force=False)
         setup = Setup.of(read_config(home / "bridge.toml"), home / "state")
-        clock, dashboard = _Clock(traffic.start_ns), None
+        clock, dashboard = _SimulatedClock(traffic.start_ns), None
         if serve or listen:
             from shm.web.server import serving
 
@@ -85,16 +85,16 @@ def demo(
             dashboard = stack.enter_context(serving([setup], address, None, lambda: clock.now_ns))
 
         log.info("Calibrating on %d simulated trains, with all 20 gauges.", campaign.trains)
-        learned = calibration_data_of(
+        calibration = calibration_data_of(
             passages_of(campaign.frames(), setup.config), setup.config.sensors
         )
-        models.save(home / "state", learned.fit(HIDDEN, "kmeans", "weighted", sum_ue3, seed))
+        models.save(home / "state", calibration.fit(HIDDEN, "kmeans", "weighted", sum_ue3, seed))
         route = f"a Mosquitto of our own at {url}" if url else "the service in process"
         log.info(
             "Hiding %s. Streaming %d more trains to %s.", ", ".join(HIDDEN), traffic.trains, route
         )
         _stream(setup, clock.frames_of(traffic), through_broker=url is not None)
-        status = _beside_the_truth(setup, traffic, through_broker=url is not None)
+        status = _status_with_truth(setup, traffic, through_broker=url is not None)
         status["report"] = write_report(setup, report, preface=status["notes"][0])["report"]
         if show is not None:
             show(status)
@@ -106,17 +106,18 @@ def demo(
     return status
 
 
-def _usual_report(folder: PathLike | None) -> Path:
+def _default_report_path(folder: PathLike | None) -> Path:
     if folder is not None:
         return Path(folder) / _REPORT
     return Path(_REPORT) if os.access(".", os.W_OK) else Path(tempfile.mkdtemp()) / _REPORT
 
 
-def _beside_the_truth(setup: Setup, traffic: Simulation, through_broker: bool) -> BridgeStatus:
+def _status_with_truth(setup: Setup, traffic: Simulation, through_broker: bool) -> BridgeStatus:
+    """Return the status, with what each hidden gauge would have measured."""
     with reading(setup.state) as db:
         status = status_of(db, setup)
     log.info("Counting the same trains at the hidden gauges, for the truth.")
-    truth = _with_every_gauge(setup, traffic.frames())
+    truth = _measure_with_all_gauges(setup, traffic.frames())
     for name in HIDDEN:
         status["sensors"][name]["truth"] = {
             "beta": truth[name]["beta"],
@@ -135,12 +136,13 @@ def _beside_the_truth(setup: Setup, traffic: Simulation, through_broker: bool) -
 
 
 @dataclass
-class _Clock:
+class _SimulatedClock:
     """The simulated bridge's own time, by which the dashboard tells how old the data is."""
 
     now_ns: int
 
     def frames_of(self, traffic: Simulation) -> Iterator[Frame]:
+        """Yield the frames without the hidden gauges, and move the clock to the end of each."""
         for frame in replace(traffic, hidden=HIDDEN).frames():
             self.now_ns = int(frame.times_ns[-1])
             yield frame
@@ -153,7 +155,7 @@ def _paced(frames: Iterable[Frame], stop: threading.Event) -> Iterator[Frame]:
             return
 
 
-class _InProcess:
+class _InProcessSubscriber:
     """Gives simulated frames to the service in place of a subscriber."""
 
     trouble = ""
@@ -173,13 +175,14 @@ class _InProcess:
         return deliveries
 
     def acknowledge(self, deliveries: list[Delivery]) -> None:
-        """Nothing would be sent again, so there is nobody to tell."""
+        """Do nothing: there is no broker that would send a message again."""
 
 
 def _stream(setup: Setup, frames: Iterable[Frame], through_broker: bool) -> None:
+    """Run the service until it has processed these frames."""
     stop = threading.Event()
-    with open_service(setup) as service, ThreadPoolExecutor(1) as helper, ExitStack() as stack:
-        subscriber, direct = subscriber_for(setup), _InProcess(frames)
+    with open_service(setup) as service, ThreadPoolExecutor(1) as sender, ExitStack() as stack:
+        subscriber, direct = subscriber_for(setup), _InProcessSubscriber(frames)
 
         def send_and_stop() -> None:
             try:
@@ -190,23 +193,24 @@ def _stream(setup: Setup, frames: Iterable[Frame], through_broker: bool) -> None
                     while not direct.finished.wait(0.1) and not stop.is_set():
                         pass
                     sent = direct.sent
-                done, moved_s = 0, time.monotonic()
+                done, progressed_s = 0, time.monotonic()
                 while done < sent and not stop.wait(0.05):
                     if service.processed > done:
-                        done, moved_s = service.processed, time.monotonic()
-                    elif time.monotonic() - moved_s > _STALLED_S:
+                        done, progressed_s = service.processed, time.monotonic()
+                    elif time.monotonic() - progressed_s > _STALLED_S:
                         raise ShmError(f"only {done} of {sent} messages came through the broker.")
             finally:
                 stop.set()
 
         stack.callback(stop.set)
         stack.callback(subscriber.close)
-        sending = helper.submit(send_and_stop)
+        sending = sender.submit(send_and_stop)
         service.serve(subscriber if through_broker else direct, stop)
         sending.result()
 
 
-def _with_every_gauge(setup: Setup, frames: Iterable[Frame]) -> dict[str, SensorStatus]:
+def _measure_with_all_gauges(setup: Setup, frames: Iterable[Frame]) -> dict[str, SensorStatus]:
+    """Return the sensors' figures from a temporary ledger in which none is virtual."""
     sensors = tuple(sensor.model_copy(update={"virtual": False}) for sensor in setup.config.sensors)
     measuring = Setup(setup.config.model_copy(update={"sensors": sensors}))
     with writing(None) as db:

@@ -1,4 +1,4 @@
-"""`shm doctor`."""
+"""`shm doctor`: check an installation."""
 
 from collections.abc import Callable
 from typing import TypedDict, Unpack
@@ -7,7 +7,7 @@ from ingest.errors import IngestError
 from shm.checkup import local, servers
 from shm.checkup.check_result import CheckResult, Level
 from shm.checkup.clock import check_clock
-from shm.checkup.stream import Channel, Stream
+from shm.checkup.stream import Channel, StreamCheck
 from shm.config.options import BridgeOptions
 from shm.config.resolve import DEFAULT_CONFIG, resolve
 from shm.config.setup import Setup
@@ -41,44 +41,44 @@ def doctor(seconds: float = 5.0, **options: Unpack[BridgeOptions]) -> DoctorResu
         raise ShmError(f"--seconds: it must be from 0 to {_LONGEST_S:,}.")
     try:
         setup = resolve(options)
-        if not (options.get("config") or DEFAULT_CONFIG.exists() or local.is_stored(setup)):
+        if not (options.get("config") or DEFAULT_CONFIG.exists() or local.has_ledger(setup)):
             raise ShmError(f"No {DEFAULT_CONFIG} is here. Pass --config, or run `shm init`.")
     except ShmError as error:
-        return _report(None, {"config": CheckResult(Level.FAILED, str(error))}, None)
+        return _doctor_result(None, {"config": CheckResult(Level.FAILED, str(error))}, None)
 
-    stream = Stream(setup.config)
-    findings = {
-        "config": _tried(local.check_config, setup),
-        "state": _tried(local.check_state, setup),
-        "disk": _tried(local.check_disk, setup),
-        "model": _tried(local.check_model, setup),
+    stream = StreamCheck(setup.config)
+    results = {
+        "config": _run_check(local.check_config, setup),
+        "state": _run_check(local.check_state, setup),
+        "disk": _run_check(local.check_disk, setup),
+        "model": _run_check(local.check_model, setup),
     }
-    findings["influx"], influx_lead_s = servers.check_influx(setup)
-    findings["broker"] = _tried(lambda each: servers.check_broker(each, stream, seconds), setup)
-    listened = findings["broker"].result is Level.OK and seconds > 0
-    unheard = CheckResult(Level.SKIPPED, "We did not listen.")
-    findings["stream"] = stream.finding(seconds) if listened else unheard
-    findings["clock"] = check_clock(setup, stream.lead_s, influx_lead_s)
-    return _report(setup.config.bridge.id, findings, stream if listened else None)
+    results["influx"], influx_lead_s = servers.check_influx(setup)
+    results["broker"] = _run_check(lambda each: servers.check_broker(each, stream, seconds), setup)
+    listened = results["broker"].level is Level.OK and seconds > 0
+    skipped = CheckResult(Level.SKIPPED, "We did not listen.")
+    results["stream"] = stream.result(seconds) if listened else skipped
+    results["clock"] = check_clock(setup, stream.lead_s, influx_lead_s)
+    return _doctor_result(setup.config.bridge.id, results, stream if listened else None)
 
 
-def _tried(check: Callable[[Setup], CheckResult], setup: Setup) -> CheckResult:
-    """One fault must not hide the next."""
+def _run_check(check: Callable[[Setup], CheckResult], setup: Setup) -> CheckResult:
+    """Run a check, and turn its error into a failure, so that one fault does not hide the next."""
     try:
         return check(setup)
     except (ShmError, IngestError, OSError) as error:
         return CheckResult(Level.FAILED, str(error))
 
 
-def _report(
-    bridge: str | None, findings: dict[str, CheckResult], stream: Stream | None
+def _doctor_result(
+    bridge: str | None, results: dict[str, CheckResult], stream: StreamCheck | None
 ) -> DoctorResult:
     return {
         "bridge": bridge,
-        "ok": all(finding.result is not Level.FAILED for finding in findings.values()),
+        "ok": all(each.level is not Level.FAILED for each in results.values()),
         "checks": [
-            {"name": name, "result": str(each.result), "message": " ".join(each.message.split())}
-            for name, each in findings.items()
+            {"name": name, "result": str(each.level), "message": " ".join(each.message.split())}
+            for name, each in results.items()
         ],
         "channels": list(stream.channels.values()) if stream else None,
         "sensors_without_data": stream.sensors_without_data if stream else None,

@@ -1,4 +1,4 @@
-"""`shm export passages`."""
+"""`shm export passages`: the stored passages as rows."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -39,7 +39,7 @@ COLUMNS = tuple(PassageRow.__annotations__)
 
 
 def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[PassageRow]:
-    """A row for each passage and each sensor that saw it, or was estimated for it."""
+    """Yield a row for each passage and each sensor that saw it, or was estimated for it."""
     setup = resolve(options)
     with reading(setup.state) as db:
         require_matching_state(db, setup)

@@ -1,4 +1,4 @@
-"""`shm init`."""
+"""`shm init`: write a config to start from."""
 
 import json
 import re
@@ -56,7 +56,7 @@ def init(
 
 
 def config_text(sensors: Iterable[dict[str, Any]] = (), **values: Any) -> str:
-    """The commented config, with these keys filled in where they are not None."""
+    """Return the commented config, with these keys filled in where they are not None."""
     tables = [
         "[[sensors]]\n" + "".join(_setting(*pair) + "\n" for pair in s.items()) for s in sensors
     ]
@@ -73,6 +73,7 @@ def config_text(sensors: Iterable[dict[str, Any]] = (), **values: Any) -> str:
 def write_new(
     path: Path, text: str, force: bool, fix: str = "Remove it, or choose another place."
 ) -> None:
+    """Write a file that must not exist, unless `force`. `fix` is the advice if it does."""
     if path.exists() and not force:
         raise ShmError(f"{path}: it is already there. {fix}")
     try:
@@ -84,5 +85,5 @@ def write_new(
 
 def _setting(key: str, value: Any) -> str:
     # JSON's strings and truth values are TOML's too.
-    plain = isinstance(value, str | bool)
-    return f"{key} = {json.dumps(value, ensure_ascii=False) if plain else value}"
+    as_json = isinstance(value, str | bool)
+    return f"{key} = {json.dumps(value, ensure_ascii=False) if as_json else value}"

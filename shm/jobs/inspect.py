@@ -1,4 +1,4 @@
-"""`shm inspect`."""
+"""`shm inspect`: show how a data file is understood."""
 
 import math
 from pathlib import Path
@@ -87,24 +87,24 @@ def inspect(path: PathLike, **options: Unpack[FileOptions]) -> InspectResult:
 
     A file that can be read but not analysed has the reason as its `problem`.
     """
-    to_read = read_options(resolve(options, needs_state=False).config, options)
+    reading_options = read_options(resolve(options, needs_state=False).config, options)
     file = _only_file(Path(path))
-    check_options(file, to_read)
-    sheets = open_sheets(file, to_read)
-    problem, notes = _verdict(file, sheets, to_read)
+    check_options(file, reading_options)
+    sheets = open_sheets(file, reading_options)
+    problem, notes = _try_reading(file, sheets, reading_options)
     tables: list[InspectedTable] = []
     timings, columns = [], []
     for index, sheet in enumerate(sheets):
-        sensors = {} if problem else _sensors(file, sheet, to_read)
-        found = read_column_stats(sheet, to_read, list(sensors))
-        notes += found.warnings if problem else []
+        sensors = {} if problem else _sensors(file, sheet, reading_options)
+        stats = read_column_stats(sheet, reading_options, list(sensors))
+        notes += stats.warnings if problem else []
         name = sheet.place.removeprefix(str(file)).lstrip(", ") or None
-        timings.append(_timing(found))
+        timings.append(_timing(stats))
         tables.append({"name": name, "used": bool(sensors), **timings[index]})
         columns += [
-            _column(sheet, index, header, found, sensors.get(header.index), bool(sensors))
+            _column(sheet, index, header, stats, sensors.get(header.index), bool(sensors))
             for header in sheet.headers
-            if header.label or header.index in found.ranges
+            if header.label or header.index in stats.ranges
         ]
     main = tables.index(max(tables, key=lambda table: (table["used"], table["samples"])))
     facts = sheets[main].facts
@@ -132,8 +132,10 @@ def _only_file(path: Path) -> Path:
     return files[0]
 
 
-def _verdict(file: Path, sheets: list[Sheet], options: ReadOptions) -> tuple[str | None, list[str]]:
-    """What `shm analyze` would stop at, or else what it would warn of."""
+def _try_reading(
+    file: Path, sheets: list[Sheet], options: ReadOptions
+) -> tuple[str | None, list[str]]:
+    """Read the file as `shm analyze` would, and return the error that stops it, and the notes."""
     try:
         recording = recording_of(file, sheets, options)
         if not recording.channels:
@@ -146,30 +148,31 @@ def _verdict(file: Path, sheets: list[Sheet], options: ReadOptions) -> tuple[str
 
 
 def _sensors(file: Path, sheet: Sheet, options: ReadOptions) -> dict[int, StrainColumn]:
+    """Return the sheet's sensors by the index of their column."""
     try:
         return {each.header.index: each for each in SheetRecording(file, sheet, options).sensors}
-    except IngestError:  # One sheet of several, which the verdict has a note on.
+    except IngestError:  # One sheet of several, on which `_try_reading` gives a note.
         return {}
 
 
-def _timing(found: ColumnStats) -> Timing:
-    first_ns, last_ns = found.span_ns or (0, 0)
-    dated = found.start_ns is not None and found.span_ns is not None
+def _timing(stats: ColumnStats) -> Timing:
+    first_ns, last_ns = stats.span_ns or (0, 0)
+    dated = stats.start_ns is not None and stats.span_ns is not None
     return {
         "start": iso(first_ns) if dated else None,
         "end": iso(last_ns) if dated else None,
-        "rate_hz": found.rate_hz,
-        "samples": found.rows,
-        "duration_s": (last_ns - first_ns) / NS_PER_S if found.span_ns else None,
-        "gap_count": found.gap_count,
-        "gap_s": found.lost_s,
+        "rate_hz": stats.rate_hz,
+        "samples": stats.rows,
+        "duration_s": (last_ns - first_ns) / NS_PER_S if stats.span_ns else None,
+        "gap_count": stats.gap_count,
+        "gap_s": stats.lost_s,
         "gaps": [
             {
                 "after": iso(time_ns) if dated else None,
                 "after_s": (time_ns - first_ns) / NS_PER_S,
                 "seconds": seconds,
             }
-            for time_ns, seconds in found.gaps
+            for time_ns, seconds in stats.gaps
         ],
     }
 
@@ -178,20 +181,22 @@ def _column(
     sheet: Sheet,
     sheet_index: int,
     header: ColumnHeader,
-    found: ColumnStats,
+    stats: ColumnStats,
     sensor: StrainColumn | None,
     sheet_used: bool,
 ) -> InspectedColumn:
     name, unit, reason = describe(sheet, header, sheet_used)
-    seen = found.ranges.get(header.index)
-    lowest, highest = (seen.lowest, seen.highest) if seen else (math.nan, math.nan)
+    value_range = stats.ranges.get(header.index)
+    lowest, highest = (
+        (value_range.lowest, value_range.highest) if value_range else (math.nan, math.nan)
+    )
     return {
         "name": sensor.name if sensor else name or header.title,
         "label": header.title,
         "unit": str(sensor.unit) if sensor else unit and str(unit),
         "min": lowest if math.isfinite(lowest) else None,
         "max": highest if math.isfinite(highest) else None,
-        "missing": seen.missing if seen else None,
+        "missing": value_range.missing if value_range else None,
         "used": sensor is not None,
         "reason": None if sensor else reason,
         "table": sheet_index,

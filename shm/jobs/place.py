@@ -13,11 +13,11 @@ from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import (
     SensorFit,
     calibration_data_of,
-    cross_validated,
-    explained,
-    listed_sensors,
-    notes_on_campaign,
-    virtual_in,
+    cross_validated_fits,
+    explain_fit_errors,
+    notes_on_calibration,
+    require_sensors,
+    virtual_ids,
 )
 from shm.util.progress import progress
 
@@ -47,31 +47,35 @@ class PlaceResult(TypedDict):
 def place(
     paths: Paths = (), keep: int | None = None, seed: int = 0, **options: Unpack[FileOptions]
 ) -> PlaceResult:
-    """For each number of gauges, or only for `keep`: the best ones, and the others' errors."""
+    """Find the best gauges to keep and the others' errors, for each number or only for `keep`."""
     setup = resolve(options)
     with passages_from(paths, setup, options) as source:
-        campaign = calibration_data_of(source.each, listed_sensors(setup))
-    with explained(source.origin, virtual_in(setup)):
-        everything = campaign.fit((), "none", "weighted", sum_ue3)
-    order = [everything.gauges[gauge] for gauge in rank_gauges(everything.modes)]
+        calibration = calibration_data_of(source.passages, require_sensors(setup))
+    with explain_fit_errors(source.origin, virtual_ids(setup)):
+        full_model = calibration.fit((), "none", "weighted", sum_ue3)
+    order = [full_model.gauges[gauge] for gauge in rank_gauges(full_model.modes)]
     if not 1 <= (1 if keep is None else keep) < len(order):
         raise ShmError(
             f"{source.origin}: {len(order)} gauges worked, so --keep must be at least 1 and fewer."
         )
     counts = range(1, len(order)) if keep is None else [keep]
-    choices = [_choice(campaign, order, count, seed) for count in progress(counts, "placing")]
+    choices = [_choice(calibration, order, count, seed) for count in progress(counts, "placing")]
     return {
-        "passages": len(everything.calibration_spans_ns),
+        "passages": len(full_model.calibration_spans_ns),
         "order": order,
         "choices": choices,
-        "notes": [*_advice(choices), *notes_on_campaign(campaign, everything), *source.notes()],
+        "notes": [
+            *_advice(choices),
+            *notes_on_calibration(calibration, full_model),
+            *source.notes(),
+        ],
     }
 
 
-def _choice(campaign: CalibrationData, order: list[str], count: int, seed: int) -> GaugeChoice:
-    """As `shm calibrate` would find it, with only these gauges to classify by."""
-    model = campaign.fit(order[count:], "kmeans", "weighted", sum_ue3, seed, quick=True)
-    sensors = cross_validated(model)
+def _choice(calibration: CalibrationData, order: list[str], count: int, seed: int) -> GaugeChoice:
+    """Fit a model on the first `count` gauges alone, as `shm calibrate` would, and score it."""
+    model = calibration.fit(order[count:], "kmeans", "weighted", sum_ue3, seed, quick=True)
+    sensors = cross_validated_fits(model)
     return {
         "k": count,
         "keep": order[:count],
@@ -83,6 +87,7 @@ def _choice(campaign: CalibrationData, order: list[str], count: int, seed: int) 
 
 
 def _advice(choices: list[GaugeChoice]) -> Iterator[str]:
+    """Yield a note on the fewest gauges with which all the others are trusted."""
     enough = next((each for each in choices if each["trusted"] == len(each["sensors"])), None)
     if enough is not None:
         yield (

@@ -1,4 +1,4 @@
-"""`shm publish`."""
+"""`shm publish`: send logger files to the broker."""
 
 import math
 import threading
@@ -52,7 +52,7 @@ def publish(
     setup.broker()
     if not 0 < seconds < math.inf:
         raise ShmError(f"--seconds: {seconds:g} will not do. Give a length above 0, such as 1.")
-    topic = setup.config.topic if topic is None else _checked(topic)
+    topic = setup.config.topic if topic is None else _checked_topic(topic)
     if follow:
         from shm.jobs.publish_follow import follow_files
 
@@ -61,9 +61,9 @@ def publish(
         raise ShmError("--bookmark is only for --follow. Add that, or leave it out.")
     files = FileSet(paths, setup.config, options)
     files.require_dates("Publishing it")
-    report = publish_frames(setup, files.frames(), seconds, wait, topic, binary)
-    report["notes"] += files.notes()
-    return report
+    result = publish_frames(setup, files.frames(), seconds, wait, topic, binary)
+    result["notes"] += files.notes()
+    return result
 
 
 def publish_frames(
@@ -74,14 +74,15 @@ def publish_frames(
     topic: str | None = None,
     binary: bool = False,
 ) -> PublishResult:
+    """Send frames to the broker, and note any messages that nobody had subscribed to."""
     topic = topic or setup.config.topic
-    report: PublishResult = {"topic": topic, "samples": 0, "bytes": 0, "notes": [], "messages": 0}
+    result: PublishResult = {"topic": topic, "samples": 0, "bytes": 0, "notes": [], "messages": 0}
 
     def messages() -> Iterator[bytes]:
         for frame in frames:
-            report["samples"] += len(frame)
+            result["samples"] += len(frame)
             for message in payload.encode(frame, seconds, binary):
-                report["bytes"] += len(message)
+                result["bytes"] += len(message)
                 yield message
 
     publisher = Publisher(setup.broker(), topic, wait_s)
@@ -93,14 +94,14 @@ def publish_frames(
                 f"This config has {listed(setup.config.topics)}: add {topic} to topics under [mqtt]"
             )
             fix += ", start `shm run`"
-        report["notes"].append(
+        result["notes"].append(
             f"The broker threw away {counted(publisher.unheard, 'message')}, as nobody had "
             f"subscribed. {fix}, and publish again."
         )
-    return report | {"messages": publisher.sent}
+    return result | {"messages": publisher.sent}
 
 
-def _checked(topic: str) -> str:
+def _checked_topic(topic: str) -> str:
     usable = topic.strip() and len(topic) <= _LONGEST_TOPIC and not has_control_character(topic)
     if not usable or set(topic) & set("+#") or topic.startswith("$"):
         raise ShmError(

@@ -1,4 +1,4 @@
-"""`shm publish --follow`."""
+"""`shm publish --follow`: keep sending what a logger writes to its files."""
 
 import logging
 import math
@@ -25,7 +25,7 @@ from shm.util.text import listed
 
 log = logging.getLogger(__name__)
 
-_LOOK_EVERY_S = 1.0
+_POLL_EVERY_S = 1.0
 # The bookmark moves after each batch, so a kill has at most this many messages' rows sent again.
 _MESSAGES_A_BATCH = 60
 
@@ -40,27 +40,30 @@ def follow_files(
     bookmark: PathLike | None,
     stop: threading.Event | None,
 ) -> PublishResult:
+    """Publish the files' new rows until stopped, resuming from the bookmark."""
     named = [path.absolute() for path in as_paths(paths)]
     for path in named:
         if not os.access(path.parent, os.X_OK):
             raise ShmError(f"{path}: its folder is not there, or is closed to us. Check the path.")
     opener = partial(_open_dated, read_options(setup.config, options))
-    place = Path(bookmark) if bookmark is not None else _bookmark_for(named, topic, setup)
-    report: PublishResult = {"topic": topic, "samples": 0, "messages": 0, "bytes": 0, "notes": []}
-    with until_stopped(stop) as stopping, closing(Bookmark(place)) as marks:
-        follower = Follower(named, marks, opener, seconds * _MESSAGES_A_BATCH, setup.state)
+    bookmark_path = (
+        Path(bookmark) if bookmark is not None else _default_bookmark_path(named, topic, setup)
+    )
+    result: PublishResult = {"topic": topic, "samples": 0, "messages": 0, "bytes": 0, "notes": []}
+    with until_stopped(stop) as stopping, closing(Bookmark(bookmark_path)) as offsets:
+        follower = Follower(named, offsets, opener, seconds * _MESSAGES_A_BATCH, setup.state)
         publisher = Publisher(setup.broker(), topic, math.inf, stopping)
-        log.info("following %s, with the bookmark %s", listed(list(map(str, named))), place)
+        log.info("following %s, with the bookmark %s", listed(list(map(str, named))), bookmark_path)
         with publisher.connection(), suppress(StoppedError):
             while not stopping.is_set():
                 for frame in follower.poll(stopping.is_set):
                     messages = list(payload.encode(frame, seconds, binary))
                     publisher.send_until_subscribed(messages)
-                    report["samples"] += len(frame)
-                    report["messages"] += len(messages)
-                    report["bytes"] += sum(map(len, messages))
-                stopping.wait(max(_LOOK_EVERY_S, follower.rest_s))
-    return report | {"bookmark": str(place)}
+                    result["samples"] += len(frame)
+                    result["messages"] += len(messages)
+                    result["bytes"] += sum(map(len, messages))
+                stopping.wait(max(_POLL_EVERY_S, follower.rest_s))
+    return result | {"bookmark": str(bookmark_path)}
 
 
 def _open_dated(options: ReadOptions, path: Path) -> Recording:
@@ -72,7 +75,7 @@ def _open_dated(options: ReadOptions, path: Path) -> Recording:
     return recording
 
 
-def _bookmark_for(paths: list[Path], topic: str, setup: Setup) -> Path:
-    """One of its own for each command, so that several can run side by side."""
+def _default_bookmark_path(paths: list[Path], topic: str, setup: Setup) -> Path:
+    """Name a bookmark for these paths and this topic, so that several can run side by side."""
     command = b"\0".join([topic.encode(), *sorted(os.fsencode(path.resolve()) for path in paths)])
     return (setup.state or DEFAULT_STATE) / f"follow-{digest(command)[:12]}.sqlite"

@@ -1,4 +1,4 @@
-"""`shm report`."""
+"""`shm report`: write the report."""
 
 from collections.abc import Sequence
 from typing import Unpack

@@ -1,4 +1,4 @@
-"""`shm run`, for one bridge or a fleet."""
+"""`shm run`: the live service, for one bridge or a fleet."""
 
 import logging
 import threading
@@ -29,7 +29,7 @@ def run(
     shard: str | None = None,
     **options: Unpack[BridgeOptions],
 ) -> None:
-    """The live service, until `stop` is set; without one, until SIGTERM or Ctrl-C.
+    """Run the live service until `stop` is set; without one, until SIGTERM or Ctrl-C.
 
     `configs` are files or folders of them. In a fleet, one bridge's fault stops no other.
     """
@@ -37,8 +37,8 @@ def run(
     unusable, usable = [s for s in fleet if s.fault], [s for s in fleet if not s.fault]
     for setup in unusable:
         log.error("left out until the next start: %s", setup.fault)
-    own = usable if shard is None else share_of(usable, shard)
-    bridges = [_Bridge(setup, in_fleet=len(fleet) > 1) for setup in own]
+    assigned = usable if shard is None else share_of(usable, shard)
+    bridges = [_BridgeRunner(setup, in_fleet=len(fleet) > 1) for setup in assigned]
     with until_stopped(stop) as stopping:
         if len(fleet) == 1 and bridges:
             bridges[0].serve(stopping, lambda: _dashboards(bridges))
@@ -52,7 +52,9 @@ def subscriber_for(setup: Setup) -> Subscriber:
     return Subscriber(setup.broker(), setup.config.topics, setup.config.client_id)
 
 
-class _Bridge:
+class _BridgeRunner:
+    """Runs one bridge's service, and reports its health also while it is down."""
+
     def __init__(self, setup: Setup, in_fleet: bool) -> None:
         self.setup, self.id, self._in_fleet = setup, setup.config.bridge.id, in_fleet
         self._service: Service | None = None
@@ -69,10 +71,10 @@ class _Bridge:
             "troubles": [f"The service: {self._trouble}"],
         }
 
-    def serve(self, stop: threading.Event, beside: Callable[[], Any] = ExitStack) -> None:
-        """`beside` gives a context that lasts as long as the service."""
+    def serve(self, stop: threading.Event, alongside: Callable[[], Any] = ExitStack) -> None:
+        """Run the service until `stop` is set, within the context that `alongside` returns."""
         subscriber = subscriber_for(self.setup)
-        with open_service(self.setup, low_memory=self._in_fleet) as self._service, beside():
+        with open_service(self.setup, low_memory=self._in_fleet) as self._service, alongside():
             log.info("monitoring %s, with its state in %s", self.id, self.setup.state)
             try:
                 self._service.serve(subscriber, stop)
@@ -80,22 +82,25 @@ class _Bridge:
                 subscriber.close()
 
     def serve_with_restarts(self, stop: threading.Event) -> None:
+        """Run the service until `stop` is set, and restart it with a back-off after any error."""
         backoff = Backoff(_FIRST_RETRY_S, _LONGEST_RETRY_S)
         while not stop.is_set():
             try:
                 self.serve(stop)
             except Exception as error:
-                explained = isinstance(error, ShmError | IngestError)
-                trouble = " ".join(str(error).split()) if explained else repr(error)
+                expected = isinstance(error, ShmError | IngestError)
+                trouble = " ".join(str(error).split()) if expected else repr(error)
                 if trouble != self._trouble:
-                    said = "%s has stopped, and will be tried again: %s"
-                    log.error(said, self.id, trouble, exc_info=not explained)
+                    message = "%s has stopped, and will be tried again: %s"
+                    log.error(message, self.id, trouble, exc_info=not expected)
                 self._service, self._trouble = None, trouble
                 stop.wait(backoff.fail())
 
 
-def _serve_fleet(bridges: list[_Bridge], unusable: list[Setup], stop: threading.Event) -> None:
-    _allow_many_files()
+def _serve_fleet(
+    bridges: list[_BridgeRunner], unusable: list[Setup], stop: threading.Event
+) -> None:
+    _raise_open_file_limit()
     threads = [
         threading.Thread(target=b.serve_with_restarts, args=(stop,), name=b.id) for b in bridges
     ]
@@ -113,9 +118,12 @@ def _serve_fleet(bridges: list[_Bridge], unusable: list[Setup], stop: threading.
 
 @contextmanager
 def _dashboards(
-    bridges: list[_Bridge], unusable: Sequence[Setup] = (), essential: bool = True
+    bridges: list[_BridgeRunner], unusable: Sequence[Setup] = (), essential: bool = True
 ) -> Iterator[None]:
-    """One server for each address, with the bridges that name it."""
+    """Serve one dashboard for each address, with the bridges that name it.
+
+    One that cannot start is only logged, unless it is `essential`.
+    """
     by_address: dict[str, list[Setup]] = {}
     for bridge in bridges:
         if (web := bridge.setup.config.web) is not None:
@@ -138,8 +146,8 @@ def _dashboards(
         yield
 
 
-def _allow_many_files() -> None:
-    """Each bridge holds about ten open, and the usual limit is 1,024."""
+def _raise_open_file_limit() -> None:
+    """Raise the limit on open files: it is usually 1,024, and each bridge holds about ten."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 

@@ -1,4 +1,4 @@
-"""`shm serve`."""
+"""`shm serve`: the dashboard on its own."""
 
 import logging
 import threading
@@ -21,7 +21,7 @@ def serve(
     stop: threading.Event | None = None,
     **options: Unpack[BridgeOptions],
 ) -> None:
-    """The dashboard, until `stop` is set; without one, until SIGTERM or Ctrl-C.
+    """Serve the dashboard until `stop` is set; without one, until SIGTERM or Ctrl-C.
 
     `configs` are several bridges' config files, or folders of them.
     """

@@ -1,4 +1,4 @@
-"""`shm simulate`."""
+"""`shm simulate`: write or publish a simulated bridge's strain."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -74,29 +74,30 @@ def simulate(
     )
     if write_config is not None:
         write_new(Path(write_config), simulated_config(simulation), force=False)
-    report: SimulateResult = {"simulated": True, "trains": trains, "samples": 0, "notes": []}
+    result: SimulateResult = {"simulated": True, "trains": trains, "samples": 0, "notes": []}
     with ExitStack() as stack:
         files = [
             None if path is None else stack.enter_context(open_output(path))
             for path in (out, truth)
         ]
-        frames = _written(progress(simulation.records(), "simulating"), *files)
+        frames = _write_through(progress(simulation.records(), "simulating"), *files)
         if publish:
             from shm.jobs.publish import publish_frames
 
             sent = publish_frames(resolve({"config": config}, needs_state=False), frames)
             return {
-                **report,
+                **result,
                 "samples": sent["samples"],
                 "notes": sent["notes"],
                 "topic": sent["topic"],
                 "bytes": sent["bytes"],
                 "messages": sent["messages"],
             }
-        return report | {"samples": sum(map(len, frames))}
+        return result | {"samples": sum(map(len, frames))}
 
 
 def simulated_config(simulation: Simulation, **more: Any) -> str:
+    """Return the text of the simulated bridge's config, with `more` keys filled in."""
     sensors = [
         {"id": name, "track": track, "stress_factor": STRESS_FACTOR}
         | ({"virtual": True} if name in HIDDEN else {})
@@ -112,9 +113,10 @@ def simulated_config(simulation: Simulation, **more: Any) -> str:
     )
 
 
-def _written(
+def _write_through(
     records: Iterable[Record], out: TextIO | None, truth: TextIO | None
 ) -> Iterator[Frame]:
+    """Yield each record's frame, after appending it and its true strain to the files given."""
     for index, record in enumerate(records):
         true = replace(record.frame, channels=GAUGES, strain_ue=record.true_ue)
         for file, frame in ((out, record.frame), (truth, true)):

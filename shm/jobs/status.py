@@ -1,4 +1,4 @@
-"""`shm status`."""
+"""`shm status`: read a bridge's status."""
 
 from typing import Unpack
 
@@ -10,7 +10,7 @@ from shm.store.database import reading
 
 
 def status(**options: Unpack[BridgeOptions]) -> BridgeStatus:
-    """Where the bridge stands. It only reads, so it works while the service runs."""
+    """Return the bridge's status. It only reads, so it works while the service runs."""
     setup = resolve(options)
     with reading(setup.state) as db:
         return status_of(db, setup)

@@ -1,4 +1,4 @@
-"""`shm sync`."""
+"""`shm sync`: rebuild InfluxDB from the ledger."""
 
 from contextlib import closing, suppress
 from typing import TypedDict, Unpack

@@ -1,4 +1,4 @@
-"""`shm validate`."""
+"""`shm validate`: compare the virtual sensors with their gauges."""
 
 from collections.abc import Iterable
 from typing import TypedDict, Unpack, get_args
@@ -15,7 +15,7 @@ from shm.config.resolve import resolve
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
-from shm.pipeline.calibration import calibration_data_of, explained, virtual_in
+from shm.pipeline.calibration import calibration_data_of, explain_fit_errors, virtual_ids
 from shm.pipeline.validation import MethodValidation, SensorValidation, VirtualSensorValidation
 from shm.results.bridge_status import status_of
 from shm.store import models
@@ -50,58 +50,64 @@ def validate(
     `campaign`, or else on the passages that the model keeps.
     """
     setup = resolve(options)
-    virtual = virtual_in(setup)
+    virtual = virtual_ids(setup)
     name = models.newest_name(setup.state)
     if not virtual:
         raise ShmError("no sensor is virtual. Set virtual = true on those to be estimated.")
     if name is None or setup.state is None:
         raise ShmError(f"{setup.state}: there is no model. Run `shm calibrate` first.")
     model = models.load(setup.state, name)
-    comparison, rivals, notes = VirtualSensorValidation(setup, model), [], []
+    validation, alternatives, notes = VirtualSensorValidation(setup, model), [], []
     if compare or campaign:
-        learned = _campaign(model, setup, campaign, options)
-        with explained("--campaign", virtual):
-            rivals = [
+        calibration = _calibration_data(model, setup, campaign, options)
+        with explain_fit_errors("--campaign", virtual):
+            alternatives = [
                 VirtualSensorValidation(
-                    setup, learned.fit(virtual, classifier, estimator, sum_ue3, seed)
+                    setup, calibration.fit(virtual, classifier, estimator, sum_ue3, seed)
                 )
                 for classifier in get_args(ClassifierName)
                 for estimator in get_args(EstimatorName)
             ]
-        notes.append(f"Each method was calibrated on the same {counted(len(learned), 'passage')}.")
+        notes.append(
+            f"Each method was calibrated on the same {counted(len(calibration), 'passage')}."
+        )
     with passages_from(paths, setup, options) as source:
-        for passage in source.each:
-            for each in (comparison, *rivals):
+        for passage in source.passages:
+            for each in (validation, *alternatives):
                 each.add(passage)
-    if not comparison.passages:
+    if not validation.passages:
         raise ShmError(
             f"{source.origin}: no passage has both an estimate and a working gauge at any of "
             f"{listed(virtual)}.\nValidation needs trains recorded while they were in place."
         )
     trains_per_day = _trains_per_day(setup)
-    report = comparison.report(trains_per_day)
+    figures = validation.report(trains_per_day)
     others: _OtherMethods = {}
-    if rivals:
-        others["comparison"] = [rival.report(trains_per_day) for rival in rivals]
-    seen = max(each.seen for each in (comparison, *rivals))
-    notes = [*_notes(comparison.passages, seen, report["sensors"]), *notes, *source.notes()]
-    return {"model": name, "passages": comparison.passages, **report, **others, "notes": notes}
+    if alternatives:
+        others["comparison"] = [each.report(trains_per_day) for each in alternatives]
+    seen = max(each.seen_in_calibration for each in (validation, *alternatives))
+    notes = [*_notes(validation.passages, seen, figures["sensors"]), *notes, *source.notes()]
+    return {"model": name, "passages": validation.passages, **figures, **others, "notes": notes}
 
 
-def _campaign(model: Model, setup: Setup, paths: Paths, options: FileOptions) -> CalibrationData:
+def _calibration_data(
+    model: Model, setup: Setup, paths: Paths, options: FileOptions
+) -> CalibrationData:
+    """Collect the passages of these files, or with none, the model's validation passages."""
     if paths:
         with passages_from(paths, setup, options) as source:
-            return calibration_data_of(source.each, setup.config.sensors)
+            return calibration_data_of(source.passages, setup.config.sensors)
     tracks = {sensor.id: sensor.track or 0 for sensor in setup.config.sensors}
-    campaign = CalibrationData(
+    calibration = CalibrationData(
         model.gauges, np.array([tracks.get(name, 0) for name in model.gauges])
     )
-    for check in model.validation_passages:
-        campaign.add(check.strain_ue.astype(np.float64), 0, 0, one_train=check.track > 0)
-    return campaign
+    for passage in model.validation_passages:
+        calibration.add(passage.strain_ue.astype(np.float64), 0, 0, one_train=passage.track > 0)
+    return calibration
 
 
 def _trains_per_day(setup: Setup) -> float | None:
+    """Return the stated traffic, or else the highest that the ledger has measured."""
     stated = setup.config.bridge.trains_per_day
     if stated is not None or setup.state is None or not (setup.state / LEDGER).is_file():
         return stated

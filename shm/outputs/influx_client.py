@@ -24,9 +24,9 @@ from shm.outputs.influx_points import SensorPoint
 log = logging.getLogger(__name__)
 
 _TIMEOUT_MS = 5000
-_WHERE = "Check url under [influx]: its scheme, host and port."
+_CHECK_URL = "Check url under [influx]: its scheme, host and port."
 _ADVICE = {
-    **dict.fromkeys((301, 302, 307, 308, 400), _WHERE),
+    **dict.fromkeys((301, 302, 307, 308, 400), _CHECK_URL),
     401: "Check username under [influx] with SHM_INFLUX_PASSWORD, or SHM_INFLUX_TOKEN.",
     403: "The database must exist, and this login must be allowed to write to it.",
     404: "Check url, database and, on 2.x, org under [influx].",
@@ -34,7 +34,7 @@ _ADVICE = {
 
 
 class Unavailable(Exception):
-    """Nothing is wrong with the points: keep them, and try again."""
+    """The server cannot be used now. Nothing is wrong with the points: keep them, and retry."""
 
     def __init__(self, cause: str, retry_after_s: float = 0.0) -> None:
         super().__init__(cause)
@@ -42,7 +42,9 @@ class Unavailable(Exception):
 
 
 @dataclass(frozen=True)
-class Greeting:
+class ServerInfo:
+    """The server's version and time, from its answer to a ping."""
+
     version: str
     clock: datetime | None
 
@@ -52,6 +54,8 @@ class Greeting:
 
 
 class InfluxWriter:
+    """Writes and deletes one bridge's points. Any fault of the server raises `Unavailable`."""
+
     def __init__(self, settings: Influx, bridge: str) -> None:
         self._settings, self._bridge = settings, bridge
         if basic := settings.username is not None:
@@ -66,12 +70,12 @@ class InfluxWriter:
             timeout=_TIMEOUT_MS,
             ssl_ca_cert=settings.ca_file and str(settings.ca_file),
         )
-        self._greeting: Greeting | None = None
+        self._server: ServerInfo | None = None
         self.created_database = False
         """Set when the database had to be made, so that it holds none of the past."""
 
     def write(self, points: Sequence[SensorPoint]) -> list[tuple[str, str]]:
-        """Returns each line that the server refused for good, with its reason."""
+        """Write points, and return each line that the server refused for good, with its reason."""
         lines = list(map(self._line, points))
         with self._connected() as server:
             try:
@@ -83,13 +87,13 @@ class InfluxWriter:
             return self._write_lines(server, lines)
 
     def delete(self, time_ns: int) -> None:
-        """This bridge's points of one passage."""
+        """Delete this bridge's points of the passage that starts at `time_ns`."""
         with self._connected() as server:
             for measurement in ("reliability", "passage"):
                 (self._delete_1x if server.is_1x else self._delete_2x)(measurement, time_ns)
 
-    def probe(self) -> tuple[Greeting, bool]:
-        """Try the login with a write of nothing. Also says whether the database is there."""
+    def probe(self) -> tuple[ServerInfo, bool]:
+        """Try the login with an empty write. Return the server, and whether it has the database."""
         with self._connected() as server:
             try:
                 self._post(server, "")
@@ -106,12 +110,13 @@ class InfluxWriter:
         self._client.close()
 
     @contextmanager
-    def _connected(self) -> Iterator[Greeting]:
+    def _connected(self) -> Iterator[ServerInfo]:
+        """Ping the server unless it is known, and turn any failure within into `Unavailable`."""
         # After any failure another server may stand at that address.
-        greeting, self._greeting = self._greeting, None
+        server, self._server = self._server, None
         try:
-            greeting = greeting or self._greet()
-            yield greeting
+            server = server or self._ping()
+            yield server
         except ApiException as error:
             if error.status == 0:  # How the client reports a fault of TLS.
                 raise Unavailable(f"cannot connect ({describe_failure(error, 'influx')})") from None
@@ -122,9 +127,9 @@ class InfluxWriter:
             raise Unavailable(f"cannot connect ({describe_failure(error, 'influx')})") from None
         except IngestError as error:
             raise Unavailable(str(error)) from None
-        self._greeting = greeting
+        self._server = server
 
-    def _greet(self) -> Greeting:
+    def _ping(self) -> ServerInfo:
         settings = self._settings
         if settings.ca_file is not None:
             if not settings.url.lower().startswith("https"):
@@ -135,11 +140,11 @@ class InfluxWriter:
             raise Unavailable("SHM_INFLUX_TOKEN holds a line break or an accent. Copy it again.")
         headers = self._call("GET", "/ping").headers
         version = headers.get("X-Influxdb-Version", "").lstrip("v")
-        greeting = Greeting(version, _http_date(headers.get("Date")))
-        if not greeting.is_1x and settings.org is None:
+        server = ServerInfo(version, _http_date(headers.get("Date")))
+        if not server.is_1x and settings.org is None:
             needs_org = "it is not 1.x, so it needs org under [influx]."
-            raise Unavailable(needs_org if version else f"it is not InfluxDB. {_WHERE}")
-        return greeting
+            raise Unavailable(needs_org if version else f"it is not InfluxDB. {_CHECK_URL}")
+        return server
 
     def _line(self, point: SensorPoint) -> str:
         built = Point(point.measurement).tag("bridge", self._bridge).tag("sensor", point.sensor)
@@ -147,7 +152,8 @@ class InfluxWriter:
             built.field(name, value)
         return str(built.time(point.time_ns).to_line_protocol())
 
-    def _write_lines(self, server: Greeting, lines: list[str]) -> list[tuple[str, str]]:
+    def _write_lines(self, server: ServerInfo, lines: list[str]) -> list[tuple[str, str]]:
+        """Post the lines, halving a batch that is refused until the bad ones are found."""
         try:
             if lines:
                 self._post(server, "\n".join(lines))
@@ -160,7 +166,7 @@ class InfluxWriter:
         half = len(lines) // 2
         return self._write_lines(server, lines[:half]) + self._write_lines(server, lines[half:])
 
-    def _post(self, server: Greeting, body: str) -> None:
+    def _post(self, server: ServerInfo, body: str) -> None:
         database = self._settings.database
         if server.is_1x:
             answer = self._call("POST", "/write", body, db=database, precision="ns")
@@ -169,7 +175,9 @@ class InfluxWriter:
             answer = self._call("POST", "/api/v2/write", body, **place, precision="ns")
         # A proxy's login page says 200 to anything, and stores nothing.
         if answer.status != HTTPStatus.NO_CONTENT:
-            raise Unavailable(f"it answered a write with {answer.status}, and not 204. {_WHERE}")
+            raise Unavailable(
+                f"it answered a write with {answer.status}, and not 204. {_CHECK_URL}"
+            )
 
     def _create_database(self) -> None:
         self._query("CREATE DATABASE " + _quoted(self._settings.database, '"'))
@@ -188,18 +196,18 @@ class InfluxWriter:
         self._client.delete_api().delete(start, stop, predicate, self._settings.database)
 
     def _query(self, statement: str) -> None:
-        """1.x answers 200 to a statement that failed, with the error in the body."""
+        """Run a statement on 1.x, which answers a failed one with 200 and an error in the body."""
         answer = self._call("POST", "/query", db=self._settings.database, q=statement)
         try:
             failure = str(json.loads(answer.data)["results"][0].get("error", ""))
         except (ValueError, LookupError, TypeError, AttributeError):
-            raise Unavailable(f"its answer to a query is not InfluxDB's. {_WHERE}") from None
+            raise Unavailable(f"its answer to a query is not InfluxDB's. {_CHECK_URL}") from None
         # Where there is no database, there is nothing to delete.
         if failure and not failure.startswith("database not found"):
             raise Unavailable(f"it could not {statement.split()[0].lower()} ({failure[:200]}).")
 
     def _call(self, method: str, path: str, body: str = "", **query: str | None) -> Any:
-        """The client's own write_api knows no /write, which is all that 1.6 has."""
+        """Send a request directly: the client's write_api knows no /write, and 1.6 has no other."""
         answer = self._client.api_client.call_api(
             path,
             method,
@@ -231,7 +239,7 @@ def _http_date(text: str | None) -> datetime | None:
 
 
 def _wait_s(retry_after: str | None) -> float:
-    """The header gives either seconds or a date."""
+    """Return the seconds to wait by a Retry-After header, which gives seconds or a date."""
     if retry_after and retry_after.isdecimal():
         return float(retry_after)
     until = _http_date(retry_after)

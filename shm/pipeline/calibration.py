@@ -29,19 +29,21 @@ class SensorFit(TypedDict):
 
 
 def calibration_data_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) -> CalibrationData:
-    campaign = CalibrationData(
+    """Collect the passages' strain at these sensors, to fit a model on."""
+    calibration = CalibrationData(
         tuple(s.id for s in sensors), np.array([s.track or 0 for s in sensors])
     )
     virtual = np.array([sensor.virtual for sensor in sensors])
     for passage in passages:
-        strain_ue = passage.columns(campaign.gauges)
+        strain_ue = passage.columns(calibration.gauges)
         # Stored passages from after the campaign have nothing to teach about the removed gauges.
         if not virtual.any() or not np.isnan(strain_ue[0, virtual]).all():
-            campaign.add(strain_ue, passage.start_ns, passage.end_ns, not passage.overlap)
-    return campaign
+            calibration.add(strain_ue, passage.start_ns, passage.end_ns, not passage.overlap)
+    return calibration
 
 
-def listed_sensors(setup: Setup) -> tuple[Sensor, ...]:
+def require_sensors(setup: Setup) -> tuple[Sensor, ...]:
+    """Return the config's sensors, or raise if it lists none."""
     if not setup.config.sensors:
         raise ShmError(
             "the config lists no sensors. Write one with `shm init FILE`, and set virtual = true "
@@ -50,11 +52,11 @@ def listed_sensors(setup: Setup) -> tuple[Sensor, ...]:
     return setup.config.sensors
 
 
-def virtual_in(setup: Setup) -> list[str]:
-    return [sensor.id for sensor in listed_sensors(setup) if sensor.virtual]
+def virtual_ids(setup: Setup) -> list[str]:
+    return [sensor.id for sensor in require_sensors(setup) if sensor.virtual]
 
 
-def cross_validated(model: Model) -> dict[str, SensorFit]:
+def cross_validated_fits(model: Model) -> dict[str, SensorFit]:
     return {
         name: {
             "r2": plan.fit.r2,
@@ -68,7 +70,8 @@ def cross_validated(model: Model) -> dict[str, SensorFit]:
 
 
 @contextmanager
-def explained(origin: str, virtual: Sequence[str]) -> Iterator[None]:
+def explain_fit_errors(origin: str, virtual: Sequence[str]) -> Iterator[None]:
+    """Turn an `EstimatorError` into a message that names the data and says what it lacks."""
     try:
         yield
     except EstimatorError as error:
@@ -79,15 +82,16 @@ def explained(origin: str, virtual: Sequence[str]) -> Iterator[None]:
         ) from None
 
 
-def notes_on_campaign(campaign: CalibrationData, model: Model) -> Iterator[str]:
-    if left_out := [n for n in campaign.gauges if n not in model.gauges]:
+def notes_on_calibration(calibration: CalibrationData, model: Model) -> Iterator[str]:
+    """Yield a note on each gauge, track or passage that the model could not learn from."""
+    if left_out := [n for n in calibration.gauges if n not in model.gauges]:
         yield f"Left out of the model, as too often faulty or absent: {listed(left_out)}."
-    if unseen := sorted(set(campaign.tracks.tolist()) - {0, *model.modes.tracks_seen}):
+    if unseen := sorted(set(calibration.tracks.tolist()) - {0, *model.modes.tracks_seen}):
         yield (
             f"No train ran alone on track {listed(list(map(str, unseen)))}, so estimates for its "
             "trains will not be trusted. Calibrate on both tracks' traffic."
         )
-    if skipped := len(campaign) - len(model.calibration_spans_ns):
+    if skipped := len(calibration) - len(model.calibration_spans_ns):
         yield f"{counted(skipped, 'passage')} not used, as a gauge of the model was faulty."
     if (used := len(model.calibration_spans_ns)) < ENOUGH_PASSAGES:
         yield (

@@ -1,4 +1,4 @@
-"""Virtual sensors beside gauges that are still there."""
+"""Comparing virtual sensors with gauges that are still in place."""
 
 from dataclasses import dataclass, field
 from typing import TypedDict
@@ -54,7 +54,7 @@ class MethodValidation(TypedDict):
 
 
 @dataclass
-class _Pairs:
+class _PairedPassages:
     """One virtual sensor's measured and estimated passages."""
 
     strain: Agreement = field(default_factory=Agreement)
@@ -65,30 +65,35 @@ class _Pairs:
 
 
 class VirtualSensorValidation:
+    """Compares one model's estimates with the measured strain, over the passages it is given."""
+
     def __init__(self, setup: Setup, model: Model) -> None:
         self._setup, self._model = setup, model
-        self._pairs = {sensor: _Pairs() for sensor in setup.config.sensors if sensor.virtual}
+        self._pairs = {
+            sensor: _PairedPassages() for sensor in setup.config.sensors if sensor.virtual
+        }
         self._suspicion: dict[str, int] = {}
-        self.passages = self.seen = self._last_ns = 0
+        self.passages = self.seen_in_calibration = self._last_ns = 0
 
     def add(self, passage: Passage) -> None:
+        """Estimate a passage, and pair it with each virtual sensor's gauge that worked in it."""
         setup, calibration_spans_ns = self._setup, self._model.calibration_spans_ns
         sensing = classify_and_estimate(passage, setup.config.sensors, self._model, self._suspicion)
         estimates, self._suspicion = sensing.estimates, sensing.suspicion
-        there = [
+        comparable = [
             s for s in self._pairs if s.id in estimates and passage.health_of(s.id) is Health.OK
         ]
-        if not there:
+        if not comparable:
             return
         self.passages += 1
-        self.seen += bool(
+        self.seen_in_calibration += bool(
             (
                 (calibration_spans_ns[:, 0] < passage.end_ns)
                 & (calibration_spans_ns[:, 1] > passage.start_ns)
             ).any()
         )
         self._last_ns = max(self._last_ns, passage.end_ns)
-        for sensor in there:
+        for sensor in comparable:
             pairs, estimate, properties = (
                 self._pairs[sensor],
                 estimates[sensor.id],
@@ -104,6 +109,7 @@ class VirtualSensorValidation:
             pairs.trusted.append(estimate.trusted)
 
     def report(self, trains_per_day: float | None) -> MethodValidation:
+        """Return the figures so far. Those on β need the traffic and the bridge's age."""
         age_years = self._setup.basis.age_years(self._last_ns)
         return {
             "classifier": self._model.classifier.name,
@@ -118,19 +124,28 @@ class VirtualSensorValidation:
         }
 
     def _beta_figures(
-        self, sensor: Sensor, pairs: _Pairs, age_years: float | None, trains_per_day: float | None
+        self,
+        sensor: Sensor,
+        pairs: _PairedPassages,
+        age_years: float | None,
+        trains_per_day: float | None,
     ) -> _BetaFigures:
-        """Eq. 10–12 of Akintunde et al., over each year of the bridge's life to the horizon."""
+        """Compare both indices over each year of the bridge's life, to the horizon.
+
+        The measures are Eq. 10–12 of Akintunde et al.
+        """
         published, miner = Agreement(), Agreement()
         if pairs.measured and age_years is not None and trains_per_day is not None:
             config, resistance = self._setup.config, self._setup.resistance(sensor)
             ahead = np.arange(1, config.reliability.horizon_years + 1) - age_years
             curves = []
-            for loads, error in (
+            for passages, error in (
                 (pairs.measured, 0),
                 (pairs.estimated, np.mean(pairs.load_errors)),
             ):
-                cycles, damages = np.array([(load.cycles, load.damage) for load in loads]).T
+                cycles, damages = np.array(
+                    [(passage.cycles, passage.damage) for passage in passages]
+                ).T
                 load_model = LoadModel.of(cycles, damages, resistance, float(error))
                 growth = config.bridge.traffic_growth
                 forecast = BetaForecast(load_model, age_years, trains_per_day * YEAR_DAYS, growth)
@@ -149,18 +164,22 @@ class VirtualSensorValidation:
         }
 
 
-def _strain_figures(pairs: _Pairs) -> _StrainFigures:
+def _strain_figures(pairs: _PairedPassages) -> _StrainFigures:
     def ratio(name: str) -> float | None:
-        measured = sum(getattr(load, name) for load in pairs.measured)
-        return sum(getattr(load, name) for load in pairs.estimated) / measured if measured else None
+        measured = sum(getattr(passage, name) for passage in pairs.measured)
+        return (
+            sum(getattr(passage, name) for passage in pairs.estimated) / measured
+            if measured
+            else None
+        )
 
     damage_ratio, r2 = ratio("sum_s3"), pairs.strain.r2
     load_ratio = None if damage_ratio is None else damage_ratio ** (1 / 3)
-    borne_out = (r2 or 0) >= TRUSTED_R2 and abs((load_ratio or 0) - 1) <= TRUSTED_LOAD_ERROR
+    accurate = (r2 or 0) >= TRUSTED_R2 and abs((load_ratio or 0) - 1) <= TRUSTED_LOAD_ERROR
     return {
         "passages": len(pairs.measured),
         "r2": r2,
         "load_ratio": load_ratio,
         "cycle_ratio": ratio("cycles"),
-        "trusted": bool(borne_out and np.mean(pairs.trusted) >= 0.95),
+        "trusted": bool(accurate and np.mean(pairs.trusted) >= 0.95),
     }

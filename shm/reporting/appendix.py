@@ -17,7 +17,10 @@ _MOST_OUTAGES = 5
 
 
 def inputs(db: Database, setup: Setup) -> dict[str, Any]:
-    """Only the tables that bear on the figures: the others hold addresses, and some are secret."""
+    """Return the settings that bear on the figures.
+
+    The config's other tables hold addresses, and some of those are secret.
+    """
     config, sensors = setup.config, sensors_of(db, setup.config)
     return {
         "bridge": config.bridge,
@@ -29,6 +32,7 @@ def inputs(db: Database, setup: Setup) -> dict[str, Any]:
 
 
 def coverage(db: Database, setup: Setup) -> dict[str, Any] | None:
+    """Return the span of the data, the share observed and the longest outages; None if no data."""
     received = Intervals(db, "received")
     first_ns, last_ns = received.first_ns(), received.last_ns()
     if first_ns is None or last_ns is None:
@@ -53,7 +57,7 @@ def coverage(db: Database, setup: Setup) -> dict[str, Any] | None:
 
 
 def workings(db: Database, setup: Setup) -> dict[str, dict[str, Any]]:
-    """Each sensor's terms in the equations of the two indices."""
+    """Return each sensor's terms in the equations of the two indices."""
     found = current_assessments(db, setup, sensors_of(db, setup.config))
     return {name: _terms(each.assessment) for name, each in found.items()}
 

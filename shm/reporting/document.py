@@ -14,7 +14,7 @@ from shm.config.options import PathLike
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.reporting import appendix
-from shm.reporting.plots import picture
+from shm.reporting.plots import svg_data_url
 from shm.results import charts
 from shm.results.bridge_status import status_of
 from shm.results.documents import SensorStatus, Verdict
@@ -47,8 +47,8 @@ class ReportResult(TypedDict):
     notes: list[str]
 
 
-def checked_name(out: PathLike) -> PathLike:
-    """A slip of the hand must not put the report over a ledger or a config."""
+def checked_report_path(out: PathLike) -> PathLike:
+    """Return `out` if it names an HTML file, so that a typo cannot overwrite a ledger or config."""
     if Path(out).suffix.lower() not in (".html", ".htm"):
         raise ShmError(f"{out}: the report is HTML. Give --out a name that ends in .html.")
     return out
@@ -57,14 +57,14 @@ def checked_name(out: PathLike) -> PathLike:
 def write_report(
     setup: Setup, out: PathLike, sensors: Sequence[str] = (), preface: str | None = None
 ) -> ReportResult:
-    """`preface` is printed above the verdict."""
-    checked_name(out)
+    """Write the report to `out`, with `preface` above the verdict."""
+    checked_report_path(out)
     with reading(setup.state) as db:
         status = status_of(db, setup)
-        names = _charted(status["sensors"], sensors)
-        parts = _parts(db, setup, names)
+        names = _sensors_to_chart(status["sensors"], sensors)
+        values = _template_values(db, setup, names)
     page = environment("shm.reporting").get_template("report.html")
-    text = page.render(parts, d=status, preface=preface, picture=picture)
+    text = page.render(values, d=status, preface=preface, svg_data_url=svg_data_url)
     try:
         with open_output(out) as file:
             file.write(text)
@@ -80,7 +80,7 @@ def write_report(
     }
 
 
-def _charted(sensors: Mapping[str, SensorStatus], asked: Sequence[str]) -> list[str]:
+def _sensors_to_chart(sensors: Mapping[str, SensorStatus], asked: Sequence[str]) -> list[str]:
     names = worst_first(sensors)
     if unknown := [name for name in asked if name not in (*names, "all")]:
         raise ShmError(
@@ -91,7 +91,7 @@ def _charted(sensors: Mapping[str, SensorStatus], asked: Sequence[str]) -> list[
     return [name for name in names if sensors[name]["passages"]][:_CHARTED]
 
 
-def _parts(db: Database, setup: Setup, names: Sequence[str]) -> Mapping[str, Any]:
+def _template_values(db: Database, setup: Setup, names: Sequence[str]) -> Mapping[str, Any]:
     views = [sensor_view(db, setup, name) for name in progress(names, "charting")]
     virtual = estimates(db, setup, None)
     return {

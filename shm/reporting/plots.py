@@ -28,8 +28,8 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def picture(chart: Chart) -> str:
-    """An SVG as a data URL."""
+def svg_data_url(chart: Chart) -> str:
+    """Draw a chart as an SVG, and return it as a data URL."""
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(3.5, 1.95))
         # Fixed margins keep the charts of a page in line, and halve the time to draw them.
@@ -40,10 +40,10 @@ def picture(chart: Chart) -> str:
             _draw_groups(axes, chart)
         else:
             for series in chart.series:
-                _draw(axes, _numbers(series.x, chart), series)
-        _scale(axes, chart)
+                _draw(axes, _x_values(series.x, chart), series)
+        _set_scales(axes, chart)
         for band in chart.bands:
-            start, end = _numbers([band.start, band.end], chart)
+            start, end = _x_values([band.start, band.end], chart)
             axes.axvspan(start, end, color="#7a5c00", alpha=0.08, linewidth=0)
             if band.named:
                 place, backing = axes.get_xaxis_transform(), {"color": "white", "pad": 1}
@@ -58,7 +58,7 @@ def picture(chart: Chart) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
 
 
-def _numbers(values: Any, chart: Chart) -> FloatArray:
+def _x_values(values: Any, chart: Chart) -> FloatArray:
     if chart.x_scale == "date":
         times = np.array([value.removesuffix("Z") for value in values], dtype="M8[ms]")
         values = date2num(times)  # type: ignore[no-untyped-call]
@@ -67,17 +67,17 @@ def _numbers(values: Any, chart: Chart) -> FloatArray:
 
 def _draw(axes: Axes, x: FloatArray, series: Series) -> None:
     y = np.array(series.y, dtype=np.float64)
-    looks: dict[str, Any] = {"color": series.colour, "label": series.name}
+    style: dict[str, Any] = {"color": series.colour, "label": series.name}
     if series.kind == "bars":
-        axes.bar(x, np.nan_to_num(y), 0.92 * (np.diff(x).min() if len(x) > 1 else 1), **looks)
+        axes.bar(x, np.nan_to_num(y), 0.92 * (np.diff(x).min() if len(x) > 1 else 1), **style)
     elif series.kind == "dots":
-        axes.plot(x, y, ".", markersize=2 if len(x) > 500 else 4, **looks)
+        axes.plot(x, y, ".", markersize=2 if len(x) > 500 else 4, **style)
     else:
         # A point with no neighbour makes no line.
         absent = np.isnan(np.r_[np.nan, y, np.nan])
         alone = absent[:-2] & absent[2:] & ~absent[1:-1]
-        looks |= {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
-        axes.plot(x, y, _DASHES[series.dash], linewidth=0.7 if len(x) > 500 else 1.2, **looks)
+        style |= {"marker": ".", "markevery": alone.tolist()} if alone.any() else {}
+        axes.plot(x, y, _DASHES[series.dash], linewidth=0.7 if len(x) > 500 else 1.2, **style)
 
 
 def _draw_groups(axes: Axes, chart: Chart) -> None:
@@ -90,7 +90,7 @@ def _draw_groups(axes: Axes, chart: Chart) -> None:
     axes.set_xticks(range(len(groups)), groups)
 
 
-def _scale(axes: Axes, chart: Chart) -> None:
+def _set_scales(axes: Axes, chart: Chart) -> None:
     if chart.x_scale == "date":
         locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)

@@ -15,6 +15,8 @@ Dash = Literal["solid", "dash", "dot", "dashdot"]
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or one set of dots or bars."""
+
     name: str
     x: Sequence[float | str]
     y: Sequence[float | None]
@@ -41,6 +43,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart's words, axes and series."""
+
     id: str
     title: str
     caption: str
@@ -57,5 +61,6 @@ class Chart:
         return not any(y is not None for series in self.series for y in series.y)
 
     def document(self) -> dict[str, Any]:
+        """Return the chart as the JSON that charts.js draws."""
         parts = {"series": list(map(vars, self.series)), "bands": list(map(vars, self.bands))}
         return vars(self) | parts

@@ -28,6 +28,7 @@ _CLASS_COLOURS = ("#b8bec7", "#c9dcf0", "#86aedb", "#3f7cc0", "#17457a")
 
 
 def of_sensor(sensor: _Document) -> list[Chart]:
+    """Return all the charts of a sensor's view."""
     makers = history, forecast, loads, histogram, spectrum, cumulative
     return [make(sensor) for make in makers]
 
@@ -43,14 +44,16 @@ def history(sensor: _Document) -> Chart:
             "The stored history rests on other settings, so it is not shown. It is worked out "
             "again when shm run or shm analyze next uses these."
         )
-    series = _indices(times, [p["beta"] for p in points], [p["beta_miner"] for p in points], sensor)
-    title, bands = "Both indices over time", _doubtful(points)
+    series = _index_series(
+        times, [p["beta"] for p in points], [p["beta_miner"] for p in points], sensor
+    )
+    title, bands = "Both indices over time", _caution_bands(points)
     return Chart("history", title, caption, "", "Index β", series, "date", bands=bands)
 
 
 def forecast(sensor: _Document) -> Chart:
     ahead = sensor["outlook"]
-    series = _indices(ahead["year"], ahead["beta"], ahead["beta_miner"], sensor)
+    series = _index_series(ahead["year"], ahead["beta"], ahead["beta_miner"], sensor)
     caption = "If the trains stay like those of the window, and their number grows as configured."
     caption = caption if series else _NO_BETA
     return Chart("outlook", "Out to the horizon", caption, "Year", "Index β", series)
@@ -102,11 +105,13 @@ def cumulative(sensor: _Document) -> Chart:
 
 
 def traces(passage: _Document) -> Chart:
-    def swing_ue(trace: _Document) -> float:
+    """Chart a passage's strain, with only the most strained sensors switched on."""
+
+    def range_ue(trace: _Document) -> float:
         return float(max(trace["strain_ue"]) - min(trace["strain_ue"]))
 
     series = []
-    ordered = sorted(passage["traces"], key=swing_ue, reverse=True)
+    ordered = sorted(passage["traces"], key=range_ue, reverse=True)
     for place, (trace, colour, dash) in enumerate(zip(ordered, cycle(COLOURS), cycle(_DASHES))):
         name = trace["sensor"] + " (estimated)" * (trace["source"] == "virtual")
         hidden = place >= _SHOWN_TRACES
@@ -118,6 +123,7 @@ def traces(passage: _Document) -> Chart:
 
 
 def of_traffic(traffic: _Document) -> list[Chart]:
+    """Return the charts of trains a day, and of tracks and load classes."""
     days, rows = traffic["days"], traffic["classes"]
     daily = [Series("Trains", [d["day"] for d in days], [d["passages"] for d in days], "bars")]
     by_class = [
@@ -142,6 +148,7 @@ def of_traffic(traffic: _Document) -> list[Chart]:
 
 
 def of_comparison(comparison: _Document) -> list[Chart]:
+    """Return the charts of a virtual sensor's estimate against its gauge."""
     measured, estimated = comparison["measured"], comparison["estimated"]
     ranges_ue = comparison["measured_ranges_ue"], comparison["estimated_ranges_ue"]
     ends_ue = [0, max(ranges_ue[0] + ranges_ue[1])]
@@ -167,7 +174,7 @@ def of_comparison(comparison: _Document) -> list[Chart]:
     ]
 
 
-def _indices(
+def _index_series(
     x: Sequence[Any], beta: Sequence[Any], beta_miner: Sequence[Any], sensor: _Document
 ) -> list[Series]:
     if all(value is None for value in beta):
@@ -180,12 +187,14 @@ def _indices(
     ]
 
 
-def _doubtful(points: Sequence[_Document]) -> list[Band]:
-    def doubt(point: _Document) -> str:
+def _caution_bands(points: Sequence[_Document]) -> list[Band]:
+    """Return a band for each stretch in which β was provisional or not trusted."""
+
+    def caution(point: _Document) -> str:
         return "not trusted" if not point["trusted"] else "provisional" * point["provisional"]
 
     bands: list[Band] = []
-    for label, run in groupby((point for point in points if point["beta"] is not None), doubt):
+    for label, run in groupby((point for point in points if point["beta"] is not None), caution):
         times = [point["time"] for point in run]
         if label:
             first = all(band.label != label for band in bands)

@@ -9,7 +9,7 @@ from typing import Any
 from shm.util.text import counted, years
 
 UNKNOWN = "–"
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNITS_S = {"year": 365.25 * 86_400, "day": 86_400, "hour": 3600, "minute": 60}
 _RULES = {
     "beta_below_target": "β below the target",
@@ -25,7 +25,7 @@ def fixed(value: float | None, places: int = 0, signed: bool = False) -> str:
 
 
 def beta(value: float | None, target: float = -math.inf) -> str:
-    """Rounding never lifts a β that is below the target up to it."""
+    """Format β to two places, never rounding one that is below the target up to it."""
     if value is not None and value < target <= round(value, 2):
         value = math.floor(value * 100) / 100
     return fixed(value, 2)
@@ -35,7 +35,7 @@ def scientific(value: float | None, places: int = 2) -> str:
     if not value:
         return fixed(value)
     digits, power = f"{value:.{places}e}".split("e")
-    return f"{digits}×10{str(int(power)).translate(_RAISED)}"
+    return f"{digits}×10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
 def percent(share: float | None, places: int = 0, signed: bool = False) -> str:
@@ -65,10 +65,11 @@ def moment(iso_time: str | None, form: str = "%Y-%m-%d %H:%M UTC") -> str:
 
 
 def alert_text(alert: Mapping[str, Any], bridge: str, key: str = "message") -> str:
-    """A message begins with the bridge and the sensor, which a page has already named."""
+    """Return an alert's text without the leading bridge and sensor, which a page has named."""
     head = bridge if alert["sensor"] is None else f"{bridge}, {alert['sensor']}"
     return str(alert[key]).removeprefix(f"{head}: ")
 
 
 def rule(name: str) -> str:
+    """Return the title of an alert rule."""
     return _RULES.get(name) or name.replace("_", " ").capitalize()

@@ -22,7 +22,7 @@ def core_count() -> int:
 
 @contextmanager
 def open_workers(count: int = 1, scheduler: str | None = None) -> Iterator[Executor]:
-    """`count` local workers, or those of the Dask scheduler at that address.
+    """Open `count` local workers, or those of the Dask scheduler at that address.
 
     A single worker is a thread of this process. Work not yet begun is dropped on leaving.
     """
@@ -47,20 +47,20 @@ def open_workers(count: int = 1, scheduler: str | None = None) -> Iterator[Execu
 def _processes(count: int) -> Executor:
     # Each worker has one core, so threads inside its linear algebra would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _exit_with_parent)
 
 
-def _follow_parent() -> None:
-    """Ctrl-C ends a worker without a traceback, and a killed parent leaves none behind."""
+def _exit_with_parent() -> None:
+    """Make this worker end on Ctrl-C without a traceback, and when its parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     parent = multiprocessing.parent_process()
     assert parent is not None
 
-    def watch() -> None:
+    def wait_for_parent() -> None:
         parent.join()
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=wait_for_parent, daemon=True).start()
 
 
 @contextmanager

@@ -17,7 +17,7 @@ def password() -> str | None:
 
 
 def is_loopback(host: str) -> bool:
-    """By its spelling alone: what a name resolves to can change."""
+    """Tell whether a host is loopback by its spelling alone: what a name resolves to can change."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -26,13 +26,15 @@ def is_loopback(host: str) -> bool:
 
 @dataclass(frozen=True)
 class Address:
+    """A host and a port to listen on."""
+
     host: str
     port: int
     """0: any free one."""
 
     @classmethod
     def of(cls, listen: str) -> "Address":
-        """Refuses an address that others could reach, unless a password is set."""
+        """Parse HOST:PORT. Refuse an address that others could reach, unless a password is set."""
         host, colon, port = listen.strip().rpartition(":")
         bracketed = host.startswith("[") and host.endswith("]")
         host = host[1:-1] if bracketed else host if colon else "127.0.0.1"

@@ -9,7 +9,7 @@ Item = TypeVar("Item")
 
 
 def progress(items: Iterable[Item], what: str) -> Iterable[Item]:
-    """A bar, when a person is watching."""
+    """Return the items, with a progress bar if standard error is a terminal."""
     if not sys.stderr.isatty():
         return items
     from rich.console import Console
@@ -20,7 +20,10 @@ def progress(items: Iterable[Item], what: str) -> Iterable[Item]:
 
 @contextmanager
 def stage_progress(first_stage: str) -> Iterator[Callable[[str, float], None]]:
-    """Bars on a terminal. In a log, a line for each quarter of a stage."""
+    """Yield a function that shows a stage's progress, given its name and the share done.
+
+    A terminal gets a bar; a log gets a line for each quarter of a stage.
+    """
     if not sys.stderr.isatty():
         quarters: dict[str, int] = {}
 

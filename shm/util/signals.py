@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def until_stopped(stop: threading.Event | None) -> Iterator[threading.Event]:
-    """The caller's event; without one, an event that those signals set."""
+    """Yield the caller's event; without one, an event that SIGTERM or Ctrl-C sets."""
     if stop is not None:
         yield stop
         return

@@ -1,4 +1,4 @@
-"""Small helps for names and messages."""
+"""Small helpers for names and messages."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -14,9 +14,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def years(value: float) -> str:
+    """Format the years left. The forecast stops at 1000."""
     return "1000+" if value == 1000 else f"{value:.{value < 10:d}f}"
 
 
 def has_control_character(text: str) -> bool:
-    """Such a name could not stay text in a terminal, a topic or InfluxDB's line protocol."""
+    """Tell whether text has a character that a terminal, a topic or InfluxDB could not take."""
     return any(unicodedata.category(character) in ("Cc", "Cs") for character in text)

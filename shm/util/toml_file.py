@@ -9,7 +9,7 @@ from ingest.io.encoding import decode_text
 from shm.errors import ShmError
 
 _MAX_BYTES = 4 << 20
-_PIECE = re.compile(
+_TOKEN = re.compile(
     r"""
       \#[^\n]* | '''.*?''' | \"\"\".*?\"\"\" | '[^'\n]*'
     | (?:path|file) \s*=\s* "(?P<path>[^"\n]*)" (?=[ \t]*(?:[\n,}\#]|$))
@@ -23,7 +23,7 @@ _ESCAPES = re.compile(r'\\[btnfr"\\]|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8}')
 
 
 def read_toml(path: Path, fix: str = "Check the path.") -> dict[str, Any]:
-    """The file's tables. `fix` is the advice for a file that cannot be opened."""
+    """Read a file's tables. `fix` is the advice for a file that cannot be opened."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -32,7 +32,7 @@ def read_toml(path: Path, fix: str = "Check the path.") -> dict[str, Any]:
     if len(data) > _MAX_BYTES:
         raise ShmError(f"{path}: it is far too large for a file of settings.\n{fix}")
     try:
-        return tomllib.loads(_PIECE.sub(_as_meant, decode_text(data)))
+        return tomllib.loads(_TOKEN.sub(_repair_token, decode_text(data)))
     except (ValueError, RecursionError) as error:
         raise ShmError(
             f"{path}: not valid TOML: {error}.\n"
@@ -40,16 +40,17 @@ def read_toml(path: Path, fix: str = "Check the path.") -> dict[str, Any]:
         ) from None
 
 
-def _as_meant(piece: re.Match[str]) -> str:
-    kind = piece.lastgroup
+def _repair_token(token: re.Match[str]) -> str:
+    """Rewrite curly quotes, odd blanks and unescaped backslashes as valid TOML."""
+    kind = token.lastgroup
     if kind is None:
-        return piece[0]
+        return token[0]
     if kind == "blank":
         return " "
-    text = piece[kind]
+    text = token[kind]
     # In a path, the \t of C:\temp is no tab. Elsewhere only an escape that TOML lacks tells.
-    unexplained = text.replace("\\\\", "") if kind == "path" else _ESCAPES.sub("", text)
-    if "\\" in unexplained or kind == "single":
+    without_escapes = text.replace("\\\\", "") if kind == "path" else _ESCAPES.sub("", text)
+    if "\\" in without_escapes or kind == "single":
         text = text.replace("\\", "\\\\").replace('"', '\\"')
-    key = piece.string[piece.start() : piece.start(kind) - 1]
+    key = token.string[token.start() : token.start(kind) - 1]
     return f'{key}"{text}"'

@@ -26,13 +26,16 @@ _HEADERS = {
 
 
 class AccessControl:
-    """With a password, it is asked for. Without one, only this machine's names are answered."""
+    """Middleware that checks each request, and adds security headers to each answer.
+
+    With a password, it is asked for. Without one, only this machine's names are answered.
+    """
 
     def __init__(self, app: ASGIApp, password: str | None) -> None:
         self._app, self._password = app, password
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_guarded(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 headers.update(_HEADERS)
@@ -43,9 +46,10 @@ class AccessControl:
         # A health check needs no password, and is then told only yes or no.
         anonymous = refusal is not None and self._password and scope["path"] == "/healthz"
         answer = self._app if refusal is None or anonymous else refusal
-        await answer({**scope, "anonymous": bool(anonymous)}, receive, send_guarded)
+        await answer({**scope, "anonymous": bool(anonymous)}, receive, send_with_headers)
 
     def _refusal(self, headers: Headers) -> Response | None:
+        """Return the answer that refuses this request, or None if it is allowed."""
         if self._password is not None:
             given = _password_in(headers.get("authorization", ""))
             if hmac.compare_digest(given, os.fsencode(self._password)):

@@ -23,12 +23,12 @@ from shm.web.state_reader import StateReader
 from shm.web.templating import environment
 
 
-def application(bridges: StateReader, password: str | None) -> ASGIApp:
-    site = _Site(bridges)
+def application(reader: StateReader, password: str | None) -> ASGIApp:
+    site = _Site(reader)
     routes = [
         Route("/", site.fleet if site.several else partial(site.page, "status", False)),
         Route("/bridges", site.fleet),
-        Route("/api/bridges", lambda _: JSONResponse({"bridges": bridges.summaries()})),
+        Route("/api/bridges", lambda _: JSONResponse({"bridges": reader.summaries()})),
         *(Route(f"/{name}", partial(site.page, name, False)) for name in PAGES),
         *(Route(f"/api/{name}", partial(site.page, name, True)) for name in PAGES),
         Route("/healthz", site.health),
@@ -40,19 +40,22 @@ def application(bridges: StateReader, password: str | None) -> ASGIApp:
 
 
 class _Site:
-    def __init__(self, bridges: StateReader) -> None:
-        self._bridges = bridges
-        self.several = len(bridges.setups) != 1
+    """The handlers of the routes."""
+
+    def __init__(self, reader: StateReader) -> None:
+        self._reader = reader
+        self.several = len(reader.setups) != 1
         self._templates = environment()
-        self._templates.globals |= {"asset": assets.address_of, "several": self.several}
+        self._templates.globals |= {"asset": assets.url_of, "several": self.several}
 
     def page(self, page: str, as_json: bool, request: Request) -> Response:
-        query, setups = request.query_params, self._bridges.setups
+        """Answer with one bridge's page as HTML or JSON, or with the error in the same form."""
+        query, setups = request.query_params, self._reader.setups
         name = query.get("bridge", "" if self.several else next(iter(setups)))
         try:
             if name not in setups:
                 raise NotFound(f"There is no bridge {name}." if name else "Name a bridge.")
-            with self._bridges.read(name) as snapshot:
+            with self._reader.read(name) as snapshot:
                 document = PAGES[page].document(snapshot, query)
                 if as_json:
                     return JSONResponse(document)
@@ -65,24 +68,24 @@ class _Site:
             verdict = verdict_without_state(str(error), never_stored=True)
             verdict["headline"] = "Not found"
         except Exception as error:
-            code, verdict = 503, self._bridges.explain(name, error)
+            code, verdict = 503, self._reader.explain(name, error)
         if as_json:
             return JSONResponse({"error": verdict["reasons"][0]}, code)
-        return self._html(request, "trouble", name if name in setups else None, code, d=verdict)
+        return self._html(request, "error", name if name in setups else None, code, d=verdict)
 
     def fleet(self, request: Request) -> Response:
-        summaries = self._bridges.summaries()
+        summaries = self._reader.summaries()
         headlines = Counter((s["verdict"]["level"], s["verdict"]["headline"]) for s in summaries)
         return self._html(request, "bridges", None, d=summaries, headlines=headlines)
 
     def health(self, request: Request) -> Response:
-        bridges = self._bridges.health()
-        ok = all(each["ok"] for each in bridges.values())
-        details = {} if request.scope["anonymous"] else {"bridges": bridges}
+        health = self._reader.health()
+        ok = all(each["ok"] for each in health.values())
+        details = {} if request.scope["anonymous"] else {"bridges": health}
         return JSONResponse({"ok": ok} | details, 200 if ok else 503)
 
     def metrics(self, _request: Request) -> Response:
-        text = metrics.exposition(self._bridges.summaries())
+        text = metrics.exposition(self._reader.summaries())
         return Response(text, media_type=metrics.CONTENT_TYPE)
 
     def _html(

@@ -24,14 +24,14 @@ def _files() -> dict[str, Path]:
 
 
 @cache
-def address_of(name: str) -> str:
-    """It changes with the file, so that a browser may keep the file for ever."""
-    facts = _files()[name].stat()
-    return f"static/{name}?v={zlib.crc32(f'{facts.st_size} {facts.st_mtime_ns}'.encode()):x}"
+def url_of(name: str) -> str:
+    """Return a file's URL, which changes with the file, so that a browser may keep it for ever."""
+    stat = _files()[name].stat()
+    return f"static/{name}?v={zlib.crc32(f'{stat.st_size} {stat.st_mtime_ns}'.encode()):x}"
 
 
 @cache
-def _packed(path: Path) -> bytes:
+def _gzipped(path: Path) -> bytes:
     return gzip.compress(path.read_bytes(), 6)
 
 
@@ -42,4 +42,6 @@ def asset(request: Request) -> Response:
     headers = {"Cache-Control": "private, max-age=31536000, immutable"}
     if "gzip" not in request.headers.get("accept-encoding", ""):
         return Response(path.read_bytes(), 200, headers, _TYPES[path.suffix])
-    return Response(_packed(path), 200, headers | {"Content-Encoding": "gzip"}, _TYPES[path.suffix])
+    return Response(
+        _gzipped(path), 200, headers | {"Content-Encoding": "gzip"}, _TYPES[path.suffix]
+    )

@@ -8,39 +8,40 @@ from shm.version import __version__
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _Figures = dict[str, Any]
-_Table = dict[str, tuple[str, Callable[[Any], Any]]]
+_Metrics = dict[str, tuple[str, Callable[[Any], Any]]]
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
 
-def _within(part: str, key: str) -> Callable[[_Figures], Any]:
+def _nested(part: str, key: str) -> Callable[[_Figures], Any]:
+    """Return a function that reads `summary[part][key]`, or None if that part is None."""
     return lambda summary: summary[part] and summary[part][key]
 
 
-_OF_BRIDGES: _Table = {
+_OF_BRIDGES: _Metrics = {
     "ok": (
         "1 if β is above the target, with no alert or reservation.",
         lambda b: b["verdict"]["level"] == "ok",
     ),
     "state_readable": ("1 if the ledger could be read.", lambda b: b["passages"] is not None),
     "target_beta": ("The target index.", lambda b: b["target"]),
-    "lowest_beta": ("The lowest index of any sensor.", _within("verdict", "beta")),
+    "lowest_beta": ("The lowest index of any sensor.", _nested("verdict", "beta")),
     "open_alerts": ("Open alerts.", lambda b: None if b["passages"] is None else len(b["alerts"])),
     "passages": ("Passages on record.", lambda b: b["passages"]),
     "data_age_seconds": ("The age of the newest sample.", lambda b: b["data_age_s"]),
-    "last_passage_age_seconds": ("Since the last train.", _within("last_passage", "age_s")),
-    "service_running": ("1 if the bridge is being monitored.", _within("service", "running")),
-    "service_connected": ("1 if the broker is connected.", _within("service", "connected")),
+    "last_passage_age_seconds": ("Since the last train.", _nested("last_passage", "age_s")),
+    "service_running": ("1 if the bridge is being monitored.", _nested("service", "running")),
+    "service_connected": ("1 if the broker is connected.", _nested("service", "connected")),
     "service_silence_seconds": (
         "Since the last message.",
-        _within("service", "seconds_since_data"),
+        _nested("service", "seconds_since_data"),
     ),
-    "service_backlog": ("Messages waiting in the spool.", _within("service", "backlog")),
+    "service_backlog": ("Messages waiting in the spool.", _nested("service", "backlog")),
     "service_troubles": (
         "Troubles that /healthz lists.",
         lambda b: b["service"] and len(b["service"]["troubles"]),
     ),
 }
-_OF_SENSORS: _Table = {
+_OF_SENSORS: _Metrics = {
     "beta": ("The published index.", lambda s: s["beta"]),
     "beta_miner": ("The index of accumulated damage.", lambda s: s["beta_miner"]),
     "beta_lower": ("The lower of the two, which the target applies to.", lower_beta),
@@ -53,13 +54,14 @@ _OF_SENSORS: _Table = {
 
 
 def exposition(summaries: Sequence[_Figures]) -> str:
+    """Return the text of `/metrics` for these bridges' summaries."""
     bridges = [(f"bridge={_quoted(each['bridge'])}", each) for each in summaries]
     sensors = [
         (f"{labels},sensor={_quoted(name)}", sensor)
         for labels, each in bridges
         for name, sensor in each["sensors"].items()
     ]
-    build: _Table = {"build_info": ("The version of bridge-shm.", lambda _: 1)}
+    build: _Metrics = {"build_info": ("The version of bridge-shm.", lambda _: 1)}
     return "".join(
         [
             *_lines(build, [(f"version={_quoted(__version__)}", {})]),
@@ -69,8 +71,8 @@ def exposition(summaries: Sequence[_Figures]) -> str:
     )
 
 
-def _lines(table: _Table, labelled: Sequence[tuple[str, _Figures]]) -> Iterator[str]:
-    for name, (meaning, value_of) in table.items():
+def _lines(metrics: _Metrics, labelled: Sequence[tuple[str, _Figures]]) -> Iterator[str]:
+    for name, (meaning, value_of) in metrics.items():
         yield f"# HELP shm_{name} {meaning}\n# TYPE shm_{name} gauge\n"
         for labels, figures in labelled:
             if (value := value_of(figures)) is not None:

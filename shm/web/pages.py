@@ -22,17 +22,19 @@ _MOST_DAYS = 36_500
 
 
 class BadQuery(ValueError):
-    pass
+    """A parameter of the query cannot be used. The message names it."""
 
 
 @dataclass(frozen=True)
 class Page:
+    """The functions that make a page's document and its charts."""
+
     document: Callable[[Snapshot, Query], Document]
     charts: Callable[[Snapshot, Document], list[Chart]] = lambda _snapshot, _document: []
 
 
 def _status(snapshot: Snapshot, _query: Query) -> Document:
-    return snapshot.live(snapshot.view(status_of))
+    return snapshot.with_live_fields(snapshot.view(status_of))
 
 
 def _worst_sensor_charts(snapshot: Snapshot, status: Document) -> list[Chart]:
@@ -44,7 +46,7 @@ def _worst_sensor_charts(snapshot: Snapshot, status: Document) -> list[Chart]:
 
 
 def _sensor(snapshot: Snapshot, query: Query) -> Document:
-    days = _whole(query, "days", _MOST_DAYS) if query.get("days") else None
+    days = _positive_int(query, "days", _MOST_DAYS) if query.get("days") else None
     name, status = query.get("id", ""), snapshot.view(status_of)
     return snapshot.view(sensor_view, name, days) | {
         "days": days,
@@ -72,7 +74,7 @@ def _passages(snapshot: Snapshot, query: Query) -> Document:
     return snapshot.view(passage_list, before)
 
 
-def _whole(query: Query, key: str, most: int) -> int:
+def _positive_int(query: Query, key: str, most: int) -> int:
     text = query.get(key, "")
     if not re.fullmatch("[0-9]{1,19}", text) or not 0 < int(text) <= most:
         raise BadQuery(f"{key}: it must be a whole number, above 0 and within reason.")
@@ -84,7 +86,7 @@ PAGES = {
     "sensor": Page(_sensor, lambda _, sensor: charts.of_sensor(sensor)),
     "passages": Page(_passages),
     "passage": Page(
-        lambda snapshot, query: snapshot.view(one_passage, _whole(query, "id", LATEST_NS)),
+        lambda snapshot, query: snapshot.view(one_passage, _positive_int(query, "id", LATEST_NS)),
         lambda _, passage: [charts.traces(passage)],
     ),
     "traffic": Page(

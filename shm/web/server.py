@@ -23,7 +23,7 @@ def serving(
     services: HealthOfServices | None = None,
     clock_ns: Callable[[], int] = time.time_ns,
 ) -> Iterator[str]:
-    """Gives the dashboard's URL. `clock_ns` is what the age of the data is judged by."""
+    """Serve the dashboard, and yield its URL. The data's age is judged by `clock_ns`."""
     address = Address.of(listen)
     config = uvicorn.Config(
         application(StateReader(setups, services, clock_ns), password()),

@@ -47,9 +47,9 @@ class Snapshot:
         return self.views.get(self.db, self.setup, view, arguments)
 
     def summary(self) -> Document:
-        return self.live(self.overviews.get(self.db, self.setup, overview, ()))
+        return self.with_live_fields(self.overviews.get(self.db, self.setup, overview, ()))
 
-    def live(self, status: BridgeStatus | BridgeOverview) -> Document:
+    def with_live_fields(self, status: BridgeStatus | BridgeOverview) -> Document:
         """Add what depends on the time of asking, and let the verdict take it into account."""
         newest_ns, last = as_of_ns(self.db), next(iter(passages.latest(self.db)), None)
         data_age_s = None if newest_ns is None else (self.now_ns - newest_ns) / NS_PER_S
@@ -95,11 +95,11 @@ class StateReader:
     def summaries(self) -> list[Document]:
         """Summarise every bridge, worst first. A state that cannot be read is a row too."""
 
-        def badness(summary: Document) -> tuple[int, float]:
+        def severity(summary: Document) -> tuple[int, float]:
             return rank(summary["verdict"]["level"]), summary["verdict"]["beta"] or 0.0
 
         services = self._services()
-        return sorted((self._summary(n, services.get(n)) for n in self.setups), key=badness)
+        return sorted((self._summary(n, services.get(n)) for n in self.setups), key=severity)
 
     def health(self) -> dict[str, Document]:
         """Say whether each bridge is being monitored. β has no part: no restart would mend it."""

@@ -9,7 +9,7 @@ from shm.version import __version__
 
 
 def environment(*packages: str) -> Environment:
-    """The dashboard's templates, and those of these packages."""
+    """Return a Jinja environment with the dashboard's templates and those of these packages."""
     made = Environment(
         loader=ChoiceLoader([PackageLoader(package) for package in (*packages, "shm.web")]),
         autoescape=True,
@@ -22,16 +22,21 @@ def environment(*packages: str) -> Environment:
     made.filters |= {
         function.__name__: function
         for function in (
-            *(alerts_by_rule, counted, listed, lower_beta, worst_first),
+            alerts_by_rule,
+            counted,
+            listed,
+            lower_beta,
+            worst_first,
+            formatting.ago,
             formatting.alert_text,
-            *(
-                formatting.ago,
-                formatting.beta,
-                formatting.duration,
-                formatting.fixed,
-                formatting.moment,
-            ),
-            *(formatting.percent, formatting.rule, formatting.scientific, formatting.years_left),
+            formatting.beta,
+            formatting.duration,
+            formatting.fixed,
+            formatting.moment,
+            formatting.percent,
+            formatting.rule,
+            formatting.scientific,
+            formatting.years_left,
         )
     }
     return made

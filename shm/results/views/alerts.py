@@ -12,7 +12,7 @@ MOST_PAST = 100
 
 
 def alert_list(db: Database, _setup: Setup) -> dict[str, Any]:
-    """The open ones by gravity, and the past ones newest first."""
+    """Return the open alerts, most severe first, and the resolved ones, newest first."""
     still_open = alerts.still_open(db)
     past = [
         alert.document() | {"resolved": iso(alert.resolved_ns), "resolution": alert.resolution}

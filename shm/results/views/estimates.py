@@ -23,8 +23,8 @@ _MOST_COMPARED = 40
 
 
 @dataclass(frozen=True, eq=False)
-class _Sample:
-    """A passage in which the gauge was there."""
+class _ComparedPassage:
+    """A passage in which the virtual sensor's gauge was still in place."""
 
     start: str | None
     """None for one of the calibration, whose `x` counts samples and not seconds."""
@@ -35,7 +35,10 @@ class _Sample:
 
 
 def estimates(db: Database, setup: Setup, sensor: str | None) -> dict[str, Any]:
-    """With no sensor named, the least accurate one is compared."""
+    """Return the virtual sensors' accuracy, and one's estimate against its gauge.
+
+    With no sensor named, the least accurate one is compared.
+    """
     name = models.name_in_use(db, setup.state)
     model = models.load(setup.state, name) if name and setup.state else None
     plans = model.virtual_plans(sum_ue3) if model else {}
@@ -56,23 +59,27 @@ def estimates(db: Database, setup: Setup, sensor: str | None) -> dict[str, Any]:
 
 
 def _comparison(db: Database, model: Model, sensor: str) -> dict[str, Any] | None:
-    samples = list(islice(_unseen(db, model, sensor), _MOST_COMPARED))
-    pairs = [(s, _estimate_ue(model, s, sensor)) for s in samples or _seen(model, sensor)]
+    unseen = list(islice(_unseen_passages(db, model, sensor), _MOST_COMPARED))
+    pairs = [
+        (each, _estimate_ue(model, each, sensor))
+        for each in unseen or _validation_passages(model, sensor)
+    ]
     if not pairs:
         return None
     heaviest, estimate_ue = max(pairs, key=lambda pair: float(np.ptp(pair[0].measured_ue)))
     return {
         "sensor": sensor,
-        "seen_in_calibration": not samples,
+        "seen_in_calibration": not unseen,
         "start": heaviest.start,
         "measured": trace(heaviest.x, heaviest.measured_ue),
         "estimated": trace(heaviest.x, estimate_ue),
-        "measured_ranges_ue": [round(float(np.ptp(s.measured_ue)), 1) for s, _ in pairs],
+        "measured_ranges_ue": [round(float(np.ptp(each.measured_ue)), 1) for each, _ in pairs],
         "estimated_ranges_ue": [round(float(np.ptp(ue)), 1) for _, ue in pairs],
     }
 
 
-def _unseen(db: Database, model: Model, sensor: str) -> Iterator[_Sample]:
+def _unseen_passages(db: Database, model: Model, sensor: str) -> Iterator[_ComparedPassage]:
+    """Yield the newest kept passages that have this gauge and that calibration did not see."""
     starts_ns, ends_ns = model.calibration_spans_ns.T
     for number in waveforms.newest(db, _MOST_SEARCHED):
         passage = waveforms.get(db, number)
@@ -82,21 +89,21 @@ def _unseen(db: Database, model: Model, sensor: str) -> Iterator[_Sample]:
         seen = ((starts_ns < passage.end_ns) & (ends_ns > passage.start_ns)).any()
         if not seen and not np.isnan(permanent_ue[0]).all():
             start, measured_ue = iso(passage.start_ns), passage.columns([sensor])[:, 0]
-            yield _Sample(
+            yield _ComparedPassage(
                 start, seconds_of(passage), permanent_ue, measured_ue, not passage.overlap
             )
 
 
-def _seen(model: Model, sensor: str) -> Iterator[_Sample]:
-    for check in list(model.validation_passages)[:_MOST_COMPARED]:
-        strain_ue = check.strain_ue.astype(np.float64)
+def _validation_passages(model: Model, sensor: str) -> Iterator[_ComparedPassage]:
+    for passage in list(model.validation_passages)[:_MOST_COMPARED]:
+        strain_ue = passage.strain_ue.astype(np.float64)
         permanent_ue = strain_ue[:, : len(model.permanent)]
         measured_ue = strain_ue[:, model.gauges.index(sensor)]
         rows = np.arange(len(strain_ue), dtype=np.float64)
-        yield _Sample(None, rows, permanent_ue, measured_ue, check.track > 0)
+        yield _ComparedPassage(None, rows, permanent_ue, measured_ue, passage.track > 0)
 
 
-def _estimate_ue(model: Model, sample: _Sample, sensor: str) -> FloatArray:
-    unsuspected = np.zeros(len(model.permanent), dtype=np.int64)
-    reading = model.classify(sample.permanent_ue, sample.one_train, False, unsuspected)
-    return model.estimate(sample.permanent_ue, reading, sensor, sum_ue3).strain_ue
+def _estimate_ue(model: Model, passage: _ComparedPassage, sensor: str) -> FloatArray:
+    no_suspicion = np.zeros(len(model.permanent), dtype=np.int64)
+    classification = model.classify(passage.permanent_ue, passage.one_train, False, no_suspicion)
+    return model.estimate(passage.permanent_ue, classification, sensor, sum_ue3).strain_ue

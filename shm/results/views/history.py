@@ -14,31 +14,35 @@ _FIGURES = ("beta", "beta_miner", "beta_drop", "provisional", "trusted", "cycles
 
 
 def history(db: Database, sensor: str, days: int | None) -> list[dict[str, Any]]:
-    """Oldest first. A point with no figures stands in a time without data."""
-    moments = assessments.points_until(db, sensor, most=MOST_POINTS + 1)
-    if not moments:
+    """Return a sensor's figures over time, oldest first. A blank point is a time without data."""
+    stored = assessments.points_until(db, sensor, most=MOST_POINTS + 1)
+    if not stored:
         return []
-    last_ns = moments[0].end_ns
+    last_ns = stored[0].end_ns
     first_ns = assessments.first_point_ns(db, sensor, last_ns - days * DAY_NS if days else -(2**63))
     assert first_ns is not None
     step_ns = (last_ns - first_ns) // (MOST_POINTS - 1)
-    moments = [moment for moment in moments[::-1] if moment.end_ns >= first_ns]
-    if len(moments) > MOST_POINTS:
+    stored = [point for point in stored[::-1] if point.end_ns >= first_ns]
+    if len(stored) > MOST_POINTS:
         times_ns = [first_ns + step * step_ns for step in range(MOST_POINTS - 1)] + [last_ns]
         sampled = (assessments.points_until(db, sensor, time_ns)[0] for time_ns in times_ns)
-        moments = list({moment.end_ns: moment for moment in sampled}.values())
+        stored = list({point.end_ns: point for point in sampled}.values())
     points: list[dict[str, Any]] = []
-    for earlier, moment in zip([moments[0], *moments], moments, strict=False):
-        if moment.end_ns - earlier.end_ns > max(_LEAST_BREAK_NS, 3 * step_ns):
-            points.append(_blank((earlier.end_ns + moment.end_ns) // 2))
-        points.append(_blank(moment.end_ns) if _long_blind(moment, earlier) else _point(moment))
+    for earlier, point in zip([stored[0], *stored], stored, strict=False):
+        if point.end_ns - earlier.end_ns > max(_LEAST_BREAK_NS, 3 * step_ns):
+            points.append(_blank_document((earlier.end_ns + point.end_ns) // 2))
+        points.append(
+            _blank_document(point.end_ns)
+            if _missed_all_since(point, earlier)
+            else _point_document(point)
+        )
     return points
 
 
 def changes(db: Database, sensor: str) -> list[dict[str, Any]]:
-    """Where the sensor stood a week, a month and a year before its last passage."""
+    """Return the sensor's figures a week, a month and a year before its last passage."""
     return [
-        {"days": days, **_point(then)}
+        {"days": days, **_point_document(then)}
         for last in assessments.points_until(db, sensor)
         for days in _LOOK_BACK_DAYS
         for then in assessments.points_until(db, sensor, last.end_ns - days * DAY_NS)
@@ -46,17 +50,20 @@ def changes(db: Database, sensor: str) -> list[dict[str, Any]]:
     ]
 
 
-def _long_blind(moment: HistoryPoint, earlier: HistoryPoint) -> bool:
-    """A dead gauge keeps a β, which must not be drawn as though it were measured."""
-    return moment.totals.blind and moment.totals.passages == earlier.totals.passages
+def _missed_all_since(point: HistoryPoint, earlier: HistoryPoint) -> bool:
+    """Tell whether the sensor missed every passage since the earlier point.
+
+    A dead gauge keeps a β, which must not be drawn as though it were measured.
+    """
+    return point.totals.blind and point.totals.passages == earlier.totals.passages
 
 
-def _blank(time_ns: int) -> dict[str, Any]:
+def _blank_document(time_ns: int) -> dict[str, Any]:
     return {"time": iso(time_ns), **dict.fromkeys(_FIGURES)}
 
 
-def _point(moment: HistoryPoint) -> dict[str, Any]:
-    now = moment.figures
+def _point_document(point: HistoryPoint) -> dict[str, Any]:
+    now = point.figures
     flags = bool(now.provisional), bool(now.trusted)
-    figures = now.beta, now.beta_miner, now.beta_drop, *flags, moment.totals.cycles
-    return {"time": iso(moment.end_ns), **dict(zip(_FIGURES, figures, strict=True))}
+    figures = now.beta, now.beta_miner, now.beta_drop, *flags, point.totals.cycles
+    return {"time": iso(point.end_ns), **dict(zip(_FIGURES, figures, strict=True))}

@@ -23,7 +23,10 @@ _MARKS = ("incomplete", "overlap", "thinned", "unfamiliar")
 
 
 def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None) -> dict[str, Any]:
-    """Newest first. `before` is an end time and an id; `older` is the same for the next page."""
+    """Return a page of passages, newest first.
+
+    `before` is an end time and an id; the result's `older` is the same for the next page.
+    """
     found = passages.page_before(db, before, PAGE_ROWS + 1)
     scales = {s.id: setup.properties(s).mpa_per_ue for s in sensors_of(db, setup.config)}
     rows = []
@@ -32,7 +35,7 @@ def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None) -> 
         ranges_mpa = {n: ue * scales[n] for n, ue in ranges_ue.items() if n in scales}
         sensor = max(ranges_mpa, key=ranges_mpa.__getitem__, default=None)
         largest = {"sensor": sensor, "max_range_mpa": ranges_mpa.get(sensor or "")}
-        rows.append(_facts(number, record) | largest)
+        rows.append(_passage_fields(number, record) | largest)
     last = found[PAGE_ROWS - 1] if len(found) > PAGE_ROWS else None
     return {
         "total": db.get(facts.PASSAGES),
@@ -42,23 +45,24 @@ def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None) -> 
 
 
 def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
+    """Return a passage's results at each sensor, and its strain if that is still kept."""
     record = passages.get(db, number)
     if record is None:
         raise NotFound(f"There is no passage {number}. Later data may have replaced it.")
     results, sensors = passages.results_of(db, number), {}
     for sensor in sensors_of(db, setup.config):
         if (result := results.get(sensor.id)) is not None:
-            load = result.spectrum and result.spectrum.to_damage(setup.properties(sensor))
+            damage = result.spectrum and result.spectrum.to_damage(setup.properties(sensor))
             sensors[sensor.id] = {
                 **{key: getattr(result, key) for key in ("source", "health", "trusted")},
                 **{
-                    key: getattr(load, key, None)
+                    key: getattr(damage, key, None)
                     for key in ("cycles", "s_re_mpa", "max_range_mpa", "sum_s3")
                 },
             }
     strain = waveforms.get(db, number)
     older, newer = passages.neighbours(db, number, record)
-    return _facts(number, record) | {
+    return _passage_fields(number, record) | {
         "older": older,
         "newer": newer,
         "sensors": sensors,
@@ -67,7 +71,7 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
 
 
 def trace(seconds: FloatArray, strain_ue: FloatArray) -> dict[str, list[float]]:
-    """Few enough points to draw, with each stretch's highest and lowest: no peak is lost."""
+    """Thin strain to few enough points to draw, keeping each stretch's highest and lowest."""
     rows = np.arange(len(strain_ue))
     if len(rows) > 2 * _BUCKETS:
         size = -(-len(rows) // _BUCKETS)
@@ -81,7 +85,7 @@ def seconds_of(passage: Passage) -> FloatArray:
     return (passage.times_ns - passage.start_ns) / NS_PER_S
 
 
-def _facts(number: int, record: PassageRecord) -> dict[str, Any]:
+def _passage_fields(number: int, record: PassageRecord) -> dict[str, Any]:
     return {
         "id": number,
         "start": iso(record.start_ns),
@@ -101,7 +105,10 @@ def _traces(
     record: PassageRecord,
     results: Mapping[str, SensorResult],
 ) -> list[dict[str, Any]]:
-    """Estimates are not stored, so the model that served the passage makes them again."""
+    """Return the measured and the estimated traces.
+
+    Estimates are not stored, so the model that served the passage makes them again.
+    """
     sensors, seconds = sensors_of(db, setup.config), seconds_of(passage)
     found = [
         (sensor.id, "measured", passage.columns([sensor.id])[:, 0])

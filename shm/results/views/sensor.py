@@ -29,7 +29,7 @@ _CURVE_POINTS = 120
 
 
 def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) -> dict[str, Any]:
-    """`days` limits the history to the last ones."""
+    """Return what a sensor's charts are made from. `days` limits the history to the last ones."""
     sensor = next((each for each in sensors_of(db, setup.config) if each.id == name), None)
     if sensor is None:
         raise NotFound(f"This bridge has no sensor {name}.")
@@ -39,25 +39,27 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     count = (assessment.window_passages or len(past.window)) if assessment else 0
     counted = assessments.counted_spectra(db, name, min(count, _MOST_TRAINS))
     spectra, properties = [spectrum for _, spectrum in counted], setup.properties(sensor)
-    loads = [spectrum.to_damage(properties) for spectrum in spectra]
-    ranges_mpa = np.array([(x.damage / x.cycles) ** (1 / properties.m) for x in loads if x.cycles])
-    first_recent = len(loads) - len(past.window.split_damages(setup.basis.traffic.recent_s)[1])
+    damages = [spectrum.to_damage(properties) for spectrum in spectra]
+    ranges_mpa = np.array(
+        [(x.damage / x.cycles) ** (1 / properties.m) for x in damages if x.cycles]
+    )
+    first_recent = len(damages) - len(past.window.split_damages(setup.basis.traffic.recent_s)[1])
     return {
         "sensor": name,
         "target": setup.config.reliability.target,
         "repriced": outdated,
         "history": [] if outdated else history(db, name, days),
         "changes": [] if outdated else changes(db, name),
-        "outlook": _outlook(setup, assessment.forecast if assessment else None, now_ns),
+        "outlook": _forecast_curves(setup, assessment.forecast if assessment else None, now_ns),
         "recent_days": setup.basis.traffic.recent_s / DAY_S,
-        "rise": assessment and _rise(past, assessment),
+        "rise": assessment and _rate_change(past, assessment),
         "trains": [
             {
                 "time": iso(counted[place][0]),
-                "load_mpa": round(load.damage ** (1 / properties.m), 2),
+                "load_mpa": round(passage.damage ** (1 / properties.m), 2),
                 "recent": place >= first_recent,
             }
-            for place, load in enumerate(loads)
+            for place, passage in enumerate(damages)
         ],
         "histogram": _histogram(ranges_mpa),
         "kde": _kde(ranges_mpa),
@@ -65,7 +67,9 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     }
 
 
-def _outlook(setup: Setup, forecast: BetaForecast | None, now_ns: int) -> dict[str, list[float]]:
+def _forecast_curves(
+    setup: Setup, forecast: BetaForecast | None, now_ns: int
+) -> dict[str, list[float]]:
     if forecast is None:
         return {"year": [], "beta": [], "beta_miner": []}
     last = max(setup.config.reliability.horizon_years - forecast.age_years, _LEAST_YEARS_AHEAD)
@@ -77,8 +81,8 @@ def _outlook(setup: Setup, forecast: BetaForecast | None, now_ns: int) -> dict[s
     }
 
 
-def _rise(past: History, assessment: Assessment) -> dict[str, Any] | None:
-    """The recent traffic against the rest of the window. A ratio to nothing is not known."""
+def _rate_change(past: History, assessment: Assessment) -> dict[str, Any] | None:
+    """Compare the recent traffic with the rest of the window. A ratio to nothing is None."""
     rate_change = assessment.rate_change
     if rate_change is None:
         return None

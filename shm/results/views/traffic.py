@@ -18,7 +18,7 @@ _MOST_MAPPED = 200
 
 
 def traffic(db: Database, setup: Setup) -> dict[str, Any]:
-    """Over the last days of data."""
+    """Count the passages of the last days of data by day, by track and by load class."""
     last = next(iter(passages.latest(db)), None)
     from_ns = (last[1].end_ns // DAY_NS - _DAYS + 1) * DAY_NS if last else 0
     rows = passages.labels_from(db, from_ns)
@@ -40,7 +40,10 @@ def traffic(db: Database, setup: Setup) -> dict[str, Any]:
 
 
 def _som_hits(db: Database, model: Model) -> dict[str, Any] | None:
-    """The ledger keeps a track and a class, which two cells may share; so the strain is mapped."""
+    """Count the newest kept passages on each unit of the SOM; None for another classifier.
+
+    The ledger keeps a track and a class, which two cells may share, so the strain is mapped again.
+    """
     som = model.classifier
     if not isinstance(som, PomSom):
         return None

@@ -20,13 +20,13 @@ const drawCharts = (() => {
     }));
 
   // Plotly reads its labels as a kind of HTML.
-  const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+  const escaped = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
   const key = (chart, series) => `${chart.id}/${series.name}`;
   const shown = (chart, series) => chosen.get(key(chart, series)) ?? !series.hidden;
 
   function trace(chart, series) {
     const { x, y, colour: color } = series;
-    const common = { x, y, name: plain(series.name), visible: shown(chart, series) };
+    const common = { x, y, name: escaped(series.name), visible: shown(chart, series) };
     if (series.kind === "bars") {
       const labels = { text: x.map(() => common.name), textposition: "outside", cliponaxis: false };
       return { ...common, type: "bar", marker: { color }, ...(series.labelled && labels) };
@@ -90,7 +90,7 @@ const drawCharts = (() => {
     return picture;
   }
 
-  function switchFor(holder, chart, series) {
+  function legendButton(holder, chart, series) {
     const button = document.createElement("button");
     button.append(swatch(series), series.name);
     button.setAttribute("aria-pressed", shown(chart, series));
@@ -121,7 +121,7 @@ const drawCharts = (() => {
       holder.lastChild.setAttribute("aria-label", chart.title);
     }
     const series = chart.series.length > 1 ? chart.series : [];
-    holder.firstChild.replaceChildren(...series.map((each) => switchFor(holder, chart, each)));
+    holder.firstChild.replaceChildren(...series.map((each) => legendButton(holder, chart, each)));
     await plot(holder, chart);
   }
 

@@ -4,12 +4,12 @@
 
 (() => {
   const EVERY_MS = 5000;
-  const PATIENCE_MS = 20000;
+  const TIMEOUT_MS = 20000;
   const offline = document.getElementById("offline");
-  let tag = "";
-  let heard = new Date();
+  let etag = "";
+  let lastAnswer = new Date();
 
-  const akin = (old, fresh) => old.nodeName === fresh.nodeName && old.id === fresh.id;
+  const sameNode = (old, fresh) => old.nodeName === fresh.nodeName && old.id === fresh.id;
 
   function patch(old, fresh) {
     if (old.nodeType !== Node.ELEMENT_NODE) {
@@ -26,12 +26,12 @@
     if (charted) return;
     let at = old.firstChild;
     for (const child of [...fresh.childNodes]) {
-      if (at && akin(at, child)) {
+      if (at && sameNode(at, child)) {
         patch(at, child);
         at = at.nextSibling;
         continue;
       }
-      const later = child.id && [...old.children].find((each) => akin(each, child));
+      const later = child.id && [...old.children].find((each) => sameNode(each, child));
       if (later) patch(later, child);
       old.insertBefore(later || child, at);
     }
@@ -40,10 +40,10 @@
   }
 
   async function refresh() {
-    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const signal = AbortSignal.timeout(TIMEOUT_MS);
     // Not location.href, which fetch refuses if it holds a login.
     const address = location.origin + location.pathname + location.search;
-    const answer = await fetch(address, { headers: { "If-None-Match": tag }, signal });
+    const answer = await fetch(address, { headers: { "If-None-Match": etag }, signal });
     if (answer.status !== 304) {
       const page = new DOMParser().parseFromString(await answer.text(), "text/html");
       if (!page.getElementById("standing")) throw new Error("another server answered");
@@ -51,22 +51,22 @@
         patch(document.querySelector(part), page.querySelector(part));
       }
       document.title = page.title;
-      tag = answer.headers.get("ETag") ?? "";
+      etag = answer.headers.get("ETag") ?? "";
     }
-    heard = new Date();
+    lastAnswer = new Date();
     await drawCharts();
   }
 
   let busy = false;
 
-  async function keepUp() {
+  async function poll() {
     if (busy || document.hidden) return;
     busy = true;
     try {
       await refresh();
       offline.hidden = true;
     } catch {
-      const since = heard.toISOString().slice(0, 16).replace("T", " ");
+      const since = lastAnswer.toISOString().slice(0, 16).replace("T", " ");
       offline.querySelector("time").textContent = `${since} UTC`;
       offline.hidden = false;
     }
@@ -74,6 +74,6 @@
   }
 
   drawCharts();
-  setInterval(keepUp, EVERY_MS);
-  document.addEventListener("visibilitychange", keepUp);
+  setInterval(poll, EVERY_MS);
+  document.addEventListener("visibilitychange", poll);
 })();
