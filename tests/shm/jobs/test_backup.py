@@ -28,12 +28,12 @@ def stored(tmp_path):
     return shm.analyze(write_csv(tmp_path / "a.csv", STRAIN, HZ))
 
 
-def has_counted(messages):
+def wait_until_counted(messages):
     return eventually(lambda: shm.status()["samples"] == messages * HZ)
 
 
 def spool(*numbers):
-    """Messages that are acknowledged, as a service that was killed leaves them."""
+    """Put acknowledged messages into the spool, as a service that was killed leaves them."""
     with closing(sqlite3.connect("state/spool.sqlite")) as db, db:
         db.executemany(
             "INSERT INTO messages (number, payload) VALUES (?, ?)",
@@ -47,18 +47,18 @@ def test_a_copy_of_a_running_state_goes_on_to_the_same_figures(
     write_config(mqtt={"url": broker.url}, signal={"idle_s": 0.3})
     service = start_service().says("ready")
     broker.send(TOPIC, MESSAGES[:30])
-    has_counted(30)
-    snapshot = backup._snapshot
+    wait_until_counted(30)
+    copy_file = backup.copy_file
 
-    def snapshot_and_let_the_service_work(source, target):
-        snapshot(source, target)
+    def copy_and_let_the_service_work(source, target):
+        copy_file(source, target)
         broker.send(TOPIC, MESSAGES[30:46])
-        has_counted(46)
+        wait_until_counted(46)
 
-    monkeypatch.setattr(backup, "_snapshot", snapshot_and_let_the_service_work)
+    monkeypatch.setattr(backup, "copy_file", copy_and_let_the_service_work)
     assert shm.backup("copy")["passages"] == 1
     broker.send(TOPIC, MESSAGES[46:])
-    has_counted(len(MESSAGES))
+    wait_until_counted(len(MESSAGES))
     assert service.stop() == 0
     undisturbed = shm.status()
     assert shm.status(state="copy")["incomplete_passages"] == 1
@@ -70,7 +70,7 @@ def test_a_copy_of_a_running_state_goes_on_to_the_same_figures(
     write_config(mqtt={"url": another.start().url}, signal={"idle_s": 0.3})
     start_service().says("ready")
     another.send(TOPIC, MESSAGES[46:])
-    has_counted(len(MESSAGES))
+    wait_until_counted(len(MESSAGES))
     assert_same_figures(shm.status(), undisturbed)
 
 
@@ -82,15 +82,15 @@ def test_no_acknowledged_message_falls_between_spool_and_ledger(broker, start_se
         shm.backup("gap")
     spool(3)
     assert shm.backup("waiting")["spooled_messages"] == 4
-    snapshot = backup._snapshot
+    copy_file = backup.copy_file
 
-    def snapshot_and_let_a_service_empty_the_spool(source, target):
-        snapshot(source, target)
+    def copy_and_let_a_service_empty_the_spool(source, target):
+        copy_file(source, target)
         if shm.status()["samples"] == 0:
             start_service()
-            has_counted(4)
+            wait_until_counted(4)
 
-    monkeypatch.setattr(backup, "_snapshot", snapshot_and_let_a_service_empty_the_spool)
+    monkeypatch.setattr(backup, "copy_file", copy_and_let_a_service_empty_the_spool)
     assert shm.backup("copy")["spooled_messages"] == 0
     assert shm.status(state="copy")["samples"] == 4 * HZ
 

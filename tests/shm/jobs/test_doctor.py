@@ -30,7 +30,7 @@ TRAIN = gauges(rest(50, 9), train(50), rest(50, 9))
 
 
 def message(strain_ue=QUIET, ahead_s=0.0, **changes):
-    """A second of data that ends about now."""
+    """Encode a second of data that ends about now."""
     start_s = round(time.time() - T0_NS / 1e9 - 1 + ahead_s)
     (one,) = payload.encode(replace(frame(strain_ue, 50, start_s), **changes))
     return one
@@ -38,7 +38,7 @@ def message(strain_ue=QUIET, ahead_s=0.0, **changes):
 
 @contextmanager
 def logging_to(broker, make):
-    """A logger that keeps sending. Gives the list of what it has sent."""
+    """Keep sending messages as a logger would, and yield the list of those sent."""
     sent, stop = [], threading.Event()
 
     def messages():
@@ -63,8 +63,8 @@ def check(name, **options):
     return checks(shm.doctor(0, **options))[name]
 
 
-def on_hearing(broker, data):
-    """Listens again if a busy machine let no message through."""
+def doctor_while_sending(broker, data):
+    """Run the doctor while a logger sends `data`; again, if a busy machine let none through."""
     with logging_to(broker, lambda _: data):
         return eventually(
             lambda: "message" in checks(found := shm.doctor(0.3))["stream"][1] and found
@@ -100,7 +100,7 @@ def test_it_says_which_channels_arrive_and_which_sensors_have_none(broker, tmp_p
     sensors = [{"id": "east", "column": "a"}, {"id": "B"}, {"id": "C"}, {"id": "E"}]
     write_config(sensors=[*sensors, {"id": "V", "virtual": True}], mqtt={"url": broker.url})
     data = message(QUIET * [1, 1, np.nan, 1], channels=("A", "B (ue)", "C", "D"))
-    found = on_hearing(broker, data)
+    found = doctor_while_sending(broker, data)
     assert [(each["sensor"], each["samples"] > 0) for each in found["channels"]] == [
         ("east", True),
         ("B", True),
@@ -126,8 +126,8 @@ def test_it_says_which_channels_arrive_and_which_sensors_have_none(broker, tmp_p
 )
 def test_a_message_that_the_service_would_reject_fails(broker, data, words):
     write_config(sensors=[{"id": "A"}], mqtt={"url": broker.url})
-    result, said = checks(on_hearing(broker, data))["stream"]
-    assert (result, words in said) == ("failed", True)
+    result, text = checks(doctor_while_sending(broker, data))["stream"]
+    assert (result, words in text) == ("failed", True)
 
 
 def test_silence_is_only_a_warning_since_a_logger_may_send_seldom(broker):
@@ -136,16 +136,16 @@ def test_silence_is_only_a_warning_since_a_logger_may_send_seldom(broker):
     found = shm.doctor(0.1)
     assert (found["ok"], found["sensors_without_data"]) == (True, ["A", "W"])
     assert checks(found)["stream"][0] == "warning"
-    result, said = checks(on_hearing(broker, message()))["stream"]
+    result, text = checks(doctor_while_sending(broker, message()))["stream"]
     assert result == "warning"
-    assert f"Nothing came on {TOPIC}/west in" in said
-    assert "No data came for W." in said
+    assert f"Nothing came on {TOPIC}/west in" in text
+    assert "No data came for W." in text
 
 
-def test_a_logger_on_local_time_is_found_out(broker):
+def test_a_logger_on_local_time_is_detected(broker):
     write_config(mqtt={"url": broker.url})
-    result, said = checks(on_hearing(broker, message(ahead_s=3 * 3600)))["clock"]
-    assert (result, "hours ahead" in said, "timezone" in said) == ("failed", True, True)
+    result, text = checks(doctor_while_sending(broker, message(ahead_s=3 * 3600)))["clock"]
+    assert (result, "hours ahead" in text, "timezone" in text) == ("failed", True, True)
 
 
 @pytest.mark.parametrize(
@@ -159,8 +159,8 @@ def test_a_logger_on_local_time_is_found_out(broker):
     ],
 )
 def test_a_loggers_clock(lead_s, result, words):
-    finding = check_clock(Setup(Config()), {TOPIC: lead_s}, None)
-    assert (finding.result, words in finding.message) == (result, True)
+    checked = check_clock(Setup(Config()), {TOPIC: lead_s}, None)
+    assert (checked.level, words in checked.message) == (result, True)
 
 
 def test_influxdb_is_tried_and_left_as_it_was(influx):
@@ -215,15 +215,15 @@ def test_wrong_logins_fail_without_showing_the_password(
 def test_a_config_that_is_missing_or_wrong_is_a_failed_check(tmp_path):
     assert "shm init" in check("config")[1]
     write_config(bridge={"opend": 1925})
-    result, said = check("config")
-    assert (result, "opened" in said) == ("failed", True)
+    result, text = check("config")
+    assert (result, "opened" in text) == ("failed", True)
     write_config(bridge={"opened": None})
     assert check("config")[0] == "warning"
     with pytest.raises(shm.ShmError, match="--seconds"):
         shm.doctor(float("nan"))
 
 
-def test_a_state_of_another_bridge_or_a_damaged_one_fails(tmp_path):
+def test_a_state_of_another_bridge_or_a_corrupt_one_fails(tmp_path):
     write_config()
     shm.analyze(write_csv(tmp_path / "a.csv", TRAIN, 50))
     assert check("state") == ("ok", f"{tmp_path / 'state'} holds 1 passage.")
@@ -256,5 +256,5 @@ def test_the_model_must_fit_the_config(tmp_path):
     assert check("model")[0] == "warning"
     write_config(sensors=[*permanent, virtual | {"id": "E"}])
     assert "does not know E" in check("model")[1]
-    (tmp_path / "state/models/0001.npz").write_bytes(b"damaged")
+    (tmp_path / "state/models/0001.npz").write_bytes(b"corrupt")
     assert check("model")[0] == "failed"

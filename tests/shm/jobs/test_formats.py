@@ -16,11 +16,13 @@ from tests.support.truss import expected_figures
 
 GAUGES = ["S21", "S24", "S28"]
 START = datetime(2022, 5, 30, 12, 53, 45, 557_000, tzinfo=UTC)
-WORTH = {"m/m": 1e-6, "strain": 1e-6, "mpa": 0.2, "n/mm2": 0.2, "ksi": 0.2 / 6.894757}
+UNITS_PER_UE = {"m/m": 1e-6, "strain": 1e-6, "mpa": 0.2, "n/mm2": 0.2, "ksi": 0.2 / 6.894757}
 
 
 @dataclass(frozen=True)
 class Record:
+    """A train's strain, which can be laid out as rows in many forms."""
+
     offsets_ms: list
     strain_ue: np.ndarray
     start: datetime = START
@@ -34,7 +36,7 @@ class Record:
         head = [[*names, *(label.format(name, unit) for name in GAUGES)]]
         if units_row:
             head = [[*names, *GAUGES], [*[""] * len(names), *[unit] * len(GAUGES)]]
-        values = (self.strain_ue * WORTH.get(unit.lower(), 1)).tolist()
+        values = (self.strain_ue * UNITS_PER_UE.get(unit.lower(), 1)).tolist()
         return head + [[*cells(m), *row] for m, row in zip(self.moments, values, strict=True)]
 
 
@@ -69,7 +71,7 @@ def with_others(rows):
 
 
 def with_holes(rows):
-    """In the quiet before the train."""
+    """Mark some samples as missing, in the quiet before the train."""
     for index, mark in enumerate(["", "NaN", "NAN", "#N/A", -1000000, -7999]):
         rows[500 + 100 * index][-1] = mark
     return rows
@@ -81,7 +83,7 @@ def as_bdi(record):
 
 
 def in_pieces(record):
-    """In a zip, under names that sort against their times."""
+    """Split the record into files in a zip, under names that sort against their times."""
     head, *rows = record.rows()
     starts = range(0, len(rows), 700)
     return write.zipped({f"{9999 - n}.csv": text([head, *rows[n : n + 700]]) for n in starts})

@@ -34,8 +34,8 @@ def listen():
     """Subscribe with a session that outlives the broker, and return the messages as they come."""
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, "listener", clean_session=False)
     client.reconnect_delay_set(1, 1)
-    heard, subscribed = [], threading.Event()
-    client.on_message = lambda _, __, message: heard.append(message.payload)
+    received, subscribed = [], threading.Event()
+    client.on_message = lambda _, __, message: received.append(message.payload)
     client.on_subscribe = lambda *_: subscribed.set()
 
     def subscribe(broker, topic=TOPIC):
@@ -43,7 +43,7 @@ def listen():
         client.subscribe(topic, qos=1)
         client.loop_start()
         assert subscribed.wait(60)
-        return heard
+        return received
 
     yield subscribe
     client.disconnect()
@@ -66,7 +66,7 @@ def follow():
         process.communicate()
 
 
-def said(words):
+def wait_for_log(words):
     eventually(lambda: words in Path("follow.log").read_text())
 
 
@@ -78,7 +78,7 @@ def stopped(process):
 
 
 def rows_in(messages):
-    """Each instant's values. One that came twice must have come the same."""
+    """Return each instant's values, and check that one that came twice came the same."""
     rows = {}
     for got in [decode(message, None, 200) for message in messages[:]]:
         for time_ns, values in zip(got.times_ns.tolist(), got.strain_ue.tolist(), strict=True):
@@ -97,44 +97,44 @@ def test_following_outlives_kills_rotation_and_the_broker(unstarted_broker, list
 
     append(header + "".join(lines[:1000]) + lines[1000][:-3])
     process = follow(log)
-    said("waiting for the broker")
+    wait_for_log("waiting for the broker")
     assert stopped(process)["samples"] == 0
 
     broker.start()
     process = follow(log)
-    said("waiting for a subscriber")
-    heard = listen(broker)
-    eventually(lambda: len(rows_in(heard)) == 1000)
+    wait_for_log("waiting for a subscriber")
+    received = listen(broker)
+    eventually(lambda: len(rows_in(received)) == 1000)
 
     broker.stop()
     append(lines[1000][-3:] + "".join(lines[1001:2000]))
-    said("the connection was lost")
+    wait_for_log("the connection was lost")
     broker.start()
-    eventually(lambda: len(rows_in(heard)) == 2000)
+    eventually(lambda: len(rows_in(received)) == 2000)
 
     append("".join(lines[2000:3000]))
-    eventually(lambda: len(rows_in(heard)) > 2000)
+    eventually(lambda: len(rows_in(received)) > 2000)
     process.kill()
     process.wait()
     append("".join(lines[3000:4000]))
     log.rename("log.csv.1")
     append(header + "".join(lines[4000:]))
     process = follow(log, "--binary")
-    eventually(lambda: len(rows_in(heard)) == len(lines))
+    eventually(lambda: len(rows_in(received)) == len(lines))
     assert len(lines) - 3000 <= stopped(process)["samples"] <= len(lines) - 2000
     times_ns = frame(STRAIN, HZ).times_ns.tolist()
-    assert list(rows_in(heard).items()) == list(zip(times_ns, STRAIN.tolist(), strict=True))
+    assert list(rows_in(received).items()) == list(zip(times_ns, STRAIN.tolist(), strict=True))
 
 
 def test_a_logger_publishes_on_a_topic_of_its_own(broker, listen):
     write_config(mqtt={"url": broker.url})
     record = write_csv(Path("strain.csv"), STRAIN[:500], HZ)
     assert "add east to topics" in shm.publish(record, topic="east")["notes"][0]
-    heard = listen(broker, "east")
+    received = listen(broker, "east")
     report = shm.publish(record, topic="east", binary=True)
-    eventually(lambda: len(heard) == 10)
-    assert (report["topic"], report["bytes"]) == ("east", sum(map(len, heard)))
-    assert list(rows_in(heard).values()) == STRAIN[:500].tolist()
+    eventually(lambda: len(received) == 10)
+    assert (report["topic"], report["bytes"]) == ("east", sum(map(len, received)))
+    assert list(rows_in(received).values()) == STRAIN[:500].tolist()
 
 
 @pytest.mark.parametrize(

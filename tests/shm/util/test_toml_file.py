@@ -1,3 +1,5 @@
+"""TOML as people type it."""
+
 import json
 
 import pytest

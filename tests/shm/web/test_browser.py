@@ -25,26 +25,28 @@ HOVER = """() => {
     const plot = document.querySelector('.plot');
     Plotly.Fx.hover(plot, [{curveNumber: plot.data.findIndex((t) => t.visible), pointNumber: 300}]);
 }"""
-PATIENCE_MS = 60_000
+TIMEOUT_MS = 60_000
 
 
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=program("chromium", "chromium"))
-        expect.set_options(timeout=PATIENCE_MS)
+        expect.set_options(timeout=TIMEOUT_MS)
         yield chromium
         chromium.close()
 
 
 class Tab:
+    """A browser tab that records console messages, errors, dialogs and foreign requests."""
+
     def __init__(self, browser, home, **device):
-        self.page, self.complaints = browser.new_context(**device).new_page(), []
-        self.page.set_default_timeout(PATIENCE_MS)
+        self.page, self.problems = browser.new_context(**device).new_page(), []
+        self.page.set_default_timeout(TIMEOUT_MS)
         for event in ("console", "pageerror", "dialog"):
-            self.page.on(event, lambda what: self.complaints.append(str(what)))
+            self.page.on(event, lambda what: self.problems.append(str(what)))
         self.page.on(
-            "request", lambda r: r.url.startswith((home, "data:")) or self.complaints.append(r.url)
+            "request", lambda r: r.url.startswith((home, "data:")) or self.problems.append(r.url)
         )
 
     def open(self, url):
@@ -54,7 +56,7 @@ class Tab:
 
 
 def calibrated(folder):
-    """A map, a virtual sensor, and later trains in which its gauge is still there."""
+    """Return a bridge with a SOM, a virtual sensor, and later trains that still have its gauge."""
     sensors = [
         {"id": RENAMED.get(name, name), "column": name, "track": track, "virtual": name == "S16"}
         for name, track in zip(GAUGES, TRACKS, strict=True)
@@ -113,10 +115,10 @@ def test_every_page_is_clean_at_both_widths(browser, tmp_path, visit):
             button.tap()
     page.evaluate(HOVER)
     expect(page.locator(".hovertext .name")).to_have_text(MARKUP)
-    assert tab.complaints + phone.complaints == []
+    assert tab.problems + phone.problems == []
 
 
-def test_a_page_keeps_up_and_says_when_it_cannot(browser, tmp_path):
+def test_a_page_refreshes_and_says_when_it_cannot(browser, tmp_path):
     setup = bridge_with(tmp_path, ["S1"], mixed_trains(["S1"], 4))
     nudge = "document.dispatchEvent(new Event('visibilitychange'))"
     points = "document.querySelector('#history .plot').data[0].x.length"
@@ -132,7 +134,7 @@ def test_a_page_keeps_up_and_says_when_it_cannot(browser, tmp_path):
         parts = page.eval_on_selector_all("main > section", "(all) => all.map((each) => each.id)")
         assert parts == ["verdict", "tiles", "alerts", "sensors", "notes", "charts"]
         expect(page.locator("#offline")).to_be_hidden()
-        assert tab.complaints == []
+        assert tab.problems == []
     page.evaluate(nudge)
     expect(page.get_by_text("Not updating.")).to_be_visible()
 
@@ -145,4 +147,4 @@ def test_the_report_shows_its_charts_with_no_other_file(browser, tmp_path):
     expect(page.locator("h1")).to_have_text(BRIDGE)
     assert page.evaluate("[...document.images].filter((each) => each.naturalWidth).length") == 8
     assert 4 <= len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 5
-    assert tab.complaints == []
+    assert tab.problems == []

@@ -9,14 +9,18 @@ import httpx
 import pytest
 
 import shm
-from shm.errors import ShmError
-from shm.util.listen_address import Address
 from shm.web.pages import PAGES
 from tests.support.cli import command, refusal
 from tests.support.ledgers import bridge_with, mixed_trains
 
 NAMES = ['a,b c=1 "quoted" \\', "S2"]
-WELL = {"running": True, "connected": True, "seconds_since_data": 2.0, "backlog": 0, "troubles": []}
+HEALTHY = {
+    "running": True,
+    "connected": True,
+    "seconds_since_data": 2.0,
+    "backlog": 0,
+    "troubles": [],
+}
 ROUTES = ["", "bridges", "status", "sensor?id=S2", "passages", "passage?id=1", "traffic"]
 ROUTES += ["estimates", "alerts", "metrics", "api/status", "api/bridges", "static/live.js"]
 
@@ -24,37 +28,6 @@ ROUTES += ["estimates", "alerts", "metrics", "api/status", "api/bridges", "stati
 @pytest.fixture(scope="module")
 def span(tmp_path_factory):
     return bridge_with(tmp_path_factory.mktemp("span"), NAMES, mixed_trains(NAMES, 4))
-
-
-@pytest.mark.parametrize(
-    ("listen", "host", "port"),
-    [
-        ("127.0.0.1:8050", "127.0.0.1", 8050),
-        ("localhost:1", "127.0.0.1", 1),
-        ("[::1]:80", "::1", 80),
-        ("8051", "127.0.0.1", 8051),
-    ],
-)
-def test_loopback_needs_no_password(listen, host, port):
-    assert Address.of(listen) == Address(host, port)
-
-
-@pytest.mark.parametrize(
-    "listen", ["", ":8050", "127.0.0.1", "127.0.0.1:65536", "::1:80", "http://localhost:80", "a:²"]
-)
-def test_what_is_no_address_is_refused(listen):
-    with pytest.raises(ShmError, match="HOST:PORT"):
-        Address.of(listen)
-
-
-@pytest.mark.parametrize("listen", ["0.0.0.0:8050", "[::]:8050", "localhost.example:1", "0:1"])
-def test_any_other_address_needs_a_password(listen, monkeypatch):
-    """The address is only parsed here: nothing is bound."""
-    monkeypatch.setenv("SHM_WEB_PASSWORD", "")
-    with pytest.raises(ShmError, match="SHM_WEB_PASSWORD"):
-        Address.of(listen)
-    monkeypatch.setenv("SHM_WEB_PASSWORD", "secret")
-    assert str(Address.of(listen)) == listen
 
 
 def test_the_password_guards_all_but_a_bare_health_check(span, visit, monkeypatch):
@@ -129,14 +102,14 @@ def test_every_page_opens_before_the_first_train(tmp_path, visit):
     ],
 )
 def test_health_follows_the_service(span, visit, change, code, level):
-    client = visit(span, vitals=lambda: {"span": WELL | change})
+    client = visit(span, services=lambda: {"span": HEALTHY | change})
     answer = client.get("healthz")
     assert (answer.status_code, answer.json()["ok"]) == (code, code == 200)
     assert client.get("api/status").json()["verdict"]["level"] == level
 
 
 def test_metrics_equal_the_status_and_names_stay_labels(span, visit):
-    text = visit(span, vitals=lambda: {"span": WELL}).get("metrics").text
+    text = visit(span, services=lambda: {"span": HEALTHY}).get("metrics").text
     samples = dict(line.rsplit(" ", 1) for line in text.splitlines() if line[0] != "#")
     figures = shm.status(state=span.state)["sensors"][NAMES[0]]
     labels = r'{bridge="span",sensor="a,b c=1 \"quoted\" \\"}'

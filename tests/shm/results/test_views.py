@@ -45,7 +45,10 @@ def test_the_worked_example(tmp_path, visit):
 
 @pytest.fixture(scope="module")
 def eventful(tmp_path_factory):
-    """An outage on days 10 to 15, S2 dead from day 30, and heavier trains in the last week."""
+    """Return a bridge with an outage, a dead gauge and heavier trains.
+
+    The outage is on days 10 to 15, S2 is dead from day 30, and the last week is the heavier.
+    """
     trains = (
         (day, results | ({"S2": SensorResult("flat")} if day > 30 else {}))
         for day, results in mixed_trains(["S1", "S2"], 45, heavier_from_day=38)

@@ -1,3 +1,5 @@
+"""Fixtures for the tests that read a bridge through the dashboard."""
+
 from contextlib import ExitStack
 
 import httpx
@@ -14,12 +16,12 @@ def _no_password(monkeypatch):
 
 @pytest.fixture
 def visit():
-    """Serves some bridges, on a day of the ledgers' time, and gives a client."""
+    """Yield a function that serves some bridges on a day of their time, and returns a client."""
     with ExitStack() as stack:
 
-        def start(*setups, day=4.0, vitals=None):
+        def start(*setups, day=4.0, services=None):
             now_ns = START_NS + round(day * DAY_NS)
-            url = stack.enter_context(serving(setups, "127.0.0.1:0", vitals, lambda: now_ns))
+            url = stack.enter_context(serving(setups, "127.0.0.1:0", services, lambda: now_ns))
             return stack.enter_context(httpx.Client(base_url=url, trust_env=False, timeout=120))
 
         yield start

@@ -14,7 +14,7 @@ NAMES = ["S1", "S2"]
 
 
 def trains(second=lambda day, result: result, days=4, **more):
-    """The second sensor is the less loaded, so that its troubles do not show in the lowest β."""
+    """Yield trains that load S2 less, so that its faults do not show in the lowest β."""
     for day, results in mixed_trains(NAMES, days, **more):
         yield day, results | {"S2": second(day, results["S2"])}
 
