@@ -73,7 +73,6 @@ class Model:
     estimator: svd.EstimatorName
     modes: Modes
     validation_passages: Iterable[ValidationPassage]
-    """The validation passages."""
     fits: tuple[Fit, ...]
     """For each virtual gauge, with every permanent one healthy."""
     calibration_spans_ns: IntArray

@@ -65,7 +65,7 @@ class Follower:
         self._file_states: dict[Path, _FileState] = {}
         self._problems: dict[Path, str] = {}
         self.rest_s = 0.0
-        """How long to wait at least before the next `look`."""
+        """How long to wait at least before the next `poll`."""
 
     def poll(self, stopped: Callable[[], bool]) -> Iterator[Frame]:
         """Yield the new rows as frames, oldest file first.

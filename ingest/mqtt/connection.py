@@ -21,7 +21,7 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 5.0
 
 
 class Connection:
-    """A connection to the broker that reconnects by itself, as long as `turn` is called."""
+    """A connection to the broker that reconnects by itself, as long as `poll` is called."""
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ from shm.alerts.state import AlertState, Rule
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.store.passages import PassageRecord, SensorResult
-from shm.util.times import minute
+from shm.util.times import format_minute
 
 
 class RangeRules:
@@ -34,8 +34,9 @@ class RangeRules:
                     if rule is Rule.BEYOND_VALIDITY
                     else f"far above the highest before it, {highest_mpa:.1f} MPa"
                 )
+                when = format_minute(record.start_ns)
                 text = (
-                    f"A range of {range_mpa:.2f} MPa at {minute(record.start_ns)} is {against}. "
+                    f"A range of {range_mpa:.2f} MPa at {when} is {against}. "
                     "Likely cause: a very heavy train, a wheel flat, a blow, or a gauge's glitch."
                 )
                 figures = {"max_range_mpa": range_mpa, "limit_mpa": limit_mpa}

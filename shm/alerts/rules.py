@@ -12,7 +12,7 @@ from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.store import assessments, facts
 from shm.store.connection import Database
-from shm.util.times import lasting, minute
+from shm.util.times import format_duration, format_minute
 
 # A long weekend may have no train, and a branch line none for a week.
 _LEAST_QUIET_S, _TRAINS_OVERDUE = 4 * DAY_S, 15
@@ -80,7 +80,7 @@ class AlertRules:
         """Raise the alert that a step of the chain was skipped."""
         for fault in faults:
             text = (
-                f"At {minute(fault.time_ns)} {fault.step} failed by a fault in bridge-shm "
+                f"At {format_minute(fault.time_ns)} {fault.step} failed by a fault in bridge-shm "
                 f"({fault.error}), and was skipped. The figures or the alerts may lack that "
                 "passage. Please report it, with the traceback from the service's log."
             )
@@ -101,9 +101,9 @@ class AlertRules:
         due = max(rates, default=0) * quiet.observed_s / YEAR_S
         if due > _TRAINS_OVERDUE or not due:
             text = (
-                f"Data arrives, but has held no train for {lasting(quiet.observed_s)}. Unless the "
-                "line is closed, β is too high. Likely cause: a wrong unit, or gauges that have "
-                "lost their excitation."
+                f"Data arrives, but has held no train for {format_duration(quiet.observed_s)}. "
+                "Unless the line is closed, β is too high. Likely cause: a wrong unit, or gauges "
+                "that have lost their excitation."
             )
             figures = {"quiet_days": quiet.observed_s / DAY_S}
             self.state.fire(Rule.NO_TRAINS, None, quiet.until_ns, text, figures)

@@ -10,7 +10,7 @@ from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.store.database import reading
 from shm.store.intervals import Intervals
-from shm.util.times import iso, lasting
+from shm.util.times import format_duration, iso
 
 # Room for a logger that sends each minute, over a slow link.
 _TOLERANCE_S = 300
@@ -67,4 +67,4 @@ def _looks_like_time_zone(lead_s: float) -> bool:
 
 
 def _offset(lead_s: float) -> str:
-    return f"{lasting(abs(lead_s))} {'ahead of' if lead_s > 0 else 'behind'} this machine"
+    return f"{format_duration(abs(lead_s))} {'ahead of' if lead_s > 0 else 'behind'} this machine"

@@ -11,7 +11,7 @@ from shm.config.schema import Config, Sensor
 from shm.outputs.influx_points import Fields, SensorPoint
 from shm.store import facts
 from shm.store.connection import Database
-from shm.util.times import lasting, minute
+from shm.util.times import format_duration, format_minute
 
 _CONTINUOUS_SILENCE_S = 600.0
 # After a start, what the broker has queued needs a moment to come.
@@ -82,9 +82,9 @@ class Watchdog:
         elif (Rule.SILENT, None) not in alerts.open:
             cause = self._cause or "the logger is off, or its link is down"
             cause = f"the broker: {broker_trouble}" if broker_trouble else cause
-            since = minute(self._last_data_ns[""])
+            since = format_minute(self._last_data_ns[""])
             text = (
-                f"No data since {since}, for over {lasting(self._silence_s)}. "
+                f"No data since {since}, for over {format_duration(self._silence_s)}. "
                 f"Likely cause: {cause.rstrip('.')}."
             )
             figures = {"seconds_since_data": silent_s}
@@ -98,8 +98,8 @@ class Watchdog:
         if stuck and (Rule.OUTBOX, None) not in alerts.open:
             causes = " ".join(f"{name}: {troubles[name].rstrip('.')}." for name in stuck)
             text = (
-                f"The outbox has not drained for over {lasting(limit_s)}; {waiting:,} entries "
-                f"wait, and are kept. Likely cause: {causes}"
+                f"The outbox has not drained for over {format_duration(limit_s)}; {waiting:,} "
+                f"entries wait, and are kept. Likely cause: {causes}"
             )
             alerts.fire(Rule.OUTBOX, None, time.time_ns(), text, {"waiting": waiting})
         elif not waiting:

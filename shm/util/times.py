@@ -11,7 +11,7 @@ def iso(time_ns: int) -> str:
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def minute(time_ns: int) -> str:
+def format_minute(time_ns: int) -> str:
     """Format a time to the minute, such as 2024-01-31 12:00 UTC."""
     return iso(time_ns)[:16].replace("T", " ") + " UTC"
 
@@ -20,7 +20,7 @@ def midnight_ns(day: date) -> int:
     return (day - _EPOCH.date()).days * DAY_NS
 
 
-def lasting(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     """Format a duration to three digits, in the largest unit of which it has at least two."""
     for unit, size_s in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size_s:
