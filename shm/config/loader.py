@@ -15,6 +15,8 @@ _SECRETS = {
     "password": "SHM_MQTT_PASSWORD or SHM_INFLUX_PASSWORD",
     "token": "SHM_INFLUX_TOKEN",
 }
+# These may hold a password or a token, so no message shows their value.
+_ADDRESSES = {"url", "webhook", "apprise"}
 _HINTS = {
     "traffic_growth": " It is a fraction: 0.01 is 1% a year.",
     "modulus_gpa": " It is in GPa: steel has about 200.",
@@ -43,8 +45,8 @@ def explain(error: ErrorDetails) -> str:
         head = "[[sensors]]" if table.startswith("sensors") else f"[{table}]"
         return f"it must be a table, headed {head}."
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    # A url may hold a password.
-    shown = "" if key in ("", "url") else f"{str(error['input'])[:60]!r} will not do: "
+    secret = not _ADDRESSES.isdisjoint(error["loc"])
+    shown = "" if secret or not key else f"{str(error['input'])[:60]!r} will not do: "
     return f"{shown}{cause}.{_HINTS.get(key, '')}"
 
 

@@ -82,6 +82,8 @@ def test_init_quotes_whatever_a_column_is_called(tmp_path):
         ("[[sensors]]\nid = 'A'\nvirtual = true", ["permanent"]),
         ("[mqtt]\npassword = 'hunter2'", ["SHM_MQTT_PASSWORD"]),
         ("[mqtt]\nurl = 'mqtt://me:hunter2@127.0.0.1'", ["no login"]),
+        ("[alerts]\nwebhook = 'example.org/hunter2'", ["webhook", "https://HOST/PATH"]),
+        ("[alerts]\napprise = [['json://me:hunter2@example.org']]", ["string"]),
         ("[influx]\nurl = '127.0.0.1:8086'", ["http://HOST:PORT"]),
     ],
 )
