@@ -187,8 +187,11 @@ def _stream(setup: Setup, frames: Iterable[Frame], through_broker: bool) -> None
         def send_and_stop() -> None:
             try:
                 if through_broker:
-                    subscriber.subscribed.wait(_STALLED_S)
-                    sent = publish_frames(setup, frames, _MESSAGE_S)["messages"]
+                    deadline_s = time.monotonic() + _STALLED_S
+                    while not (subscriber.subscribed.wait(0.1) or stop.is_set()):
+                        if time.monotonic() > deadline_s:
+                            break
+                    sent = publish_frames(setup, frames, _MESSAGE_S, stop=stop)["messages"]
                 else:
                     while not direct.finished.wait(0.1) and not stop.is_set():
                         pass

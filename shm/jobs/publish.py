@@ -73,6 +73,7 @@ def publish_frames(
     wait_s: float = DEFAULT_WAIT_S,
     topic: str | None = None,
     binary: bool = False,
+    stop: threading.Event | None = None,
 ) -> PublishResult:
     """Send frames to the broker, and note any messages that nobody had subscribed to."""
     topic = topic or setup.config.topic
@@ -85,7 +86,7 @@ def publish_frames(
                 result["bytes"] += len(message)
                 yield message
 
-    publisher = Publisher(setup.broker(), topic, wait_s)
+    publisher = Publisher(setup.broker(), topic, wait_s, stop)
     publisher.send(messages())
     if publisher.unheard:
         fix = "Start `shm run` once"

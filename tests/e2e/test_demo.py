@@ -66,3 +66,13 @@ def test_a_demo_that_is_ended_while_it_calibrates_leaves_nothing_behind(flags, e
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_that_also_ends_its_broker_does_not_leave_the_demo_waiting(ending):
+    """The publisher would wait a minute for a broker that is gone."""
+    arguments = command("demo", "--folder", "demo")
+    with subprocess.Popen(arguments, stderr=subprocess.DEVNULL, start_new_session=True) as demo:
+        eventually(Path("demo/state/spool.sqlite").exists)
+        os.killpg(demo.pid, ending)
+        assert demo.wait(25) == 128 + ending
