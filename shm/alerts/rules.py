@@ -1,6 +1,6 @@
 """Checking each new passage against the rules, once and in the data's own time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from reliability.traffic import DAY_S, YEAR_S
 from shm.alerts.beta_rules import BetaLimits, BetaRules
@@ -51,9 +51,6 @@ class AlertRules:
         if newest:
             self._checked_ns = record.end_ns
             self._check_beta(update, new_config=False)
-            if self.state.unseen_for(self._window_days, Rule.PROGRAM_FAULT, None, record.end_ns):
-                text = f"No step has failed for {self._window_days:g} days."
-                self.state.resolve(Rule.PROGRAM_FAULT, None, record.end_ns, text)
 
     def recheck(self, latest: PassageUpdate | None) -> None:
         """Apply a new config's limits to the present figures."""
@@ -76,15 +73,34 @@ class AlertRules:
         if quiet is not None:
             self._check_traffic(sensors, quiet)
 
-    def report_faults(self, faults: Iterable[ProgramFault]) -> None:
-        """Raise the alert that a step of the chain was skipped."""
+    def report_faults(self, faults: Sequence[ProgramFault], retried: bool) -> None:
+        """Raise the alert that a step was skipped. It stays while the figures lack a passage.
+
+        `retried` says that the passages skipped by an earlier process have just been tried again.
+        """
+        now_ns = self._checked_ns or 0
+        if not faults and (Rule.PROGRAM_FAULT, None) not in self.state.open:
+            return
+        lacking = self._db.get(facts.SKIPPED_FROM_NS) is not None
         for fault in faults:
+            effect = (
+                "β lacks a passage, and is not trusted" if lacking else "an alert may be missing"
+            )
             text = (
                 f"At {format_minute(fault.time_ns)} {fault.step} failed by a fault in bridge-shm "
-                f"({fault.error}), and was skipped. The figures or the alerts may lack that "
-                "passage. Please report it, with the traceback from the service's log."
+                f"({fault.error}), and was skipped. So {effect}. Please report it, with the "
+                "traceback from the service's log. A passage is tried again at each start."
             )
-            self.state.fire(Rule.PROGRAM_FAULT, None, fault.time_ns, text, {"step": fault.step})
+            figures = {"step": fault.step}
+            self.state.fire(Rule.PROGRAM_FAULT, None, max(fault.time_ns, now_ns), text, figures)
+        if faults or lacking:
+            return
+        if retried:
+            text = "The skipped passages are now counted, as far as their strain was still kept."
+            self.state.resolve(Rule.PROGRAM_FAULT, None, now_ns, text)
+        elif self.state.unseen_for(self._window_days, Rule.PROGRAM_FAULT, None, now_ns):
+            text = f"No step has failed for {self._window_days:g} days."
+            self.state.resolve(Rule.PROGRAM_FAULT, None, now_ns, text)
 
     def _check_beta(self, update: PassageUpdate, new_config: bool) -> None:
         self._unchecked = None

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from ingest.passage import Passage
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.pipeline.analysis import AnalysedPassage, analyse, missed_by_all
-from shm.pipeline.faults import FaultGuard
+from shm.pipeline.analysis import AnalysedPassage, analyse
 from shm.pipeline.model_in_use import ModelInUse
 from shm.pipeline.precomputed import Precomputed, analysis_key
 from shm.store import facts, passages
@@ -17,14 +16,9 @@ class PassageAnalyser:
     """Gives a passage its class, its virtual strain and its cycles."""
 
     def __init__(
-        self,
-        db: Database,
-        setup: Setup,
-        model: ModelInUse,
-        precomputed: Precomputed,
-        faults: FaultGuard,
+        self, db: Database, setup: Setup, model: ModelInUse, precomputed: Precomputed
     ) -> None:
-        self._db, self._setup, self._precomputed, self._faults = db, setup, precomputed, faults
+        self._db, self._setup, self._precomputed = db, setup, precomputed
         self.model = model
         self._applied: str | None = None
 
@@ -42,9 +36,7 @@ class PassageAnalyser:
         key = analysis_key(passage, name, suspicion, len(sensors))
         if (known := self._precomputed.analysis(key)) is not None:
             return known
-        with self._faults.around("the analysis of a passage", passage.end_ns):
-            return analyse(passage, self._setup, sensors, model, name, suspicion)
-        return missed_by_all(passage)
+        return analyse(passage, self._setup, sensors, model, name, suspicion)
 
     def suspicion_before(self, time_ns: int = passages.LATEST_NS) -> Mapping[str, int]:
         """Return the gauges that the model in use held under suspicion before a time."""

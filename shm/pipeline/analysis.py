@@ -78,7 +78,13 @@ def analyse(
 
 def missed_by_all(passage: Passage) -> AnalysedPassage:
     """Describe a passage that could not be analysed, so that it still counts as a train."""
-    record = PassageRecord(passage.start_ns, passage.end_ns, incomplete=passage.incomplete)
+    record = PassageRecord(
+        start_ns=passage.start_ns,
+        end_ns=passage.end_ns,
+        incomplete=passage.incomplete,
+        overlap=passage.overlap,
+        thinned=passage.thinned,
+    )
     return AnalysedPassage(record, {})
 
 

@@ -12,11 +12,11 @@ from reliability.history import Assessment, Elapsed, History
 from shm.alerts.updates import PassageUpdate, SensorUpdate, TimeWithoutTrains
 from shm.config.basis import AssessmentBasis
 from shm.pipeline.faults import FaultGuard
-from shm.store import assessments, passages
+from shm.store import assessments, facts, passages
 from shm.store.assessments import StoredAssessment
 from shm.store.connection import Database
 from shm.store.intervals import Intervals
-from shm.store.passages import EARLIEST_NS, PassageRecord, SensorResult
+from shm.store.passages import EARLIEST_NS, LATEST_NS, PassageRecord, SensorResult
 
 
 class DamageAssessor:
@@ -28,6 +28,7 @@ class DamageAssessor:
         self._db, self._basis, self._faults = db, basis, faults or FaultGuard()
         self._observed = Intervals(db, "observed")
         self._histories: dict[str, History] = {}
+        self._skipped_ns = db.get(facts.SKIPPED_FROM_NS)
         self.last_end_ns = passages.last_end_ns(db)
         """The end of the last passage that the histories hold."""
 
@@ -40,6 +41,7 @@ class DamageAssessor:
             changed_ns = EARLIEST_NS
         if changed_ns is None:
             return
+        self._skipped_ns = self._db.get(facts.SKIPPED_FROM_NS)
         if self.last_end_ns is not None and changed_ns <= self.last_end_ns:
             for sensor in sensors:
                 assessments.delete_from(self._db, sensor, changed_ns)
@@ -112,16 +114,17 @@ class DamageAssessor:
         """Work out β and the other figures of an assessment."""
         if assessment is None:
             return StoredAssessment()
-        forecast = assessment.forecast
+        lacks_a_passage = (self._skipped_ns or LATEST_NS) <= (self.last_end_ns or 0)
+        forecast, trusted = assessment.forecast, assessment.trusted and not lacks_a_passage
         if forecast is None:
-            return StoredAssessment(provisional=assessment.provisional, trusted=assessment.trusted)
+            return StoredAssessment(provisional=assessment.provisional, trusted=trusted)
         return StoredAssessment(
             beta=forecast.beta(),
             beta_miner=forecast.beta_miner(),
             years_to_target=forecast.years_to_target(self._basis.target),
             damage=assessment.code_damage if self._basis.detail(sensor).properties.curve else None,
             provisional=assessment.provisional,
-            trusted=assessment.trusted,
+            trusted=trusted,
             beta_drop=assessment.rate_change.beta_drop if assessment.rate_change else 0.0,
         )
 
@@ -147,13 +150,14 @@ class DamageAssessor:
     ) -> SensorUpdate:
         history = self.history(sensor)
         before = copy(history)
-        with self._faults.around("the assessment of a passage", record.end_ns):
+        with self._faults.around_counting(self._db, "the assessment of a passage", record.end_ns):
             self._add(sensor, record, result, elapsed)
             assessment = history.assess(Elapsed(), self._basis.age_years(record.end_ns))
             figures = self.figures(sensor, assessment)
             assessments.insert(self._db, sensor, record.end_ns, number, history, figures)
             return SensorUpdate(sensor, result, before.totals, assessment)
-        # The ledger keeps what was measured, for the next time that all history is assessed.
+        # The ledger keeps what was measured, and the next start tries it again.
+        self._skipped_ns = self._db.get(facts.SKIPPED_FROM_NS)
         history = self._histories[sensor] = copy(before)
         history.add_missed(elapsed)
         assessments.insert(self._db, sensor, record.end_ns, number, history, StoredAssessment())

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from shm.alerts.updates import ProgramFault
-from shm.store.connection import is_storage_error
+from shm.store import facts
+from shm.store.connection import Database, is_storage_error
 
 log = logging.getLogger(__name__)
 
@@ -22,12 +23,25 @@ class FaultGuard:
 
     def __init__(self) -> None:
         self.skipping = False
+        self.retried = False
+        """Whether this process has tried again the passages that an earlier one skipped."""
         self._faults: dict[str, ProgramFault] = {}
         self._logged_s: dict[tuple[str, type], float] = {}
 
     def around(self, step: str, time_ns: int | None) -> AbstractContextManager[None]:
         """Guard a step, which is skipped on a fault only while `skipping` is set."""
         return self.skip_on_fault(step, time_ns) if self.skipping else nullcontext()
+
+    @contextmanager
+    def around_counting(self, db: Database, step: str, end_ns: int) -> Iterator[None]:
+        """Guard a step without which the figures lack a passage, and record it if it is skipped."""
+        if not self.skipping:
+            yield
+            return
+        with self.skip_on_fault(step, end_ns), db.savepoint():
+            yield
+            return
+        db.put(facts.SKIPPED_FROM_NS, min(end_ns, db.get(facts.SKIPPED_FROM_NS) or end_ns))
 
     @contextmanager
     def skip_on_fault(self, step: str, time_ns: int | None = None) -> Iterator[None]:

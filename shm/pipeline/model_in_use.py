@@ -1,8 +1,6 @@
 """Following the newest model in a state folder, without stopping for one that cannot be read."""
 
 import logging
-from collections.abc import Hashable
-from contextlib import suppress
 from pathlib import Path
 
 from estimators.model import Model
@@ -19,7 +17,7 @@ class ModelInUse:
     def __init__(self, state: Path | None, unattended: bool = False) -> None:
         """Load the newest model. If it cannot be read, only an `unattended` service goes on."""
         self._state = state
-        self._newest_file: Hashable = None
+        self._newest_file = models.newest_file(None)
         self.name: str | None = None
         self.model: Model | None = None
         self.fault: ModelFault | None = None
@@ -34,14 +32,11 @@ class ModelInUse:
             log.info("using model %s", self.name)
 
     def _load(self, strict: bool) -> None:
-        if self._state is None:
+        newest, file = models.newest_file(self._state)
+        if self._state is None or (newest, file) == self._newest_file:
             return
-        names = models.names(self._state)
-        newest_file = _identity(models.path_of(self._state, names[0])) if names else None
-        if newest_file == self._newest_file:
-            return
-        self._newest_file, causes = newest_file, []
-        for name in names:
+        self._newest_file, causes = (newest, file), []
+        for name in models.names(self._state):
             try:
                 if name != self.name:
                     self.model, self.name = models.load(self._state, name), name
@@ -51,14 +46,11 @@ class ModelInUse:
                     raise
                 causes.append(" ".join(str(error).splitlines()))
         self.fault = None
-        if causes:
-            self.fault = {"unreadable": names[0], "in_use": self.name, "cause": causes[0]}
+        if newest and causes:
+            self.fault = {
+                "unreadable": newest,
+                "file": file,
+                "in_use": self.name,
+                "cause": causes[0],
+            }
             log.error("%s", models.describe(self.fault))
-
-
-def _identity(path: Path) -> Hashable:
-    """Return a value that changes with the file, which may have been read while half copied."""
-    with suppress(OSError):
-        about = path.stat()
-        return path.name, about.st_size, about.st_mtime_ns, about.st_ctime_ns
-    return path.name

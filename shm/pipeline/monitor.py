@@ -1,21 +1,25 @@
 """The chain from a frame to β and its alerts. Files and the live stream both run through it."""
 
+from collections.abc import Iterable
+
 from ingest.frame import Frame
 from ingest.passage import Passage
 from shm.alerts.rules import AlertRules
 from shm.config.setup import Setup
 from shm.intake.intake import Batch, Intake
 from shm.pipeline.analyser import PassageAnalyser
+from shm.pipeline.analysis import missed_by_all
 from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.config_change import apply_config, mark_assessed
 from shm.pipeline.faults import FaultGuard
 from shm.pipeline.model_in_use import ModelInUse
 from shm.pipeline.precomputed import Precomputed
 from shm.pipeline.recorder import PassageRecorder
-from shm.store import influx_outbox, waveforms
+from shm.store import facts, influx_outbox, waveforms
 from shm.store.connection import Database
 
 _TEMPORARY_REPLAY_MB = 32.0
+_ANALYSIS = "the analysis of a passage"
 
 
 class Monitor:
@@ -35,10 +39,11 @@ class Monitor:
         replay_mb = setup.config.store.replay_mb if setup.state else _TEMPORARY_REPLAY_MB
         self.intake = Intake(db, setup.config, replay_mb, self.precomputed.steps)
         model = model or ModelInUse(setup.state)
-        self.analyser = PassageAnalyser(db, setup, model, self.precomputed, self._faults)
+        self.analyser = PassageAnalyser(db, setup, model, self.precomputed)
         self.recorder = PassageRecorder(db, setup)
         self._assessor = DamageAssessor(db, setup.basis, self._faults)
         self.alerts = AlertRules(db, setup)
+        self._retry_due = not self._faults.retried
 
     def feed(self, frame: Frame) -> list[Passage]:
         """Take in a frame, and store and return the passages that it completes."""
@@ -50,15 +55,26 @@ class Monitor:
             for change in self.recorder.reconcile_tentative(batch):
                 if isinstance(change, Passage):
                     self._use_newest_model()
-                    analysed = self.analyser.analyse(change, self.intake.sensors)  # class, cycles
-                    self.recorder.add(analysed, change, batch.tentative)
+                    self._analyse_and_store(change, batch.tentative)
                     stored.append(change)
                 else:
                     self.recorder.apply(change, batch.tentative)
         return stored
 
+    def _analyse_and_store(self, passage: Passage, tentative: bool) -> None:
+        with self._faults.around_counting(self._db, _ANALYSIS, passage.end_ns):
+            analysed = self.analyser.analyse(passage, self.intake.sensors)  # class, strain, cycles
+            self.recorder.add(analysed, passage, tentative)
+            return
+        with self._faults.around_counting(self._db, "the storing of a passage", passage.end_ns):
+            self.recorder.add(missed_by_all(passage), passage, tentative)
+            return
+        # A tentative one is emitted again when the data goes on.
+        self._db.count(facts.UNSTORED_PASSAGES, not tentative)
+
     def assess(self) -> None:
         """Work out damage and β for what has been stored, and check the alert rules."""
+        retried = self._retry_skipped()
         self.resegment()
         self._use_newest_model()
         sensors, change = self.intake.sensors, self._config_change
@@ -74,7 +90,7 @@ class Monitor:
                 self.alerts.recheck(self._assessor.latest(names))
             if change.affects_alerts or changed_ns is not None:
                 self.alerts.finish(sensors, self._assessor.time_without_trains())
-        self.alerts.report_faults(self._faults.take())
+        self.alerts.report_faults(self._faults.take(), retried)
         self._config_change = mark_assessed(self._db, self.setup, change)
 
     def commit(self) -> None:
@@ -82,6 +98,7 @@ class Monitor:
         self.assess()
         self.intake.save()
         self._db.commit()
+        self._faults.retried = True
 
     def pause(self) -> list[Passage]:
         """Store what is open as tentative, because the data has stopped."""
@@ -98,5 +115,19 @@ class Monitor:
     def _use_newest_model(self) -> None:
         """Take up a new model, and give the kept passages from before any their estimates."""
         if self.analyser.refresh_model():
-            for number, passage in waveforms.stored(self._db, unclassified_only=True):
+            self._analyse_again(waveforms.unclassified(self._db))
+
+    def _retry_skipped(self) -> bool:
+        """Once in a process, redo what a fault kept out of the figures, and tell if any was."""
+        due, self._retry_due = self._retry_due, False
+        if not due or (skipped_ns := self._db.get(facts.SKIPPED_FROM_NS)) is None:
+            return False
+        self._db.put(facts.SKIPPED_FROM_NS, None)
+        self._analyse_again(waveforms.uncounted(self._db))
+        self.recorder.mark_changed(skipped_ns)
+        return True
+
+    def _analyse_again(self, kept: Iterable[tuple[int, Passage]]) -> None:
+        for number, passage in kept:
+            with self._faults.around_counting(self._db, _ANALYSIS, passage.end_ns):
                 self.recorder.amend(number, self.analyser.analyse(passage, self.intake.sensors))

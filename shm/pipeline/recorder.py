@@ -49,24 +49,27 @@ class PassageRecorder:
         number = passages.insert(self._db, analysed.record, analysed.results, tentative)
         if self._setup.state is not None and strain is not None:
             waveforms.insert(self._db, number, strain, self._setup.config.store.raw_mb)
-        self._mark_changed(analysed.record.end_ns)
+        self.mark_changed(analysed.record.end_ns)
 
     def amend(self, number: int, analysed: AnalysedPassage) -> None:
-        """Give a stored passage the class and the estimates that a model has found for it."""
-        if analysed.record.model is not None:
-            passages.amend(self._db, number, analysed.record, analysed.results)
-            self._mark_changed(analysed.record.end_ns)
+        """Give a stored passage its class, and the results that it lacks."""
+        passages.amend(self._db, number, analysed.record, analysed.results)
+        self.mark_changed(analysed.record.end_ns)
 
     def apply(self, change: Observed | Dismissed | EmittedEvent, tentative: bool) -> None:
         """Store observed time or a dismissed event, or retract an earlier event."""
         if isinstance(change, Observed):
             new_ns = self._observed.add(change.start_ns, change.end_ns, SHORT_GAP_NS)
             if new_ns is not None:
-                self._mark_changed(new_ns)
+                self.mark_changed(new_ns)
         elif isinstance(change, Dismissed):
             self._dismiss(change, tentative)
         else:
             self._retract(change)
+
+    def mark_changed(self, time_ns: int) -> None:
+        """Have the history assessed again from this time on."""
+        self._changed_ns = time_ns if self._changed_ns is None else min(time_ns, self._changed_ns)
 
     def flush(self) -> int | None:
         """Return the earliest time that has changed since the last call, if any has.
@@ -91,7 +94,7 @@ class PassageRecorder:
             }
             record = PassageRecord(event.start_ns, event.end_ns, confirmed=False)
             passages.insert(self._db, record, results, tentative)
-            self._mark_changed(record.end_ns)
+            self.mark_changed(record.end_ns)
 
     def _retract(self, event: EmittedEvent) -> None:
         if event.reason is not None:
@@ -105,10 +108,7 @@ class PassageRecorder:
         self._deleted_points.setdefault(record.start_ns, self._points_at(record.start_ns))
         waveforms.delete(self._db, number)
         passages.delete(self._db, number, record)
-        self._mark_changed(record.end_ns)
-
-    def _mark_changed(self, time_ns: int) -> None:
-        self._changed_ns = time_ns if self._changed_ns is None else min(time_ns, self._changed_ns)
+        self.mark_changed(record.end_ns)
 
     def _points_at(self, start_ns: int) -> set[str]:
         """Return the sensors counted at a time, and "" for β, which is written even if none was."""

@@ -207,6 +207,8 @@ def _on_data(db: Database, setup: Setup) -> Iterator[str]:
             f"{count:,} of those may have been trains, so the time before each is an outage and "
             "not a time without trains. Check the gauges."
         )
+    if count := db.get(facts.UNSTORED_PASSAGES):
+        yield f"Not counted: {counted(count, 'passage')} that a fault in bridge-shm kept unstored."
     other = "half" if setup.config.reliability.residue == "repeat" else "repeat"
     if count := db.get(facts.passages_counted_with(other)):
         yield f'{counted(count, "passage")} counted earlier with residue = "{other}" stay so.'

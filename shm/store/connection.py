@@ -3,7 +3,8 @@
 import errno
 import json
 import sqlite3
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,6 +37,22 @@ class Database(sqlite3.Connection):
         """Return the first column of a query's first row, or None if it has no row."""
         row = self.execute(query, values).fetchone()
         return None if row is None else row[0]
+
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
+        """Undo what is written within if it raises, and keep the rest of the transaction."""
+        if not self.in_transaction:
+            self.execute("BEGIN")  # Releasing a savepoint outside a transaction would commit.
+        self.execute("SAVEPOINT step")
+        try:
+            yield
+        except Exception as error:
+            # After an error of the disk, SQLite may have rolled back everything.
+            if not is_storage_error(error):
+                self.execute("ROLLBACK TO step")
+                self.execute("RELEASE step")
+            raise
+        self.execute("RELEASE step")
 
     def revision(self) -> tuple[int, tuple[tuple[str, int], ...]]:
         """Return a value that changes with any fact, and with any new passage or alert."""

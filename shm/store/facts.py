@@ -35,6 +35,8 @@ class ModelFault(TypedDict):
     """The newest model file could not be read, and which model the service uses instead."""
 
     unreadable: str
+    file: list[int]
+    """Its size and time of change, so that the fault is forgotten once the file is replaced."""
     in_use: str | None
     cause: str
 
@@ -97,9 +99,12 @@ SHARED_CHANNEL_CAUSE: Fact[str] = Fact("shared_channel", "", str)
 PASSAGES = _count("passages")
 INCOMPLETE_PASSAGES = _count("incomplete_passages")
 UNCONFIRMED_PASSAGES = _count("unconfirmed_passages")
+UNSTORED_PASSAGES = _count("unstored_passages")
 DISMISSED: Fact[Counter[str]] = Fact("dismissed", {}, Counter)
 TENTATIVELY_DISMISSED: Fact[Counter[str]] = Fact("tentatively_dismissed", {}, Counter)
 WAVEFORM_BYTES = _count("raw_bytes")
+SKIPPED_FROM_NS: Fact[int | None] = Fact("skipped_from_ns", None, _unchanged)
+"""The end of the first passage that a fault in this program has kept out of the figures."""
 MODEL_FAULT: Fact[ModelFault | None] = Fact("model_fault", None, _unchanged)
 
 

@@ -4,6 +4,7 @@ import os
 import threading
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +32,21 @@ def newest_name(state: Path | None) -> str | None:
     return next(iter(names(state)), None)
 
 
+def newest_file(state: Path | None) -> tuple[str | None, list[int]]:
+    """Return the newest model's name, and its file's size and time of change."""
+    if state is not None and (name := newest_name(state)) is not None:
+        with suppress(OSError):
+            about = path_of(state, name).stat()
+            return name, [about.st_size, about.st_mtime_ns, about.st_ctime_ns]
+        return name, []
+    return None, []
+
+
 def current_fault(db: Database, state: Path | None) -> facts.ModelFault | None:
-    """Return what the last writer found wrong with the newest model, if it is still the newest."""
+    """Return what the last writer found wrong with the newest model, if that is still the same."""
     fault = db.get(facts.MODEL_FAULT)
-    return fault if fault and fault["unreadable"] == newest_name(state) else None
+    same = fault is not None and (fault["unreadable"], fault["file"]) == newest_file(state)
+    return fault if same else None
 
 
 def name_in_use(db: Database, state: Path | None) -> str | None:

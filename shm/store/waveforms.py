@@ -41,11 +41,25 @@ def newest(db: Database, most: int) -> list[int]:
     return [number for (number,) in db.execute(query, (most,))]
 
 
-def stored(db: Database, unclassified_only: bool = False) -> Iterator[tuple[int, Passage]]:
+def stored(db: Database) -> Iterator[tuple[int, Passage]]:
     """Yield the kept passages with their ids, oldest first."""
-    query = """SELECT id FROM raw CROSS JOIN passages ON passage = id
-        WHERE model IS NULL OR NOT ? ORDER BY start_ns, id"""
-    for (number,) in db.execute(query, (unclassified_only,)).fetchall():
+    return _select(db, "1")
+
+
+def unclassified(db: Database) -> Iterator[tuple[int, Passage]]:
+    """Yield the kept passages that no model has seen."""
+    return _select(db, "model IS NULL")
+
+
+def uncounted(db: Database) -> Iterator[tuple[int, Passage]]:
+    """Yield the kept passages that have no result at all, because their analysis failed."""
+    return _select(db, "NOT EXISTS (SELECT 1 FROM results WHERE results.passage = id)")
+
+
+def _select(db: Database, condition: str) -> Iterator[tuple[int, Passage]]:
+    query = f"""SELECT id FROM raw CROSS JOIN passages ON raw.passage = id
+        WHERE {condition} ORDER BY start_ns, id"""
+    for (number,) in db.execute(query).fetchall():
         if (passage := get(db, number)) is not None:
             yield number, passage
 

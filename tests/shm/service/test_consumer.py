@@ -17,7 +17,7 @@ from shm.config.resolve import resolve
 from shm.pipeline import analysis
 from shm.service.consumer import SpoolConsumer
 from shm.service.watchdog import Watchdog
-from shm.store import facts
+from shm.store import facts, passages, waveforms
 from shm.store.database import SPOOL, writing
 from tests.support.bridges import assert_same_figures, monitored, write_config
 from tests.support.signals import frame, record, sum_s3, write_csv
@@ -30,9 +30,14 @@ TABLES = {"signal": {"recording": "triggered"}, "sensors": [{"id": "A"}, {"id": 
 # Each step, with what shows that it is working on the heavy train.
 STEPS = {
     "analysis": (analysis, "count_passage", lambda passage, *_: passage.strain_ue.max() > 300),
+    "storing": (passages, "_write_results", lambda _d, _n, results: is_heavy(results)),
     "assessment": (History, "add", lambda _h, _e, _a, damage, *_: damage.max_range_mpa > 60),
     "rules": (BetaRules, "check", lambda _r, _s, assessment, *_: assessment.window_passages == 2),
 }
+
+
+def is_heavy(results):
+    return any(result.spectrum.max_range_ue > 300 for result in results.values())
 
 
 class Service:
@@ -109,27 +114,64 @@ def test_a_fault_that_stays_skips_one_step_and_raises_an_alert(
     assert (sensor["passages"], sensor["missed_passages"]) == (4 - missed, missed)
     assert sensor["sum_s3"] == pytest.approx(sum(SUMS) - missed * SUMS[HEAVY], rel=1e-6)
     (alert,) = status["alerts"]
-    assert (alert["rule"], step in alert["message"]) == ("program_fault", True)
+    assert (alert["rule"], step.replace("storing", "analysis") in alert["message"]) == (
+        "program_fault",
+        True,
+    )
     assert status["verdict"]["level"] == "alert"
     assert "is skipped" in tracebacks(caplog)[-1].message
 
 
-def test_a_passage_that_could_not_be_assessed_counts_once_history_is_assessed_again(monkeypatch):
-    write_config(**TABLES)
-    with monkeypatch.context() as patch, Service() as service:
-        fail_in(patch, *STEPS["assessment"])
-        service.take(TRAINS)
-    write_config(**TABLES, reliability={"target": 2.1})
+@pytest.mark.parametrize("step", ["analysis", "storing", "assessment"])
+def test_a_skipped_passage_keeps_beta_untrusted_until_a_start_without_the_fault(monkeypatch, step):
+    tables = TABLES | {"reliability": {"window_days": 1}}
+    write_config(**tables)
+    trains = [*TRAINS, *(frame(record(n, 120), HZ, 50_000 * n) for n in range(1, 5))]
+    undisturbed = monitored(trains, **tables)
+    with monkeypatch.context() as patch:
+        fail_in(patch, *STEPS[step])
+        for some in (trains[:4], trains[4:6], trains[6:]):
+            with Service() as service:
+                status = service.take(some)
+            assert [alert["rule"] for alert in status["alerts"]] == ["program_fault"]
+            assert [sensor["trusted"] for sensor in status["sensors"].values()] == [False, False]
     with Service() as service:
-        assert service.take([])["sensors"]["A"]["sum_s3"] == pytest.approx(sum(SUMS), rel=1e-6)
+        status = service.take([])
+    assert_same_figures(status, undisturbed, rel=1e-6)
+    assert status["alerts"] == []
 
 
-def test_the_alert_on_a_fault_resolves_when_its_passage_has_left_the_window(monkeypatch):
+def test_a_fault_in_old_history_is_not_resolved_by_the_next_train(monkeypatch):
     write_config(**TABLES, reliability={"window_days": 1})
+    with Service() as service:
+        service.take([*TRAINS, frame(record(8, 120), HZ, 200_000)])
+    write_config(**TABLES, reliability={"window_days": 1, "target": 2.1})
     fail_in(monkeypatch, *STEPS["assessment"])
     with Service() as service:
-        assert service.take([*TRAINS, frame(record(8, 120), HZ, 80_000)])["alerts"]
-        assert not service.take([frame(record(9, 120), HZ, 90_000)])["alerts"]
+        for start_s in (201_000, 400_000):
+            status = service.take([frame(record(9, 120), HZ, start_s)])
+            assert [alert["rule"] for alert in status["alerts"]] == ["program_fault"]
+
+
+def test_a_passage_that_cannot_be_stored_at_all_stops_no_later_one(monkeypatch):
+    write_config(**TABLES)
+    fail_in(monkeypatch, waveforms, "insert", lambda _d, _n, p, _c: p.strain_ue.max() > 300)
+    with Service() as service:
+        *_, status = [service.take([train]) for train in TRAINS]
+    assert (status["passages"], status["rejected_messages"]) == (3, 0)
+    assert status["sensors"]["A"]["sum_s3"] == pytest.approx(sum(SUMS) - SUMS[HEAVY], rel=1e-6)
+    assert not status["sensors"]["A"]["trusted"]
+    assert any("1 passage that a fault" in note for note in status["notes"])
+    assert "the storing of a passage" in status["alerts"][0]["message"]
+
+
+def test_the_alert_on_a_fault_in_the_rules_resolves_after_a_window_without_one(monkeypatch):
+    write_config(**TABLES, reliability={"window_days": 1})
+    fail_in(monkeypatch, *STEPS["rules"], times=2)
+    with Service() as service:
+        status = service.take([*TRAINS, frame(record(8, 120), HZ, 80_000)])
+        assert (len(status["alerts"]), status["sensors"]["A"]["trusted"]) == (1, True)
+        assert not service.take([frame(record(9, 120), HZ, 170_000)])["alerts"]
 
 
 def test_a_fault_in_the_rules_on_the_service_or_in_the_notifications_stops_nothing(monkeypatch):
@@ -188,6 +230,7 @@ def test_an_unreadable_model_outlasts_a_rollback_and_a_restart(model, caplog, ha
         assert status["model"] == "0001"
         assert any("Going on with model 0001" in n and "0002.npz" in n for n in status["notes"])
         newer.write_bytes(model)  # As when it was read while still being copied.
+        assert "0002.npz" not in str(shm.status()["notes"])
         status = service.take(TRAINS[3:])
     assert (status["model"], "0002.npz" in str(status["notes"])) == ("0002", False)
     assert models_used() == ["0001", "0001", "0001", "0002"]
