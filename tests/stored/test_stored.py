@@ -24,7 +24,8 @@ SAMPLED = {spool: 1, bookmark: 1, snapshot: 1, storage: 1, resistance_file: 1}
 def test_each_formats_version_has_a_sample():
     assert {module: module.VERSION for module in SAMPLED} == SAMPLED
     assert SAMPLES
-    assert migrations.newest_version() == 2
+    ledgers = {int(path.parent.name) for path in Path(__file__).parent.glob("*/killed.zip")}
+    assert ledgers == set(range(1, migrations.newest_version() + 1))
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.parent.name)
