@@ -110,7 +110,7 @@ def test_a_train_that_changes_speed_is_not_estimated_by_delays():
 def test_an_estimate_by_delays_is_no_more_trusted_than_its_classification():
     passage = max(trials.trial()[:20], key=lambda each: np.ptp(each.strain_ue[:, 11]))
     strain_ue, model = trials.with_dead(passage, ["S12"]).strain_ue[:, :15], trials.model()
-    classification = model.read(strain_ue, True, True, np.zeros(15, dtype=int))
+    classification = model.classify(strain_ue, True, True, np.zeros(15, dtype=int))
     for within_calibration in (True, False):
         estimate = model.estimate(
             strain_ue,
