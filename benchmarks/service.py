@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import shm
+from benchmarks.installation import Installation, cpu_s, memory_mb, open_installation, written_mb
 from benchmarks.measure import machine, met, verdict
-from benchmarks.plant import Plant, cpu_s, memory_mb, open_plant, written_mb
 from ingest import payload
 from shm.config.resolve import resolve
 from shm.config.setup import Setup
@@ -27,13 +27,13 @@ def seconds_of(simulation: Simulation) -> list[bytes]:
     return [message for frame in simulation.frames() for message in payload.encode(frame)]
 
 
-def backlog(plant: Plant) -> None:
-    home = plant.bridge("backlog", continuous=True)
-    plant.start(home).stop()
+def backlog(installation: Installation) -> None:
+    home = installation.bridge("backlog", continuous=True)
+    installation.start(home).stop()
     messages = seconds_of(Simulation(BACKLOG_TRAINS, 1, trains_per_day=60, continuous=True))
-    for sent in [plant.send("backlog", message) for message in [*messages, END]]:
+    for sent in [installation.send("backlog", message) for message in [*messages, END]]:
         sent.wait_for_publish()
-    service = plant.start(home)
+    service = installation.start(home)
     began_s = time.perf_counter()
     eventually(lambda: "rejected a message" in service.log, within_s=600)
     took_s = time.perf_counter() - began_s
@@ -54,20 +54,20 @@ def closing_frames(home: Path, messages: list[bytes]) -> list[tuple[int, int]]:
         return [(index, closed[-1].start_ns) for index, closed in enumerate(fed) if closed]
 
 
-def delay(plant: Plant) -> None:
-    home = plant.bridge("delay", continuous=True)
+def delay(installation: Installation) -> None:
+    home = installation.bridge("delay", continuous=True)
     messages = seconds_of(Simulation(TIMED_TRAINS + 5, 2, trains_per_day=1200, continuous=True))
     closing = closing_frames(home, messages)
-    service, first, delays_s = plant.start(home), 0, []
+    service, first, delays_s = installation.start(home), 0, []
     for index, start_ns in closing:
-        for sent in [plant.send("delay", message) for message in messages[first:index]]:
+        for sent in [installation.send("delay", message) for message in messages[first:index]]:
             sent.wait_for_publish()
         # As in real time, the service has had the frames before it for a while.
         time.sleep(0.4)
         query = f"SELECT beta FROM reliability WHERE bridge = 'delay' AND time = {start_ns}"
         began_s, first = time.perf_counter(), index + 1
-        plant.send("delay", messages[index])
-        while not plant.influx.rows(query):
+        installation.send("delay", messages[index])
+        while not installation.influx.rows(query):
             time.sleep(0.01)
         delays_s.append(time.perf_counter() - began_s)
     median_s, worst_s = np.percentile(delays_s, [50, 99])
@@ -79,23 +79,23 @@ def delay(plant: Plant) -> None:
     service.stop()
 
 
-def fleet(plant: Plant) -> None:
+def fleet(installation: Installation) -> None:
     names = [f"bridge-{number}" for number in range(BRIDGES)]
-    homes = [plant.bridge(f"fleet/{name}", continuous=True) for name in names]
+    homes = [installation.bridge(f"fleet/{name}", continuous=True) for name in names]
     messages = seconds_of(Simulation(6, 3, trains_per_day=100, continuous=True))
     firsts = np.linspace(0, len(messages) - FLEET_S, BRIDGES).astype(int).tolist()
-    service = plant.start(plant.folder, "fleet")
+    service = installation.start(installation.folder, "fleet")
     eventually(lambda: service.log.count("ready") == BRIDGES, within_s=300)
     began_s, used_s, wrote_mb = time.perf_counter(), cpu_s(service), written_mb(service)
     for second in range(FLEET_S):
         for turn, (name, first) in enumerate(zip(names, firsts, strict=True)):
             time.sleep(max(began_s + second + turn / BRIDGES - time.perf_counter(), 0))
-            plant.send(name, messages[first + second])
+            installation.send(name, messages[first + second])
     ended_s = time.perf_counter()
     cores = (cpu_s(service) - used_s) / (ended_s - began_s)
     wrote_mb = written_mb(service) - wrote_mb
     for name in names:
-        plant.send(name, END)
+        installation.send(name, END)
     eventually(lambda: service.log.count("rejected a message") == BRIDGES, within_s=600)
     behind_s, peak_mb = time.perf_counter() - ended_s, memory_mb(service, "VmHWM")
     service.stop()
@@ -110,11 +110,11 @@ def fleet(plant: Plant) -> None:
 
 def main() -> None:
     print(machine())
-    with open_plant() as plant:
-        plant.influx.rows("CREATE DATABASE shm")
+    with open_installation() as installation:
+        installation.influx.rows("CREATE DATABASE shm")
         for part in (backlog, delay, fleet):
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-                part(plant)
+                part(installation)
 
 
 if __name__ == "__main__":

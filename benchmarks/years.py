@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.dashboard import DAYS, SENSORS, copied, lengthen
+from benchmarks.installation import memory_mb, open_installation
 from benchmarks.measure import machine, met, verdict
-from benchmarks.plant import memory_mb, open_plant
 from ingest import payload
 from ingest.frame import NS_PER_S
 from shm.config.setup import Setup
@@ -44,14 +44,14 @@ with open_service(setup), reading(setup.state) as db:
 def year() -> None:
     """Trains drawn from a pool at random times, since simulating each would take longer still."""
     pool, rng = list(Simulation(KINDS, 4, hidden=HIDDEN).frames()), np.random.default_rng(0)
-    with open_plant() as plant:
-        home = plant.bridge("year", continuous=False)
-        service, at_ns, sizes_mb = plant.start(home), Simulation().start_ns, []
+    with open_installation() as installation:
+        home = installation.bridge("year", continuous=False)
+        service, at_ns, sizes_mb = installation.start(home), Simulation().start_ns, []
         for week in range(1, WEEKS + 1):
             for kind in rng.integers(KINDS, size=7 * TRAINS_A_DAY).tolist():
                 times_ns = pool[kind].times_ns - pool[kind].times_ns[0] + at_ns
                 for message in payload.encode(replace(pool[kind], times_ns=times_ns), 10, True):
-                    plant.send("year", message)
+                    installation.send("year", message)
                 wait_s = 60 + rng.exponential(86_400 / TRAINS_A_DAY - 90)
                 at_ns = int(times_ns[-1]) + round(wait_s) * NS_PER_S
             due = week * 7 * TRAINS_A_DAY - 1
@@ -63,7 +63,7 @@ def year() -> None:
             raised = len(alerts.recent(db, 1000))
             query = "SELECT sum(pgsize) FROM dbstat WHERE name NOT IN (?, ?, ?)"
             lasting_mb = db.one(query, "raw", "journal", "chapter_states") / 1e6
-        influx_mb = sum(f.stat().st_size for f in plant.influx.folder.rglob("*.*")) / 1e6
+        influx_mb = sum(f.stat().st_size for f in installation.influx.folder.rglob("*.*")) / 1e6
         by_quarter = ", ".join(f"{np.median(part):.0f}" for part in np.array_split(sizes_mb, 4))
         print(
             f"a year, {_passages(home):,} trains: {by_quarter} MB by quarter, {peak_mb:.0f} MB at "

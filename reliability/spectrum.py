@@ -93,6 +93,11 @@ class Spectrum:
             for part, each in zip(parts, cycles_ue, strict=True)
         ]
 
+    def scaled(self, factor: float) -> "Spectrum":
+        """Return the spectrum with every range multiplied by a factor."""
+        ranges_ue, sum_ue3 = self.ranges_ue * factor, self.sum_ue3 * factor**3
+        return Spectrum(ranges_ue, self.counts, sum_ue3, self.max_range_ue * factor)
+
     def to_damage(self, detail: DetailProperties) -> PassageDamage:
         """Return the cycles, Σ n·S³, Σ n·S^m and code damage of the ranges that pass the gate."""
         ranges_mpa, counts = self.ranges_ue * detail.mpa_per_ue, self.counts

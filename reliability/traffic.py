@@ -22,6 +22,8 @@ class Traffic:
     """The user states that the records of a triggered logger leave no train out."""
     recent_days: float = 7.0
     """The part of the window that a drop in β compares with the rest."""
+    future_growth: float = 0.0
+    """The yearly growth from today on."""
 
     @property
     def recent_s(self) -> float:

@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from ingest.frame import NS_PER_S
 from reliability.resistance import Resistance
 from reliability.spectrum import DetailProperties
+from reliability.timeline import Timeline
 from reliability.traffic import YEAR_S, Traffic
 
 
 @dataclass(frozen=True)
 class Detail:
-    """The steel at one sensor: how its strain becomes damage, and how much damage it can bear."""
+    """The steel at one sensor: how its strain becomes damage, what it can bear, and its history."""
 
     properties: DetailProperties
     resistance: Resistance
+    timeline: Timeline
+    former_ids: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,14 @@ class AssessmentBasis:
 
     def detail(self, sensor: str) -> Detail:
         return self.details.get(sensor, self.default_detail)
+
+    def present_id(self, stored_id: str) -> str:
+        """Return the id that a sensor has now, given one that it was stored under."""
+        return self._renamed.get(stored_id, stored_id)
+
+    @cached_property
+    def _renamed(self) -> dict[str, str]:
+        return {old: new for new, detail in self.details.items() for old in detail.former_ids}
 
     def age_years(self, time_ns: int) -> float | None:
         if self.opened_ns is None or time_ns <= self.opened_ns:

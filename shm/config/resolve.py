@@ -43,7 +43,12 @@ def with_flags(config: Config, options: BridgeOptions) -> Config:
     except ValidationError as error:
         first = error.errors()[0]
         raise ShmError(f"--{str(first['loc'][0]).replace('_', '-')}: {explain(first)}") from None
-    return config.model_copy(update={"bridge": bridge})
+    config = config.model_copy(update={"bridge": bridge})
+    try:
+        config.check_history()
+    except ValueError as error:
+        raise ShmError(f"--opened: {error}.") from None
+    return config
 
 
 def _stored_setup(state: Path | None) -> Setup:

@@ -8,9 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationInfo,
     field_validator,
@@ -21,27 +19,17 @@ from ingest.segment.settings import SegmenterSettings
 from ingest.units import Unit, name_key, parse_unit
 from reliability.design_curves import find_curve
 from reliability.resistance import BUILT_IN
-from shm.util.text import has_control_character
+from shm.config import history
+from shm.config.history import Event, Reference, TrafficPeriod
+from shm.config.table import Name, Names, Number, Table, reject_bool
 
 UNNAMED = "bridge"
-
-
-def _check_name(text: str) -> str:
-    if not text.strip() or has_control_character(text):
-        raise ValueError("it must not be blank, or hold a control character")
-    return text.strip()
 
 
 def _check_topic(topic: str) -> str:
     if set(topic) & set("+#") or topic.startswith("$"):
         raise ValueError("it must be one bridge's own topic, with no + or #, and no leading $")
     return topic
-
-
-def _reject_bool(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number")
-    return value
 
 
 def _relative_to_config(path: Path, info: ValidationInfo) -> Path:
@@ -58,18 +46,8 @@ def _checked_url(url: str, schemes: tuple[str, str], secret: str) -> str:
     return url.rstrip("/")
 
 
-Name = Annotated[str, AfterValidator(_check_name)]
 Topic = Annotated[Name, AfterValidator(_check_topic)]
-Number = Annotated[float, BeforeValidator(_reject_bool)]
 LocalPath = Annotated[Path, AfterValidator(_relative_to_config)]
-
-
-class Table(BaseModel):
-    """A table of a TOML file: frozen, and with no unknown keys."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
 
 
 class Bridge(Table):
@@ -79,6 +57,7 @@ class Bridge(Table):
     opened: date | None = None
     timezone: str = "UTC"
     traffic_growth: Number = Field(default=0.0, ge=-0.1, le=0.2)
+    future_growth: Number | None = Field(default=None, ge=-0.1, le=0.2)
     trains_per_day: Number | None = Field(default=None, gt=0, le=5000)
 
     @field_validator("id")
@@ -142,11 +121,13 @@ class Sensor(Table):
 
     id: Name
     column: Name | None = None
-    track: Annotated[int, BeforeValidator(_reject_bool)] | None = Field(default=None, ge=1, le=99)
+    track: Annotated[int, BeforeValidator(reject_bool)] | None = Field(default=None, ge=1, le=99)
     stress_factor: Number = Field(default=1.0, gt=0, le=100)
     resistance: str = "riveted-d"
     category: str | None = None
     virtual: bool = False
+    was: Names = ()
+    reference: Reference | None = None
 
     @field_validator("category")
     @classmethod
@@ -159,6 +140,11 @@ class Sensor(Table):
     def channel(self) -> str:
         """Its name in the data."""
         return self.column or self.id
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Its id, and those that it had before."""
+        return (self.id, *self.was)
 
 
 class ResistanceFile(Table):
@@ -175,6 +161,7 @@ class Reliability(Table):
     horizon_years: Number = Field(default=200.0, ge=2, le=1000)
     gate_mpa: Number = Field(default=0.0, ge=0)
     residue: Literal["repeat", "half"] = "repeat"
+    reference: Reference | None = None
 
 
 class Store(Table):
@@ -255,6 +242,8 @@ class Config(Table):
     bridge: Bridge = Bridge()
     signal: Signal = Signal()
     sensors: tuple[Sensor, ...] = ()
+    traffic: tuple[TrafficPeriod, ...] = ()
+    events: tuple[Event, ...] = ()
     resistance: dict[str, ResistanceFile] = {}
     reliability: Reliability = Reliability()
     store: Store = Field(default={}, validate_default=True)
@@ -267,6 +256,7 @@ class Config(Table):
     def _sensors_fit_together(self) -> Self:
         for key, names in (
             ("id", [sensor.id for sensor in self.sensors]),
+            ("id or former id", [name for sensor in self.sensors for name in sensor.names]),
             ("column", [sensor.channel for sensor in self.sensors]),
         ):
             keys = [name_key(name) for name in names]
@@ -287,6 +277,22 @@ class Config(Table):
                     f"Use one of {', '.join(known)}, or define [resistance.{sensor.resistance}]"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _history_fits_together(self) -> Self:
+        self.check_history()
+        return self
+
+    def check_history(self) -> None:
+        """Raise ValueError for a period, an event or a reference that cannot be."""
+        zone, opened = self.bridge.timezone, self.bridge.opened and str(self.bridge.opened)
+        history.check_traffic(self.traffic, opened, zone)
+        history.check_events(self.events, opened, zone)
+        history.check_reference("[reliability] reference", self.reliability.reference, zone)
+        for each in self.sensors:
+            history.check_reference(f'[[sensors]] "{each.id}", reference', each.reference, zone)
+        if self.sensors:
+            history.check_event_sensors(self.events, [n for s in self.sensors for n in s.names])
 
     @property
     def topics(self) -> tuple[str, ...]:

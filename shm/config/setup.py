@@ -10,10 +10,10 @@ from ingest.frame import NS_PER_S
 from reliability.design_curves import find_curve
 from reliability.resistance import BUILT_IN, LognormalResistance, Resistance
 from reliability.spectrum import DetailProperties
-from reliability.traffic import Traffic
 from shm.config.basis import AssessmentBasis, Detail
 from shm.config.resistance_file import read_resistance_file, read_resistance_warnings
-from shm.config.schema import UNNAMED, Config, Sensor
+from shm.config.schema import Config, Sensor
+from shm.config.timeline import timeline_of
 from shm.errors import ShmError
 from shm.store.facts import SetupRecord
 from shm.util.times import midnight_ns
@@ -66,7 +66,7 @@ class Setup:
         # The addresses of alerts often hold a token.
         secrets = {"alerts": {"webhook", "apprise"}}
         return {
-            "config": self.config.model_dump(mode="json", exclude=secrets),
+            "config": self.config.model_dump(mode="json", by_alias=True, exclude=secrets),
             "fitted": {
                 name: {"ln_k": r.ln_k, "m": r.m, "sigma": r.sigma, "valid_to_mpa": r.valid_to_mpa}
                 for name, r in self.fitted.items()
@@ -79,19 +79,16 @@ class Setup:
         """What the figures depend on."""
         config, bridge = self.config, self.config.bridge
         triggered = config.signal.recording == "triggered"
+        default = self._detail(Sensor.model_construct(id=""))
+        # A config that lists no sensors may still name some in its events.
+        named = (Sensor(id=name) for event in config.events for name in event.sensors or ())
         return AssessmentBasis(
             opened_ns=midnight_ns(bridge.opened) if bridge.opened and self.dated else None,
-            traffic=Traffic(
-                trains_per_day=bridge.trains_per_day,
-                growth=bridge.traffic_growth,
-                window_days=config.reliability.window_days,
-                every_train_recorded=triggered,
-                recent_days=config.rules.within_days,
-            ),
+            traffic=default.timeline.traffic,
             target=config.reliability.target,
             longest_silence_ns=config.signal.outage_hours * 3600 * NS_PER_S if triggered else 0,
-            details={sensor.id: self._detail(sensor) for sensor in config.sensors},
-            default_detail=self._detail(Sensor(id=UNNAMED)),
+            details={sensor.id: self._detail(sensor) for sensor in config.sensors or named},
+            default_detail=default,
         )
 
     def resistance(self, sensor: Sensor) -> Resistance:
@@ -122,4 +119,5 @@ class Setup:
             m=resistance.m,
             curve=find_curve(sensor.category) if sensor.category else None,
         )
-        return Detail(properties, resistance)
+        timeline = timeline_of(self.config, sensor, self.dated)
+        return Detail(properties, resistance, timeline, sensor.was)

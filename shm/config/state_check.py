@@ -1,5 +1,6 @@
 """Whether a config fits the state folder that it is used with."""
 
+from shm.config.history import check_event_sensors
 from shm.config.schema import UNNAMED
 from shm.config.setup import Setup
 from shm.errors import ShmError
@@ -14,7 +15,7 @@ def stored_bridge_id(db: Database) -> str | None:
 
 
 def require_matching_state(db: Database, setup: Setup) -> None:
-    """Refuse another bridge's ledger, or a modulus that would scale its data wrongly."""
+    """Refuse another bridge's ledger, a modulus that would misread it, or an unknown sensor."""
     config, owner = setup.config, stored_bridge_id(db)
     if owner not in (None, UNNAMED, config.bridge.id) and db.get(facts.SAMPLES):
         raise ShmError(
@@ -29,3 +30,8 @@ def require_matching_state(db: Database, setup: Setup) -> None:
             f"{modulus_gpa:g}; another modulus would scale it wrongly.\n"
             "Keep that modulus under [signal], and use stress_factor to scale a sensor."
         )
+    if not config.sensors and (seen := db.get(facts.SENSORS)):
+        try:
+            check_event_sensors(config.events, seen)
+        except ValueError as error:
+            raise ShmError(f"{error}, or list it under [[sensors]].") from None

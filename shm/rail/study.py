@@ -11,7 +11,8 @@ from pydantic_core import ErrorDetails
 from reliability.rail.conditions import Conditions
 from reliability.rail.vehicle import Vehicle
 from shm.config.loader import explain
-from shm.config.schema import LocalPath, Number, Table
+from shm.config.schema import LocalPath
+from shm.config.table import Number, Table
 from shm.errors import ShmError
 from shm.util.toml_file import read_toml
 

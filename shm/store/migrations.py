@@ -56,6 +56,21 @@ STEPS = (
             *_RECORD_THE_ASSESSED_SETUP,
         ),
     ),
+    Step(
+        version=3,
+        statements=(
+            # The histories.
+            # The imports.
+            # The log, and acknowledgements.
+            # What each passage's estimates were made from.
+        ),
+        emulation=(
+            # The histories.
+            # The imports.
+            # The log, and acknowledgements.
+            # What each passage's estimates were made from.
+        ),
+    ),
 )
 
 # Twice what the service needs to go on taking messages.

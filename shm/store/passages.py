@@ -26,6 +26,8 @@ class SensorResult:
     load_error: float = 0.0
     trusted: bool = True
     spectrum: Spectrum | None = None
+    excluded: bool = False
+    """An `exclude` event covers it. This is not stored, but set by `corrected_results`."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
--- Version 2; migrations.py has the steps from earlier ones. Times are nanoseconds of UTC, and
+-- Version 3; migrations.py has the steps from earlier ones. Times are nanoseconds of UTC, and
 -- strain is in microstrain. Each table is read and written by the module named above it.
 
 -- facts.py, checkpoints.py

@@ -16,7 +16,7 @@ class ShortGaps:
         self._db, self._logger = db, logger
 
     def around(self, frame: Frame) -> tuple[int, int, int] | None:
-        """Return the gap that holds the wgap frame: its id, and the times on either side."""
+        """Return the gap that holds the whole frame: its id, and the times on either side."""
         half_ns, reach_ns = int(frame.step_ns / 2), int(GAP_SAMPLES * frame.step_ns)
         first_ns, last_ns = int(frame.times_ns[0]), int(frame.times_ns[-1])
         query = """SELECT id, before_ns, after_ns FROM slits

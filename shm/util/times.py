@@ -1,6 +1,7 @@
 """Times as people read them."""
 
 from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 DAY_NS = 86_400 * 10**9
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -18,6 +19,42 @@ def format_minute(time_ns: int) -> str:
 
 def midnight_ns(day: date) -> int:
     return (day - _EPOCH.date()).days * DAY_NS
+
+
+def moment_text(given: object) -> str:
+    """Return a year, a day or an instant in its ISO spelling. Raise ValueError for all else."""
+    text = given.isoformat() if isinstance(given, date) else str(given).strip()
+    try:
+        moment = _parse_moment(text)
+    except ValueError:
+        moment = datetime.min
+    if not 1800 <= moment.year <= 2200:
+        raise ValueError(
+            "it must be a year such as 1960, a day such as 2024-06-03, or an instant such as "
+            "2024-06-03T12:00:00"
+        )
+    if len(text) <= len("2024-06-03"):
+        return text if len(text) == 4 else moment.date().isoformat()
+    return moment.isoformat().replace("+00:00", "Z")
+
+
+def moment_ns(text: str, zone: str) -> int:
+    """Return when a year, a day or an instant begins. With no offset it is in the time zone."""
+    moment = _parse_moment(text)
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=ZoneInfo(zone))
+        if (
+            len(text) > len("2024-06-03")
+            and moment.utcoffset() != moment.replace(fold=1).utcoffset()
+        ):
+            raise ValueError(
+                f"the clocks of {zone} change at {text}. Add its offset, as in {moment.isoformat()}"
+            )
+    return (moment - _EPOCH) // timedelta(microseconds=1) * 1000
+
+
+def _parse_moment(text: str) -> datetime:
+    return datetime(int(text), 1, 1) if len(text) == 4 else datetime.fromisoformat(text)
 
 
 def format_duration(seconds: float) -> str:

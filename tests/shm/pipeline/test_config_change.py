@@ -27,10 +27,17 @@ CONFIG = {
     "influx": {"url": "http://127.0.0.1:1"},
 }
 MOVING_FIGURES = {
-    "bridge": {"opened": 1950, "traffic_growth": 0.01, "trains_per_day": 20},
+    "bridge": {"opened": 1950, "traffic_growth": 0.01, "trains_per_day": 20, "future_growth": 0.02},
     "signal": {"modulus_gpa": 210, "recording": "continuous", "outage_hours": 12},
-    "sensors": {"id": "C", "stress_factor": 2, "resistance": "riveted-mle", "category": "EN 71"},
-    "reliability": {"target": 3, "window_days": 3, "gate_mpa": 3},
+    "sensors": {
+        "id": "C",
+        "stress_factor": 2,
+        "resistance": "riveted-mle",
+        "category": "EN 71",
+        "was": "Z",
+        "reference": [2024, 2025],
+    },
+    "reliability": {"target": 3, "window_days": 3, "gate_mpa": 3, "reference": [2024, 2025]},
     "alerts": {"within_days": 1.5},
 }
 MOVING_NONE = {

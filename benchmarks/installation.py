@@ -19,7 +19,7 @@ from tests.support.servers import InfluxDB, Mosquitto, RunningService
 
 
 @dataclass
-class Plant:
+class Installation:
     folder: Path
     broker: Mosquitto
     influx: InfluxDB
@@ -49,7 +49,7 @@ class Plant:
 
 
 @contextmanager
-def open_plant() -> Iterator[Plant]:
+def open_installation() -> Iterator[Installation]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="shm-bench-")))
         broker, influx = Mosquitto(folder / "mosquitto"), InfluxDB(folder / "influxdb")
@@ -64,7 +64,7 @@ def open_plant() -> Iterator[Plant]:
         client.loop_start()
         stack.callback(client.loop_stop)
         stack.callback(client.disconnect)
-        yield Plant(folder, broker, influx, client, stack, f"127.0.0.1:{free_port()}")
+        yield Installation(folder, broker, influx, client, stack, f"127.0.0.1:{free_port()}")
 
 
 def memory_mb(service: RunningService, which: str = "VmRSS") -> float:
