@@ -6,6 +6,7 @@ Times are seconds since 1970. A stretch includes its first time, and not its las
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class Segment(NamedTuple):
 class Timeline:
     """All that is stated of one detail over time. Every figure of damage is worked out with it."""
 
-    traffic: Traffic = Traffic()
+    traffic: Traffic
     opened_s: float | None = None
     periods: tuple[Period, ...] = ()
     reference: tuple[float, float] | None = None
@@ -78,9 +79,8 @@ class Timeline:
     @cached_property
     def segments(self) -> tuple[Segment, ...]:
         """All time, cut wherever a period, a strengthening or a renewal changes something."""
-        stretches = [*self.periods, *self.strengthenings]
-        edges_s = {-math.inf, math.inf, *self.renewals_s, *(t for s in stretches for t in s[:2])}
-        ordered = sorted(edges_s)
+        edges_s = [time_s for each in self.periods for time_s in (each.from_s, each.until_s)]
+        edges_s += [each.from_s for each in self.strengthenings]
         return tuple(
             Segment(
                 from_s,
@@ -88,7 +88,9 @@ class Timeline:
                 next((p for p in self.periods if p.from_s <= from_s < p.until_s), None),
                 math.prod(each.factor for each in self.strengthenings if each.from_s <= from_s),
             )
-            for from_s, until_s in zip(ordered, ordered[1:], strict=False)
+            for from_s, until_s in pairwise(
+                sorted({-math.inf, math.inf, *self.renewals_s, *edges_s})
+            )
         )
 
     def segments_between(self, from_s: float, until_s: float) -> list[Segment]:

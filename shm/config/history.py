@@ -99,7 +99,7 @@ def entry_name(number: int, entry: TrafficPeriod | Event) -> str:
     return f"[[traffic]] number {number + 1} ({entry.when})"
 
 
-def check_traffic(periods: Sequence[TrafficPeriod], opened: str | None, zone: str) -> None:
+def check_traffic(periods: Sequence[TrafficPeriod], opened: str, zone: str) -> None:
     """Refuse periods that run backwards, overlap, or end before the opening."""
     named = [(entry_name(number, each), each) for number, each in enumerate(periods)]
     for name, period in named:
@@ -113,7 +113,7 @@ def check_traffic(periods: Sequence[TrafficPeriod], opened: str | None, zone: st
             raise ValueError(f"{name} and {other} overlap. Let one end where the other begins")
 
 
-def check_events(events: Sequence[Event], opened: str | None, zone: str) -> None:
+def check_events(events: Sequence[Event], opened: str, zone: str) -> None:
     """Refuse events that run backwards, lie before the opening, or are listed twice."""
     for number, event in enumerate(events):
         name = entry_name(number, event)

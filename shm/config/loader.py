@@ -63,7 +63,7 @@ def _place(location: tuple[int | str, ...], document: dict[str, Any]) -> str:
         has_id = isinstance(entry, dict) and "id" in entry
         name = f'"{entry["id"]}"' if has_id else f"number {location[1] + 1}"
         return f", [[{location[0]}]] {name}" + "".join(f", {key}" for key in location[2:3])
-    *table, key = [part for part in location if not isinstance(part, int)] or [None]
+    *table, key = [part for part in location if not isinstance(part, int)] or [""]
     if not table:
         return f", {key}" if key else ""
     return f", [{'.'.join(map(str, table))}] {key}"

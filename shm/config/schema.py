@@ -244,7 +244,7 @@ class Config(Table):
     sensors: tuple[Sensor, ...] = ()
     traffic: tuple[TrafficPeriod, ...] = ()
     events: tuple[Event, ...] = ()
-    resistance: dict[str, ResistanceFile] = {}
+    resistance: dict[str, ResistanceFile] = Field(default={})
     reliability: Reliability = Reliability()
     store: Store = Field(default={}, validate_default=True)
     mqtt: Mqtt | None = None
@@ -285,7 +285,7 @@ class Config(Table):
 
     def check_history(self) -> None:
         """Raise ValueError for a period, an event or a reference that cannot be."""
-        zone, opened = self.bridge.timezone, self.bridge.opened and str(self.bridge.opened)
+        zone, opened = self.bridge.timezone, str(self.bridge.opened or "")
         history.check_traffic(self.traffic, opened, zone)
         history.check_events(self.events, opened, zone)
         history.check_reference("[reliability] reference", self.reliability.reference, zone)

@@ -27,8 +27,8 @@ def moment_text(given: object) -> str:
     try:
         moment = _parse_moment(text)
     except ValueError:
-        moment = datetime.min
-    if not 1800 <= moment.year <= 2200:
+        moment = None
+    if moment is None or not 1800 <= moment.year <= 2200:
         raise ValueError(
             "it must be a year such as 1960, a day such as 2024-06-03, or an instant such as "
             "2024-06-03T12:00:00"
@@ -54,7 +54,7 @@ def moment_ns(text: str, zone: str) -> int:
 
 
 def _parse_moment(text: str) -> datetime:
-    return datetime(int(text), 1, 1) if len(text) == 4 else datetime.fromisoformat(text)
+    return datetime.fromisoformat(f"{text}-01-01" if len(text) == 4 else text)
 
 
 def format_duration(seconds: float) -> str:
