@@ -36,6 +36,7 @@ _RECORD_THE_ASSESSED_SETUP = (
     "DELETE FROM facts WHERE name = 'cutting'",
 )
 _WAVEFORM_TIMES = "SELECT passage, end_ns FROM raw CROSS JOIN passages ON passage = id"
+_PURGES = "purges (id INTEGER PRIMARY KEY, from_ns INTEGER NOT NULL, until_ns INTEGER NOT NULL)"
 
 STEPS = (
     # Kept strain gets an index by time, and lists of config values give way to the whole config.
@@ -61,12 +62,14 @@ STEPS = (
         statements=(
             # The histories.
             # The imports.
+            f"CREATE TABLE {_PURGES}",
             # The log, and acknowledgements.
             # What each passage's estimates were made from.
         ),
         emulation=(
             # The histories.
             # The imports.
+            f"CREATE TEMP TABLE {_PURGES}",
             # The log, and acknowledgements.
             # What each passage's estimates were made from.
         ),

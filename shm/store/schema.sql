@@ -139,6 +139,13 @@ CREATE TABLE outbox (
     UNIQUE (action, time_ns) ON CONFLICT REPLACE
 );
 
+-- Times whose points are to be deleted, before anything in `outbox` is sent.
+CREATE TABLE purges (
+    id INTEGER PRIMARY KEY,
+    from_ns INTEGER NOT NULL,
+    until_ns INTEGER NOT NULL
+);
+
 -- alerts.py. Times are the data's own, but the wall clock's for what the service says of itself.
 CREATE TABLE alerts (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
