@@ -14,7 +14,9 @@ from typing import Any
 import urllib3
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.client.write.point import Point
+from influxdb_client.domain.delete_predicate_request import DeletePredicateRequest
 from influxdb_client.rest import ApiException
+from influxdb_client.service.delete_service import DeleteService
 
 from ingest.connection import describe_failure, tls_context
 from ingest.errors import IngestError
@@ -24,6 +26,10 @@ from shm.outputs.influx_points import SensorPoint
 log = logging.getLogger(__name__)
 
 _TIMEOUT_MS = 5000
+# Deleting years of points takes the server a while.
+_DELETE_MS = 60_000
+# InfluxDB refuses the very ends of a 64-bit time.
+_FARTHEST_NS = 9 * 10**18
 _CHECK_URL = "Check url under [influx]: its scheme, host and port."
 _ADVICE = {
     **dict.fromkeys((301, 302, 307, 308, 400), _CHECK_URL),
@@ -88,9 +94,14 @@ class InfluxWriter:
 
     def delete(self, time_ns: int) -> None:
         """Delete this bridge's points of the passage that starts at `time_ns`."""
+        self.purge(time_ns, time_ns + 1)
+
+    def purge(self, from_ns: int, until_ns: int) -> None:
+        """Delete this bridge's points of the passages that start from one time until another."""
+        times_ns = max(from_ns, -_FARTHEST_NS), min(until_ns, _FARTHEST_NS)
         with self._connected() as server:
             for measurement in ("reliability", "passage"):
-                (self._delete_1x if server.is_1x else self._delete_2x)(measurement, time_ns)
+                (self._delete_1x if server.is_1x else self._delete_2x)(measurement, *times_ns)
 
     def probe(self) -> tuple[ServerInfo, bool]:
         """Try the login with an empty write. Return the server, and whether it has the database."""
@@ -184,20 +195,30 @@ class InfluxWriter:
         log.info("created the database %s in InfluxDB", self._settings.database)
         self.created_database = True
 
-    def _delete_1x(self, measurement: str, time_ns: int) -> None:
-        bridge = _quoted(self._bridge, "'")
-        self._query(f"DELETE FROM {measurement} WHERE bridge = {bridge} AND time = {time_ns}")
+    def _delete_1x(self, measurement: str, from_ns: int, until_ns: int) -> None:
+        bridge, times = _quoted(self._bridge, "'"), f"time >= {from_ns} AND time < {until_ns}"
+        self._query(f"DELETE FROM {measurement} WHERE bridge = {bridge} AND {times}", _DELETE_MS)
 
-    def _delete_2x(self, measurement: str, time_ns: int) -> None:
+    def _delete_2x(self, measurement: str, from_ns: int, until_ns: int) -> None:
         # The client's times stop at microseconds, and no two passages start within one.
-        start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)
-        predicate = f'_measurement="{measurement}" AND bridge=' + _quoted(self._bridge, '"')
-        stop = start + timedelta(microseconds=1)
-        self._client.delete_api().delete(start, stop, predicate, self._settings.database)
+        epoch = datetime(1970, 1, 1, tzinfo=UTC)
+        request = DeletePredicateRequest(
+            start=epoch + timedelta(microseconds=from_ns // 1000),
+            stop=epoch + timedelta(microseconds=-(-until_ns // 1000)),
+            predicate=f'_measurement="{measurement}" AND bridge=' + _quoted(self._bridge, '"'),
+        )
+        DeleteService(self._client.api_client).post_delete(
+            request,
+            org=self._settings.org,
+            bucket=self._settings.database,
+            _request_timeout=_DELETE_MS,
+        )
 
-    def _query(self, statement: str) -> None:
+    def _query(self, statement: str, timeout_ms: int = _TIMEOUT_MS) -> None:
         """Run a statement on 1.x, which answers a failed one with 200 and an error in the body."""
-        answer = self._call("POST", "/query", db=self._settings.database, q=statement)
+        answer = self._call(
+            "POST", "/query", "", timeout_ms, db=self._settings.database, q=statement
+        )
         try:
             failure = str(json.loads(answer.data)["results"][0].get("error", ""))
         except (ValueError, LookupError, TypeError, AttributeError):
@@ -206,7 +227,15 @@ class InfluxWriter:
         if failure and not failure.startswith("database not found"):
             raise Unavailable(f"it could not {statement.split()[0].lower()} ({failure[:200]}).")
 
-    def _call(self, method: str, path: str, body: str = "", **query: str | None) -> Any:
+    def _call(
+        self,
+        method: str,
+        path: str,
+        body: str = "",
+        timeout_ms: int = _TIMEOUT_MS,
+        /,
+        **query: str | None,
+    ) -> Any:
         """Send a request directly: the client's write_api knows no /write, and 1.6 has no other."""
         answer = self._client.api_client.call_api(
             path,
@@ -214,6 +243,7 @@ class InfluxWriter:
             query_params=list(query.items()),
             header_params={"Content-Type": "text/plain; charset=utf-8"},
             body=body.encode(),
+            _request_timeout=timeout_ms,
             _return_http_data_only=True,
             # The client would take any answer for UTF-8, and a proxy's page need not be.
             _preload_content=False,

@@ -32,6 +32,7 @@ class InfluxSender:
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._sending: Future[list[tuple[str, str]]] | None = None
         self._tasks: list[influx_outbox.Task] = []
+        self._purges: list[influx_outbox.Purge] = []
         self._backoff = Backoff(_FIRST_RETRY_S, _LONGEST_RETRY_S)
         self._heartbeat: list[SensorPoint] | None = []
         """Empty at first, so that the server is tried even if nothing waits."""
@@ -59,12 +60,13 @@ class InfluxSender:
         delivered = self._sending is not None and self._sending.done() and self._collect()
         if self._sending is None and self._backoff.ready:
             self._tasks = influx_outbox.oldest(self._db, _PASSAGES_A_BATCH)
+            self._purges = influx_outbox.purges(self._db)
             deleted = [task.time_ns for task in self._tasks if task.action == "delete"]
             # Whatever stands at a deleted time now must be written again after it.
             times_ns = dict.fromkeys(task.time_ns for task in self._tasks)
             points = [point for at_ns in times_ns for point in self._points_at(at_ns)]
             heartbeat, self._heartbeat = self._heartbeat, None
-            if self._tasks or heartbeat is not None:
+            if self._tasks or self._purges or heartbeat is not None:
                 self._sending = self._thread.submit(self._send, deleted, points + (heartbeat or []))
         return delivered
 
@@ -93,6 +95,8 @@ class InfluxSender:
             return []
 
     def _send(self, deleted: list[int], points: list[SensorPoint]) -> list[tuple[str, str]]:
+        for purge in self._purges:
+            self._writer.purge(purge.from_ns, purge.until_ns)
         for time_ns in deleted:
             self._writer.delete(time_ns)
         return self._writer.write(points)
@@ -114,13 +118,14 @@ class InfluxSender:
         self.trouble = ""
         self._backoff.reset()
         influx_outbox.remove(self._db, self._tasks)
+        influx_outbox.remove_purges(self._db, self._purges)
         if refused:
             self._count_refused(len(refused), refused[-1][1])
             log.error("InfluxDB refused %d points, such as %s: %s", len(refused), *refused[-1])
         if self._writer.created_database:
             self._writer.created_database = False
             influx_outbox.add_everything(self._db)
-        return bool(self._tasks or refused)
+        return bool(self._tasks or self._purges or refused)
 
     def _count_refused(self, points: int, reason: str) -> None:
         self._db.count(facts.REFUSED_POINTS, points)

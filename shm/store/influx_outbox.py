@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from shm.store import facts
 from shm.store.connection import Database
 
 Action = Literal["write", "delete"]
@@ -17,6 +18,15 @@ class Task:
     time_ns: int
 
 
+@dataclass(frozen=True)
+class Purge:
+    """Delete the points from one time until, and not with, another."""
+
+    id: int
+    from_ns: int
+    until_ns: int
+
+
 def add(db: Database, action: Action, time_ns: int) -> None:
     db.execute("INSERT INTO outbox (action, time_ns) VALUES (?, ?)", (action, time_ns))
 
@@ -25,6 +35,26 @@ def add_everything(db: Database) -> None:
     db.execute(
         "INSERT INTO outbox (action, time_ns) SELECT 'write', start_ns FROM passages ORDER BY 2"
     )
+
+
+def add_purge(db: Database, from_ns: int, until_ns: int) -> None:
+    """Have the points from one time until another deleted, and then written from the ledger.
+
+    With no InfluxDB in the config it waits for one, which may be the one that has the points.
+    """
+    db.execute("INSERT INTO purges VALUES (NULL, ?, ?)", (from_ns, until_ns))
+    if db.get(facts.INFLUX_TARGET):
+        query = """INSERT INTO outbox (action, time_ns) SELECT 'write', start_ns FROM passages
+            WHERE start_ns >= ? AND start_ns < ? ORDER BY 2"""
+        db.execute(query, (from_ns, until_ns))
+
+
+def purges(db: Database) -> list[Purge]:
+    return [Purge(*row) for row in db.execute("SELECT id, from_ns, until_ns FROM purges")]
+
+
+def remove_purges(db: Database, done: list[Purge]) -> None:
+    db.executemany("DELETE FROM purges WHERE id = ?", [(purge.id,) for purge in done])
 
 
 def oldest(db: Database, most: int) -> list[Task]:
@@ -37,4 +67,6 @@ def remove(db: Database, tasks: list[Task]) -> None:
 
 
 def size(db: Database) -> int:
-    return int(db.one("SELECT count(*) FROM outbox"))
+    """Count the passages that wait. Purges with no passage to write after them count as one."""
+    purging = db.one("SELECT 1 FROM purges") and db.get(facts.INFLUX_TARGET)
+    return int(db.one("SELECT count(*) FROM outbox") or bool(purging))

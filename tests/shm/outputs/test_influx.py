@@ -11,14 +11,19 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 import shm
+from shm.config.resolve import resolve
 from shm.config.schema import Config, Influx
 from shm.config.setup import Setup
+from shm.outputs.flush import flush_influx
 from shm.outputs.influx_client import InfluxWriter, Unavailable
 from shm.outputs.influx_points import SensorPoint
 from shm.outputs.influx_sender import InfluxSender
+from shm.store import influx_outbox
 from shm.store.database import writing
-from tests.support.bridges import write_config
+from shm.store.passages import LATEST_NS
+from tests.support.bridges import setup_of, write_config
 from tests.support.proxy import HANG_UP, HANG_UP_AFTERWARDS, Proxy
+from tests.support.servers import InfluxDB
 from tests.support.signals import gauges, rest, train, write_csv
 
 NAMES = ["a,b c=1", "<script>'x\"", "µ\\,;DROP DATABASE shm"]
@@ -50,6 +55,30 @@ def test_a_line_that_is_refused_is_set_aside_and_the_rest_are_written(influx):
     refused = writer.write([point(time_ns=2), point(time_ns=3, cycles="many"), point(time_ns=4)])
     assert ["many" in line and "conflict" in reason for line, reason in refused] == [True]
     assert [row["time"] for row in influx.rows("SELECT * FROM passage")] == [1, 2, 4]
+
+
+def test_a_purge_waits_for_the_server_and_leaves_only_what_the_ledger_has(influx, tmp_path):
+    write_config(influx={"url": influx.url})
+    shm.analyze(write_csv(tmp_path / "a.csv", gauges(rest(50, 9), train(50), rest(50, 9)), 50))
+    written = influx.rows("SELECT * FROM passage")
+    start_ns = written[0]["time"]
+    for bridge in ("span", "other"):
+        stale = [point(time_ns=start_ns + ns, stale=1.0) for ns in (-1, 0, 1)]
+        InfluxWriter(Influx(url=influx.url), bridge).write(stale)
+    setup, away = resolve({}), InfluxDB(tmp_path / "away")
+    with writing(setup.state) as db:
+        influx_outbox.add_purge(db, start_ns, LATEST_NS)
+        flush_influx(db, setup_of(influx={"url": away.url}))
+    assert shm.status()["outbox"] == 1
+    with writing(setup.state) as db:
+        flush_influx(db, setup)
+    assert shm.status()["outbox"] == 0
+    left = influx.rows("SELECT stale, bridge FROM passage")
+    assert sorted((row["bridge"], row["time"] - start_ns) for row in left) == [
+        *(("other", ns) for ns in (-1, 0, 1)),
+        ("span", -1),
+    ]
+    assert len(influx.rows("SELECT sum_s3 FROM passage")) == len(written) == 4
 
 
 class Version2(BaseHTTPRequestHandler):
