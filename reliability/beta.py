@@ -7,11 +7,12 @@ Equation numbers are the paper's.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from reliability.arrays import FloatArray
 from reliability.kde import silverman_bandwidth
 from reliability.resistance import Resistance
-from reliability.traffic import traffic_years
+from reliability.traffic import traffic_between
 
 STRESS_MODEL_COV = 0.10  # JCSS Probabilistic Model Code
 MOST_YEARS = 1000.0
@@ -76,12 +77,16 @@ class LoadModel:
         damage_per_passage = self.mean_cycles * self.mean_range_mpa**self.resistance.m
         return (
             _count_within(self._capacity(target, cov), damage_per_passage),
-            _count_within(self._capacity(target, self._miner_cov) - damage, self.mean_damage),
+            _count_within(self.damage_at(target) - damage, self.mean_damage),
         )
 
     def trains_to_target(self, target: float) -> float:
         """Return the passages that take a new detail's lower index to `target`, from 1 to 1e15."""
         return min(max(min(self.passages_to(target)), 1.0), _MOST_TRAINS)
+
+    def damage_at(self, target: float) -> float:
+        """Return the Σ n·S^m at which the Miner index equals `target`."""
+        return self._capacity(target, self._miner_cov)
 
     def _capacity(self, target: float, load_cov: float) -> float:
         """Return the Σ n·S^m at which the index equals `target`, for a load of this scatter."""
@@ -96,66 +101,100 @@ class LoadModel:
         return math.hypot(STRESS_MODEL_COV, self.load_error)
 
 
+class FutureTraffic(NamedTuple):
+    """The traffic of a time to come, which is counted in years from today."""
+
+    from_years: float
+    until_years: float
+    passages_per_year: float
+    """As of today, from when it grows."""
+    growth: float = 0.0
+    """The yearly growth, r of Eq. 9: 0.01 is 1%."""
+    weight: float = 1.0
+    """The damage of its passages, over that of the window's."""
+    renewed: bool = False
+    """The detail is new at its start."""
+
+    def passages(self, years_ahead: float) -> float:
+        """Return its weighted passages up to `years_ahead`: Eq. 9, in passages and not cycles."""
+        years = traffic_between(self.from_years, min(years_ahead, self.until_years), self.growth)
+        return self.passages_per_year * self.weight * years
+
+    def years_until(self, passages: float) -> float:
+        """Return when so many weighted passages will have run, were it to go on for ever."""
+        years = _count_within(passages, self.passages_per_year * self.weight)
+        if self.growth == 0 or years == 0:
+            return self.from_years + years
+        # Eq. 9 solved for the time. Traffic that dwindles may never get there.
+        rate = math.log1p(self.growth)
+        gain = self.growth * years * math.exp(-rate * self.from_years)
+        return math.inf if gain <= -1 else self.from_years + math.log1p(gain) / rate
+
+
 @dataclass(frozen=True)
 class BetaForecast:
-    """A detail's two indices from today on, if the traffic stays like that of its window."""
+    """A detail's two indices from today on, with trains like those of its window."""
 
     load_model: LoadModel
     age_years: float
-    passages_per_year: float
-    """Today's rate."""
-    growth: float = 0.0
-    """The yearly growth of the traffic, r of Eq. 9: 0.01 is 1%."""
-    damage_so_far: float | None = None
-    """The lifetime Σ n·S^m; None until the first window is full, which then stands for the life."""
+    passages_so_far: float
+    """Since the detail was new, each weighted by its damage over that of the window's."""
+    damage_so_far: float
+    """Σ n·S^m since the detail was new."""
+    future: tuple[FutureTraffic, ...]
+    """From today on, with no gap and no end."""
 
-    def passages(self, years_ahead: float = 0.0) -> float:
-        """Return the passages from the bridge's opening until `years_ahead` from now.
+    @property
+    def passages_per_year(self) -> float:
+        """Today's rate."""
+        return self.future[0].passages_per_year
 
-        This is Eq. 9, in passages instead of cycles.
-        """
-        age_years = self.age_years + years_ahead
-        return self.passages_per_year * traffic_years(age_years, self.age_years, self.growth)
+    def carried(self, years_ahead: float = 0.0) -> tuple[float, float]:
+        """Return the weighted passages, and Σ n·S^m, that it will have carried by `years_ahead`."""
+        passages, damage = self.passages_so_far, self.damage_so_far
+        for traffic in self.future if years_ahead else ():
+            if traffic.from_years <= years_ahead:
+                passages, damage = (0.0, 0.0) if traffic.renewed else (passages, damage)
+                more = traffic.passages(years_ahead)
+                passages, damage = passages + more, damage + more * self.load_model.mean_damage
+        return passages, damage
 
     def beta(self, years_ahead: float = 0.0) -> float:
         """Return the published index `years_ahead` from now."""
-        return self.load_model.beta(self.passages(years_ahead))
+        return self.load_model.beta(self.carried(years_ahead)[0])
 
     def beta_miner(self, years_ahead: float = 0.0) -> float:
-        """Return the Miner index `years_ahead` from now.
-
-        Each passage to come adds the window's mean damage to `damage_so_far`. While that is None,
-        every passage since the opening counts at the window's mean.
-        """
-        if self.damage_so_far is None:
-            return self.load_model.beta_miner(
-                self.passages(years_ahead) * self.load_model.mean_damage
-            )
-        to_come = self.passages(years_ahead) - self.passages()
-        return self.load_model.beta_miner(
-            self.damage_so_far + to_come * self.load_model.mean_damage
-        )
+        """Return the Miner index `years_ahead` from now."""
+        return self.load_model.beta_miner(self.carried(years_ahead)[1])
 
     def lower(self, years_ahead: float = 0.0) -> float:
         """Return the lower of the two indices `years_ahead` from now."""
         return min(self.beta(years_ahead), self.beta_miner(years_ahead))
+
+    def lowest_until(self, years_ahead: float, share: float = 1.0) -> float:
+        """Return the lowest that either index gets by then, were the load only this share.
+
+        Before a planned renewal it is lower than after it.
+        """
+        renewals = [t.from_years for t in self.future if t.renewed and t.from_years <= years_ahead]
+        times = [years_ahead, *(math.nextafter(years, 0) for years in renewals)]
+        return min(
+            min(self.load_model.beta(share * passages), self.load_model.beta_miner(share * damage))
+            for passages, damage in map(self.carried, times)
+        )
 
     def years_to_target(self, target: float) -> float:
         """Return the years until the lower index falls to `target`.
 
         The result is 0 if it has already, and at most `MOST_YEARS`.
         """
-        so_far = self.passages()
-        published, miner = self.load_model.passages_to(target, self.damage_so_far or 0.0)
-        to_come = min(published - so_far, miner - so_far if self.damage_so_far is None else miner)
-        years_of_traffic = _count_within(to_come, self.passages_per_year)
-        if self.growth == 0 or years_of_traffic == 0:
-            return min(years_of_traffic, MOST_YEARS)
-        # Eq. 9 gives G(y₀ + t) − G(y₀) = ((1 + r)^t − 1) / r, which is bounded if traffic dwindles.
-        rate_gain = self.growth * years_of_traffic
-        if rate_gain <= -1:
-            return MOST_YEARS
-        return min(math.log1p(rate_gain) / math.log1p(self.growth), MOST_YEARS)
+        for traffic in self.future:
+            passages, damage = self.carried(traffic.from_years)
+            published, miner = self.load_model.passages_to(target, damage)
+            years = traffic.years_until(min(published - passages, miner))
+            if years <= traffic.until_years:
+                return min(years, MOST_YEARS)
+        return MOST_YEARS
 
 
 def _count_within(margin: float, per_unit: float) -> float:

@@ -37,21 +37,24 @@ class DamageRateChange:
         return self.beta_lost if self.standard_errors > SIGNIFICANT_STANDARD_ERRORS else 0.0
 
 
-def damage_rate_change(window: Window, forecast: BetaForecast) -> DamageRateChange | None:
+def damage_rate_change(window: Window, forecast: BetaForecast, stress_ratio: float) -> DamageRateChange | None:
     """Compare the rate of damage in the window's last `recent_days` with that before them.
 
-    Returns None while either side has fewer than `LEAST_PASSAGES` passages.
+    Returns None while either side has fewer than `LEAST_PASSAGES` passages, or no train is due.
     """
     recent_s = window.traffic.recent_s
     earlier, recent = window.split_damages(recent_s)
-    if min(len(earlier), len(recent)) < LEAST_PASSAGES:
+    if min(len(earlier), len(recent)) < LEAST_PASSAGES or not forecast.passages_per_year:
         return None
     earlier_sum, recent_sum = float(earlier.sum()), float(recent.sum())
     earlier_per_year = recent_per_year = forecast.passages_per_year
     if not isinstance(window.measured_rate(), NoRate):
         earlier_per_year = len(earlier) / (window.length_s - recent_s) * YEAR_S
         recent_per_year = len(recent) / recent_s * YEAR_S
-    traffic_years = forecast.passages() / forecast.passages_per_year
+    traffic_years = forecast.passages_so_far / forecast.passages_per_year
+    traffic_years *= stress_ratio**forecast.load_model.resistance.m
+    if not traffic_years:
+        return None
     # The damage of the whole life, had it run at either rate.
     earlier_damage = earlier_sum / len(earlier) * earlier_per_year * traffic_years
     recent_damage = recent_sum / len(recent) * recent_per_year * traffic_years

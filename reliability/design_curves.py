@@ -27,16 +27,24 @@ class DesignCurve:
         return f"{self.code} {self.category}"
 
     def damage(self, ranges_mpa: FloatArray, counts: FloatArray) -> float:
-        """Return Miner's sum Σ n/N of these cycles on this curve.
+        """Return Miner's sum Σ n/N of these cycles on this curve."""
+        return float(counts @ self.per_cycle(ranges_mpa))
+
+    def per_cycle(self, ranges_mpa: FloatArray) -> FloatArray:
+        """Return 1/N for each range.
 
         The slope is 3. An EN curve has slope 5 beyond 5e6 cycles, and a cut-off at 1e8.
         """
-        per_cycle = (ranges_mpa / self.reference_mpa) ** 3 / REFERENCE_CYCLES
+        ratio = ranges_mpa / self.reference_mpa
+        per_cycle = ratio * ratio * ratio / REFERENCE_CYCLES
         if self.code == "EN":
-            flatter = (ranges_mpa / self.threshold_mpa) ** 5 / 5e6
-            per_cycle = np.where(ranges_mpa < self.threshold_mpa, flatter, per_cycle)
-            per_cycle[ranges_mpa < self.threshold_mpa * (5e6 / 1e8) ** (1 / 5)] = 0.0
-        return float(counts @ per_cycle)
+            below_knee = np.minimum(ranges_mpa / self.threshold_mpa, 1)
+            per_cycle *= below_knee * below_knee * (below_knee >= (5e6 / 1e8) ** (1 / 5))
+        return np.asarray(per_cycle)
+
+    def scaling(self, factors: FloatArray) -> FloatArray:
+        """Return what damage is multiplied by when all ranges are, by the less favourable slope."""
+        return np.asarray(np.maximum(factors**3, factors**5) if self.code == "EN" else factors**3)
 
 
 def _arema(category: str, constant_1e8_ksi3: float, threshold_ksi: float) -> DesignCurve:

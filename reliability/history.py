@@ -1,63 +1,25 @@
-"""Accumulate one sensor's damage passage by passage, and assess its reliability.
+"""One sensor's history, and its reliability at the end of it.
 
 Only running totals and the window are kept, so the work does not grow with the years on record.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from reliability import totals as table_of
+from reliability.accumulation import Elapsed, SensorPassages, totals_after
+from reliability.arrays import FloatArray
 from reliability.beta import BetaForecast, LoadModel
 from reliability.damage_rate_change import DamageRateChange, damage_rate_change
-from reliability.resistance import Resistance
-from reliability.spectrum import PassageDamage
-from reliability.traffic import (
-    DAY_S,
-    YEAR_DAYS,
-    YEAR_S,
-    NoRate,
-    Traffic,
-    clearly_above,
-    traffic_years,
-)
-from reliability.window import Window, WindowRow
-
-FULL_WINDOW_PASSAGES = 100
-
-
-@dataclass(frozen=True)
-class Elapsed:
-    """The time since the last passage, split into observed time and outage."""
-
-    observed_s: float = 0.0
-    outage_s: float = 0.0
-    breaks: int = 0
-    """How many unbroken stretches of data began."""
-
-
-@dataclass(frozen=True)
-class DamageTotals:
-    """A sensor's running totals. With its window, they are all that its history needs."""
-
-    observed_s: float = 0.0
-    """The time for which the sensor has been observed, with outages left out."""
-    breaks: int = 0
-    passages: int = 0
-    missed: int = 0
-    blind: bool = False
-    """It missed the last passage, so the time since then is not observed."""
-    cycles: float = 0.0
-    sum_s3: float = 0.0
-    """Σ n·S³ of the counted passages, with S in MPa."""
-    max_range_mpa: float = 0.0
-    life_damage: float | None = None
-    """Σ n·S^m since the bridge opened; None until the first window is full."""
-    life_code_damage: float = 0.0
-    """Miner's sum on the design curve since the bridge opened; 0 while `life_damage` is None."""
-    spare_trains: float = 0.0
-    """Trains seen ahead of `trains_per_day`, so that a quiet night is no shortfall."""
-    rate_per_year: float = 0.0
-    """The last known passages a year, at which trains are assumed to run during an outage."""
-    overloaded_s: float | None = None
-    """The observed time when it last missed a passage for being too heavy to measure."""
+from reliability.detail import Detail
+from reliability.life import Life, RateUnknown, future_of, life_of
+from reliability.reference import ENOUGH_PASSAGES, Reference, ReferenceKind, reference_of
+from reliability.spectrum import PassageDamages
+from reliability.totals import DamageTotals, Outcome
+from reliability.traffic import YEAR_DAYS, NoRate, clearly_above
+from reliability.window import Window, counted_up_to
 
 
 @dataclass(frozen=True)
@@ -65,173 +27,149 @@ class Assessment:
     """A sensor's reliability at one moment, and how far it can be relied on."""
 
     load_model: LoadModel
+    reference: Reference
+    life: Life | None
+    """None without an age or a rate, like the forecast."""
     forecast: BetaForecast | None
-    """None without an age or a rate."""
     window_passages: int
     measured_per_year: float | NoRate
     """The passages a year measured in the window, or why there is no such rate."""
     above_stated_rate: bool
-    """The measured rate is clearly above `trains_per_day`."""
-    trusted: bool
-    """The window is trusted, and lacks no heavy trains."""
+    """The measured rate is clearly above the stated one."""
+    window_trusted: bool
     lacks_heavy_trains: bool
     """The window left out passages for their weight, so its means are too low."""
-    code_damage: float | None
-    """Miner's sum on the design curve since the bridge opened; None without a forecast."""
     rate_change: DamageRateChange | None
 
     @property
     def provisional(self) -> bool:
-        """Whether the window holds fewer than `FULL_WINDOW_PASSAGES` passages."""
-        return self.window_passages < FULL_WINDOW_PASSAGES
+        """Whether the window or the reference holds fewer than `ENOUGH_PASSAGES` passages."""
+        return self.window_passages < ENOUGH_PASSAGES or self.reference.provisional
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the trains that stand for the past and for the future can be relied on."""
+        past = self.reference.sound and self.reference.kind is not ReferenceKind.TOO_FEW
+        return past and self.window_trusted and not self.lacks_heavy_trains
 
 
+@dataclass(frozen=True, eq=False)
 class History:
-    """One sensor's damage totals and window, updated passage by passage."""
+    """One sensor's totals after each of its last passages, and its window."""
 
-    def __init__(
-        self,
-        resistance: Resistance,
-        traffic: Traffic,
-        totals: DamageTotals | None = None,
-        window_rows: list[WindowRow] | None = None,
-    ) -> None:
-        self.resistance = resistance
-        self.traffic = traffic
-        self.totals = totals or DamageTotals()
-        self.window = Window.of(window_rows or [], traffic)
+    detail: Detail
+    table: FloatArray
+    """See `reliability.totals`."""
+    counted: FloatArray
+    """The window's table, from as far back as the first of those passages needs."""
 
-    def add(
-        self,
-        elapsed: Elapsed,
-        age_years: float | None,
-        passage: PassageDamage,
-        load_error: float = 0.0,
-        trusted: bool = True,
-    ) -> None:
-        """Count a passage that the sensor measured, or that was estimated for it.
+    @classmethod
+    def of(cls, detail: Detail, table: FloatArray | None = None) -> "History":
+        """Build a history from the totals of its last window, or from none."""
+        if table is None:
+            empty = table_of.empty_table(len(detail.range_factors))
+            return cls(detail, empty, empty[: table_of.IN_WINDOW, :0])
+        counted = table_of.columns_of(table).outcome == Outcome.COUNTED
+        return cls(detail, table, np.ascontiguousarray(table[: table_of.IN_WINDOW, counted]))
 
-        When the first window is full, the damage of the life so far is fixed at the window's mean
-        damage times the passages since the opening (Eq. 9 of Akintunde et al.). After that each
-        passage adds its own.
+    @cached_property
+    def totals(self) -> DamageTotals[float]:
+        return table_of.totals_at(self.table)
+
+    @cached_property
+    def window(self) -> Window:
+        """The window that ends at the last counted passage."""
+        return Window.of(self.counted, self.detail.timeline.traffic)
+
+    @property
+    def grown_by_s(self) -> float:
+        """The time whose traffic `trains_per_day` is: the end of the first observed year."""
+        return float(table_of.reference_rows(self.table, stated=False)[table_of.UNTIL_S, -1])
+
+    def extended(self, passages: SensorPassages) -> "History":
+        """Return the history that goes on with these passages. Its table has only them."""
+        last = self.table[:, -1]
+        return History(self.detail, *totals_after(passages, self.detail, last, self.window.table))
+
+    def totals_after(self, place: int) -> DamageTotals[float]:
+        return table_of.totals_at(self.table, place)
+
+    def at(self, place: int) -> "History":
+        """Return the history as it was just after one passage of its table."""
+        table = self.table[:, place : place + 1]
+        passages = table_of.totals_at(table).passages
+        return History(self.detail, table, counted_up_to(self.counted, passages))
+
+    def trimmed(self) -> "History":
+        """Return the same history, holding no more than it needs to go on."""
+        return History(self.detail, self.table[:, -1:].copy(), self.window.table.copy())
+
+    def later(self, time_s: float, elapsed: Elapsed) -> "History":
+        """Return the history at a time after its last passage."""
+        if time_s <= self.totals.time_s:
+            return self
+        if self.totals.outcome in (Outcome.MISSED, Outcome.TOO_HEAVY):
+            outage_s = elapsed.observed_s + elapsed.outage_s
+            elapsed = Elapsed(0 * outage_s, outage_s, elapsed.breaks)
+        return self.extended(SensorPassages.uncounted(np.array([time_s]), elapsed, Outcome.NO_PASSAGE))
+
+    def assess(self, newest: "History | None" = None) -> Assessment | None:
+        """Return the assessment at the end of the history; None before the first counted passage.
+
+        For an earlier time, `newest` gives a stated reference that has been completed since.
         """
-        totals = self._totals_after(elapsed)
-        row = totals.observed_s, totals.breaks, passage.cycles, passage.damage, passage.code_damage
-        self.window = self.window.plus((*row, load_error, trusted))
-        rate_per_year = self._rate_per_year(self.window, totals)
-        life_damage, life_code_damage, spare_trains = None, 0.0, 0.0
-        if totals.life_damage is not None:
-            life_damage = totals.life_damage + passage.damage
-            life_code_damage = totals.life_code_damage + passage.code_damage
-            # A surplus older than the window must not hide a later shortfall.
-            most_spare = (self.traffic.trains_per_day or 0.0) * self.traffic.window_days
-            spare_trains = min(totals.spare_trains + 1, most_spare)
-        elif (
-            age_years is not None
-            and rate_per_year is not None
-            and totals.passages + 1 >= FULL_WINDOW_PASSAGES
-            and totals.observed_s >= self.traffic.window_s
-        ):
-            trains = rate_per_year * traffic_years(age_years, age_years, self.traffic.growth)
-            life_damage = trains * self.window.mean_damage
-            life_code_damage = trains * self.window.mean_code_damage
-        self.totals = replace(
-            totals,
-            passages=totals.passages + 1,
-            blind=False,
-            cycles=totals.cycles + passage.cycles,
-            sum_s3=totals.sum_s3 + passage.sum_s3,
-            max_range_mpa=max(totals.max_range_mpa, passage.max_range_mpa),
-            life_damage=life_damage,
-            life_code_damage=life_code_damage,
-            spare_trains=spare_trains,
-            rate_per_year=rate_per_year or 0.0,
-        )
-
-    def add_missed(self, elapsed: Elapsed, too_heavy: bool = False) -> None:
-        """Count a passage that the sensor missed, and the time that led up to it as an outage."""
-        totals = self._totals_after(_as_outage(elapsed))
-        overloaded_s = totals.observed_s if too_heavy else totals.overloaded_s
-        self.totals = replace(
-            totals, missed=totals.missed + 1, blind=True, overloaded_s=overloaded_s
-        )
-
-    def assess(self, elapsed: Elapsed, age_years: float | None) -> Assessment | None:
-        """Return the assessment at `elapsed` after the last passage; None before the first."""
         if not len(self.window):
             return None
-        now = self._totals_after(_as_outage(elapsed) if self.totals.blind else elapsed)
+        detail, now = self.detail, self.totals
         current = self.window.at(now.observed_s)
         # A line that has closed keeps the traffic it last had, rather than look unloaded.
         window = current if len(current) else self.window
-        load_model = window.load_model(self.resistance)
-        rate_per_year, measured = self._rate_per_year(window, now), window.measured_rate()
-        forecast, code_damage = None, None
-        if age_years is not None and rate_per_year is not None:
-            growth = self.traffic.growth
-            forecast = BetaForecast(load_model, age_years, rate_per_year, growth, now.life_damage)
-            code_damage = now.life_code_damage
-            if now.life_damage is None:
-                code_damage = forecast.passages() * window.mean_code_damage
-        stated = self.traffic.trains_per_day
-        above = (
-            stated is not None
-            and not isinstance(measured, NoRate)
-            and clearly_above(len(window), window.length_s, stated)
-        )
-        since_s = now.observed_s - self.traffic.window_s
-        lacks_heavy_trains = now.overloaded_s is not None and now.overloaded_s > since_s
-        trusted = window.trusted and not lacks_heavy_trains
-        rate_change = None if forecast is None else damage_rate_change(current, forecast)
+        stress_ratio = detail.timeline.segment_at(now.time_s).stress_ratio
+        load_model = window.load_model(detail.resistance, stress_ratio)
+        reference = reference_of(self.table[:, -1], detail, newest and newest.table[:, -1])
+        life, forecast = self._life_and_forecast(window, load_model, reference)
+        measured, stated = window.measured_rate(), self._most_stated(window)
+        since_s = now.observed_s - detail.timeline.traffic.window_s
         return Assessment(
             load_model,
+            reference,
+            life,
             forecast,
-            len(current),
-            measured,
-            above,
-            trusted,
-            lacks_heavy_trains,
-            code_damage,
-            rate_change,
+            window_passages=len(current),
+            measured_per_year=measured,
+            above_stated_rate=stated is not None
+            and not isinstance(measured, NoRate)
+            and clearly_above(len(window), window.length_s, stated),
+            window_trusted=window.trusted,
+            lacks_heavy_trains=now.overloaded_s >= 0 and now.overloaded_s > since_s,
+            rate_change=forecast and damage_rate_change(current, forecast, stress_ratio),
         )
 
-    def _rate_per_year(self, window: Window, totals: DamageTotals) -> float | None:
-        """Return the passages a year: the stated rate, or else the measured one.
+    def _life_and_forecast(
+        self, window: Window, load_model: LoadModel, reference: Reference
+    ) -> tuple[Life | None, BetaForecast | None]:
+        timeline, now = self.detail.timeline, self.totals
+        if timeline.traffic.trains_per_day is not None:
+            per_year: float | None = timeline.traffic.trains_per_day * YEAR_DAYS
+        elif timeline.segment_at(now.time_s).trains_per_day is not None:
+            per_year = reference.per_year  # The window has measured only that period's rate.
+        else:
+            per_year = now.measured_per_year or None
+        try:
+            life = life_of(self.detail, now, reference, self.grown_by_s)
+            future = future_of(self.detail, now.time_s, per_year, window.basic_share)
+        except RateUnknown:
+            return None, None
+        if life is None:
+            return None, None
+        age_years = timeline.age_years(now.time_s) or 0.0
+        return life, BetaForecast(load_model, age_years, life.passages, life.damage, future)
 
-        Failing both, it is the last known rate once the lifetime damage is fixed, and None before.
-        """
-        if self.traffic.trains_per_day is not None:
-            return self.traffic.trains_per_day * YEAR_DAYS
-        measured = window.measured_rate()
-        if not isinstance(measured, NoRate):
-            return measured
-        return None if totals.life_damage is None else totals.rate_per_year
-
-    def _totals_after(self, elapsed: Elapsed) -> DamageTotals:
-        """Return the totals after `elapsed`, with the damage of the trains that went unseen in it.
-
-        Those are the trains of an outage, and any shortfall against `trains_per_day`. Each adds the
-        window's mean damage, but only once the lifetime damage is fixed.
-        """
-        totals = self.totals
-        if not (elapsed.observed_s or elapsed.outage_s or elapsed.breaks):
-            return totals
-        observed_s, breaks = totals.observed_s + elapsed.observed_s, totals.breaks + elapsed.breaks
-        if totals.life_damage is None:
-            return replace(totals, observed_s=observed_s, breaks=breaks)
-        due = (self.traffic.trains_per_day or 0.0) * elapsed.observed_s / DAY_S
-        shortfall = max(due - totals.spare_trains, 0.0)
-        unseen = shortfall + totals.rate_per_year * elapsed.outage_s / YEAR_S
-        return replace(
-            totals,
-            observed_s=observed_s,
-            breaks=breaks,
-            spare_trains=max(totals.spare_trains - due, 0.0),
-            life_damage=totals.life_damage + unseen * self.window.mean_damage,
-            life_code_damage=totals.life_code_damage + unseen * self.window.mean_code_damage,
-        )
-
-
-def _as_outage(elapsed: Elapsed) -> Elapsed:
-    """Return `elapsed` with its observed time counted as outage."""
-    return Elapsed(outage_s=elapsed.observed_s + elapsed.outage_s, breaks=elapsed.breaks)
+    def _most_stated(self, window: Window) -> float | None:
+        """Return the most trains a day that are stated for the window's time, if all of it has any."""
+        timeline, most = self.detail.timeline, 0.0
+        for segment in timeline.segments_between(window.first_s, self.totals.time_s + 1):
+            if (stated := timeline.trains_per_day_in(segment)) is None:
+                return None
+            most = max(most, stated)
+        return most

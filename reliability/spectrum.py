@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,6 +118,71 @@ class Spectrum:
             damage=damage,
             code_damage=detail.curve.damage(ranges_mpa, counts) if detail.curve else 0.0,
         )
+
+
+class PassageDamages(NamedTuple):
+    """A `PassageDamage` for each of several passages."""
+
+    cycles: FloatArray
+    sum_s3: FloatArray
+    max_range_mpa: FloatArray
+    damage: FloatArray
+    code_damage: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """One sensor's spectra of several passages, end to end. Years of them are worked out at once."""
+
+    ranges_ue: FloatArray
+    counts: FloatArray
+    sizes: NDArray[np.intp]
+    """How many bins each has. One that is not counted has none."""
+    sum_ue3: FloatArray
+    max_range_ue: FloatArray
+
+    @classmethod
+    def of(cls, spectra: Sequence[Spectrum]) -> "Spectra":
+        return cls(
+            np.concatenate([each.ranges_ue for each in spectra]),
+            np.concatenate([each.counts for each in spectra]),
+            np.array([len(each.counts) for each in spectra]),
+            np.array([each.sum_ue3 for each in spectra], dtype=np.float64),
+            np.array([each.max_range_ue for each in spectra], dtype=np.float64),
+        )
+
+    def to_damage(
+        self, detail: DetailProperties, gain: FloatArray, factors: Sequence[FloatArray] = ()
+    ) -> tuple[PassageDamages, FloatArray]:
+        """Return what `Spectrum.to_damage` does for each passage, its readings times `gain`.
+
+        With it comes a row of code damages for each of `factors`, which scale the gated ranges.
+        """
+        mpa_per_ue = detail.mpa_per_ue * gain
+        sum_s3 = damage = self.sum_ue3 * mpa_per_ue**3
+        code_damage, counts = np.zeros((1 + len(factors), len(gain))), self.counts
+        if detail.gate_mpa or detail.m != 3 or detail.curve:
+            ranges_mpa = self.ranges_ue * mpa_per_ue.repeat(self.sizes)
+            cubes = counts * ranges_mpa * ranges_mpa * ranges_mpa
+            # The exact sum takes out the rounding of the bins' ranges.
+            exact = sum_s3 / np.maximum(self._sums(cubes), sys.float_info.min)
+            if detail.gate_mpa:
+                kept = ranges_mpa >= detail.gate_mpa * _GATE_SLACK
+                counts, sum_s3 = counts * kept, exact * self._sums(cubes * kept)
+            damage = sum_s3 if detail.m == 3 else exact * self._sums(counts * ranges_mpa**detail.m)
+            if detail.curve:
+                scaled_mpa = [ranges_mpa, *(ranges_mpa * f.repeat(self.sizes) for f in factors)]
+                code_damage[:] = [self._sums(counts * detail.curve.per_cycle(s)) for s in scaled_mpa]
+        cycles = self._sums(counts)
+        largest_mpa = self.max_range_ue * mpa_per_ue * (cycles > 0)
+        return PassageDamages(cycles, sum_s3, largest_mpa, damage, code_damage[0]), code_damage[1:]
+
+    def _sums(self, values: FloatArray) -> FloatArray:
+        """Sum a value of each bin over each passage."""
+        sums, filled = np.zeros(len(self.sizes)), self.sizes > 0
+        if len(values):
+            sums[filled] = np.add.reduceat(values, (np.cumsum(self.sizes) - self.sizes)[filled])
+        return sums
 
 
 def _bins(ranges_ue: FloatArray) -> NDArray[np.int64]:

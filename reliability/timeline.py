@@ -50,6 +50,11 @@ class Segment(NamedTuple):
     def load_factor(self) -> float:
         return self.period.load_factor if self.period else 1.0
 
+    @property
+    def range_factor(self) -> float:
+        """What the unstrengthened ranges of the measured trains are multiplied by."""
+        return self.load_factor * self.stress_ratio
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -104,17 +109,18 @@ class Timeline:
     def segment_at(self, time_s: float) -> Segment:
         return next(each for each in self.segments if time_s < each.until_s)
 
-    def trains_per_day_at(self, time_s: float) -> float | None:
-        """Return the rate that is stated for a time, by a period or for the bridge."""
-        stated = self.segment_at(time_s).trains_per_day
+    def trains_per_day_in(self, segment: Segment) -> float | None:
+        """Return the rate that is stated for a segment, by its period or for the bridge."""
+        stated = segment.trains_per_day
         return self.traffic.trains_per_day if stated is None else stated
+
+    def stress_ratio_at(self, starts_s: FloatArray) -> FloatArray:
+        """Return the stress of passages that start at these times, over the unstrengthened one."""
+        return _product_at(self.strengthenings, starts_s)
 
     def gain_at(self, starts_s: FloatArray) -> FloatArray:
         """Return what the readings of passages that start at these times are multiplied by."""
-        gain = np.ones(len(starts_s))
-        for from_s, until_s, factor in self.gains:
-            gain[(starts_s >= from_s) & (starts_s < until_s)] *= factor
-        return gain
+        return _product_at(self.gains, starts_s)
 
     def excludes(self, starts_s: FloatArray, ends_s: FloatArray) -> BoolArray:
         """Mark the passages of which any part lies in an excluded time."""
@@ -122,3 +128,10 @@ class Timeline:
             return np.zeros(len(starts_s), dtype=bool)
         from_s, until_s = np.array([*self.exclusions, (math.inf, math.inf)]).T
         return np.asarray(from_s[until_s.searchsorted(starts_s, side="right")] <= ends_s)
+
+
+def _product_at(factors: tuple[Factor, ...], times_s: FloatArray) -> FloatArray:
+    product = np.ones(len(times_s))
+    for from_s, until_s, factor in factors:
+        product[(times_s >= from_s) & (times_s < until_s)] *= factor
+    return product

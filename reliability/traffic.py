@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
+from reliability.arrays import BoolArray, FloatArray
+
 DAY_S = 86_400.0
 YEAR_DAYS = 365.25
 YEAR_S = YEAR_DAYS * DAY_S
@@ -16,7 +20,7 @@ class Traffic:
     trains_per_day: float | None = None
     """The stated rate; None to measure it."""
     growth: float = 0.0
-    """The yearly growth of the traffic, r of Eq. 9 in Akintunde et al.: 0.01 is 1%."""
+    """The yearly growth of the traffic in the past, r of Eq. 9 in Akintunde et al.: 0.01 is 1%."""
     window_days: float = 60.0
     every_train_recorded: bool = False
     """The user states that the records of a triggered logger leave no train out."""
@@ -43,30 +47,28 @@ class NoRate(StrEnum):
     """The data looks like selected records of one train each, which may leave trains out."""
 
 
-def traffic_years(age_years: float, age_now_years: float, growth: float) -> float:
-    """Return the traffic from the opening up to `age_years`, in years of today's traffic.
+def traffic_between(from_years: float, until_years: float, growth: float) -> float:
+    """Return the traffic between two times, counted from today, in years of today's traffic.
 
-    This is G(y) = ((1 + r)^y − 1) / (r (1 + r)^y₀), or y if r = 0. It is Eq. 9 of Akintunde et al.
-    divided by today's cycles a year, with today's age y₀ in place of their 100 years.
+    From the opening y₀ years ago to the age y, this is G(y) = ((1 + r)^y − 1) / (r (1 + r)^y₀), or
+    y if r = 0: Eq. 9 of Akintunde et al. divided by today's cycles a year.
     """
+    years = until_years - from_years
     if growth == 0:
-        return age_years
+        return years
     rate = math.log1p(growth)
-    return -math.exp(rate * (age_years - age_now_years)) * math.expm1(-rate * age_years) / growth
+    return -math.exp(rate * until_years) * math.expm1(-rate * years) / growth
 
 
 def looks_like_chosen_records(
-    passages: int, lone_passages: int, stretches: int, observed_s: float
-) -> bool:
-    """Return whether nearly every unbroken stretch of data is one passage, as in chosen records.
+    passages: FloatArray, lone_passages: FloatArray, stretches: FloatArray, observed_s: FloatArray
+) -> BoolArray:
+    """Mark where nearly every unbroken stretch of data is one passage, as in chosen records.
 
     `lone_passages` counts the passages that have a stretch to themselves.
     """
-    return (
-        lone_passages >= 0.8 * stretches
-        and lone_passages >= 0.5 * passages
-        and observed_s < stretches * DAY_S
-    )
+    mostly_lone = lone_passages >= np.maximum(0.8 * stretches, 0.5 * passages)
+    return mostly_lone & (observed_s < stretches * DAY_S)
 
 
 def clearly_above(passages: int, observed_s: float, trains_per_day: float) -> bool:

@@ -4,58 +4,50 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from reliability.arrays import FloatArray
+from reliability.arrays import BoolArray, FloatArray
 from reliability.beta import LoadModel
 from reliability.resistance import Resistance
+from reliability.totals import DamageTotals
 from reliability.traffic import DAY_S, YEAR_S, NoRate, Traffic, looks_like_chosen_records
 
-_OBSERVED_S, _BREAKS, _CYCLES, _DAMAGE, _CODE_DAMAGE, _ERROR, _TRUSTED = range(7)
-WindowRow = tuple[float, int, float, float, float, float, bool]
-"""The observed seconds and the breaks in the data up to a passage; then its cycles, damage and
-code damage; then its error in load, and whether it is trusted."""
+Places = NDArray[np.intp]
+
+_TIME_S, _CYCLES, _DAMAGE, _BASIC, _CODE, _ERROR, _TRUSTED = range(7)
+_OBSERVED_S, _BREAKS, _PASSAGES, _SUM_BASIC, _SUM_CODE = map(
+    DamageTotals._fields.index, ("observed_s", "breaks", "passages", "basic", "code_damage")
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """An immutable table of the passages in the window, a `WindowRow` for each, oldest first."""
+    """The counted passages in the window, oldest first. Its damages are the unstrengthened ones."""
 
-    rows: FloatArray
-    """Each column lies together in memory, since every figure is a sum down one."""
+    table: FloatArray
+    """The first `IN_WINDOW` rows of `DamageTotals`."""
     observed_s: float
     """The sensor's observed time at the window's end."""
     traffic: Traffic
 
     @classmethod
-    def of(cls, rows: list[WindowRow], traffic: Traffic) -> "Window":
-        """Build the window that ends at the last of these rows."""
-        table = np.asfortranarray(np.array(rows, dtype=np.float64).reshape(-1, 7))
-        return cls._ending_at(rows[-1][_OBSERVED_S] if rows else 0.0, table, traffic)
-
-    @classmethod
-    def _ending_at(cls, observed_s: float, rows: FloatArray, traffic: Traffic) -> "Window":
-        """Build the window that ends at `observed_s`, leaving out the rows that are too old."""
-        first = rows[:, _OBSERVED_S].searchsorted(observed_s - traffic.window_s, side="right")
-        return cls(rows[first:], observed_s, traffic)
+    def of(cls, table: FloatArray, traffic: Traffic) -> "Window":
+        """Build the window that ends at the last of these passages."""
+        return cls(table, -1.0, traffic).at(float(table[_OBSERVED_S, -1]) if table.size else 0.0)
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return int(self.table.shape[1])
 
     def at(self, observed_s: float) -> "Window":
         """Return the window as it is once the sensor has been observed for `observed_s`."""
         if observed_s == self.observed_s:
             return self
-        return self._ending_at(observed_s, self.rows, self.traffic)
-
-    def plus(self, row: WindowRow) -> "Window":
-        """Return the window with this passage added, and its end moved up to the passage."""
-        rows = np.empty((len(self) + 1, 7), order="F")
-        rows[:-1], rows[-1] = self.rows, row
-        return self._ending_at(row[_OBSERVED_S], rows, self.traffic)
+        first = self.table[_OBSERVED_S].searchsorted(observed_s - self.traffic.window_s, "right")
+        return Window(self.table[:, first:], observed_s, self.traffic)
 
     @cached_property
     def _means(self) -> list[float]:
-        return list((self.rows.sum(axis=0) / len(self)).tolist())
+        return list((self.table[:_OBSERVED_S].sum(axis=1) / len(self)).tolist())
 
     @property
     def length_s(self) -> float:
@@ -63,12 +55,14 @@ class Window:
         return min(self.observed_s, self.traffic.window_s)
 
     @property
-    def mean_damage(self) -> float:
-        return self._means[_DAMAGE]
+    def first_s(self) -> float:
+        """The time of its first passage."""
+        return float(self.table[_TIME_S, 0])
 
     @property
-    def mean_code_damage(self) -> float:
-        return self._means[_CODE_DAMAGE]
+    def basic_share(self) -> float:
+        """Its damage without the load factors that it has measured, over its damage with them."""
+        return self._means[_BASIC] / self._means[_DAMAGE] if self._means[_DAMAGE] else 1.0
 
     @property
     def trusted(self) -> bool:
@@ -78,19 +72,21 @@ class Window:
         """
         if self._means[_TRUSTED] == 1:
             return True
-        trusted, damages = self.rows[:, _TRUSTED], self.rows[:, _DAMAGE]
+        trusted, damages = self.table[_TRUSTED], self.table[_DAMAGE]
         nearly_all = self._means[_TRUSTED] >= 0.95 and trusted @ damages >= 0.95 * damages.sum()
         return bool(trusted[-1] and nearly_all)
 
-    def load_model(self, resistance: Resistance) -> LoadModel:
-        """Return the load model of the window's passages, with their mean error in load."""
-        error = self._means[_ERROR]
-        return LoadModel.of(self.rows[:, _CYCLES], self.rows[:, _DAMAGE], resistance, error)
+    def load_model(self, resistance: Resistance, stress_ratio: float) -> LoadModel:
+        """Return the load model of its passages at a stress ratio, with their mean load error."""
+        damages = self.table[_DAMAGE]
+        if stress_ratio != 1:
+            damages = damages * stress_ratio**resistance.m
+        return LoadModel.of(self.table[_CYCLES], damages, resistance, self._means[_ERROR])
 
     def split_damages(self, recent_s: float) -> tuple[FloatArray, FloatArray]:
         """Return the damage of each passage before the last `recent_s`, and of each within it."""
-        first = self.rows[:, _OBSERVED_S].searchsorted(self.observed_s - recent_s, side="right")
-        return self.rows[:first, _DAMAGE], self.rows[first:, _DAMAGE]
+        first = self.table[_OBSERVED_S].searchsorted(self.observed_s - recent_s, side="right")
+        return self.table[_DAMAGE, :first], self.table[_DAMAGE, first:]
 
     def measured_rate(self) -> float | NoRate:
         """Return the passages a year of observed time, or the reason why there is no such rate."""
@@ -98,12 +94,53 @@ class Window:
 
     @cached_property
     def _measured_rate(self) -> float | NoRate:
-        breaks = self.rows[:, _BREAKS]
-        stretches, lone_passages = int(breaks[-1] - breaks[0]) + 1, int(len(self) == 1)
-        if stretches > 1:
-            broken = np.concatenate([[True], breaks[1:] > breaks[:-1], [True]])
-            lone_passages = int(np.count_nonzero(broken[:-1] & broken[1:]))
-        chosen = looks_like_chosen_records(len(self), lone_passages, stretches, self.length_s)
-        if chosen and not self.traffic.every_train_recorded:
+        ends = np.array([0]), np.array([len(self) - 1])
+        if _chosen(self.table, *ends, np.array([self.length_s]), self.traffic)[0]:
             return NoRate.CHOSEN_RECORDS
         return NoRate.TOO_SHORT if self.observed_s < DAY_S else len(self) / self.length_s * YEAR_S
+
+
+def counted_up_to(table: FloatArray, passages: float) -> FloatArray:
+    """Return the columns of a window's table up to the sensor's passage of this number."""
+    return table[:, : table[_PASSAGES].searchsorted(passages, side="right")]
+
+
+def rolling_figures(
+    table: FloatArray, totals: DamageTotals[FloatArray], traffic: Traffic
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the window's mean basic damage, mean code damage and rate, at each of the totals.
+
+    `table` has the counted passages from the first of those windows on. No rate is 0.
+    """
+    if not table.size:
+        return (np.zeros(len(totals.time_s)),) * 3
+    observed_s = table[_OBSERVED_S]
+    last = np.maximum(table[_PASSAGES].searchsorted(totals.passages, side="right") - 1, 0)
+    # A line that has closed keeps the traffic it last had, rather than look unloaded.
+    closed = totals.observed_s - traffic.window_s >= observed_s[last]
+    end_s = np.where(closed, observed_s[last], totals.observed_s)
+    first = np.minimum(observed_s.searchsorted(end_s - traffic.window_s, side="right"), last)
+    count, length_s = last - first + 1, np.minimum(end_s, traffic.window_s)
+    at_first, seen = table[:, first], totals.passages > 0
+    sums = table[_SUM_BASIC:, last] - at_first[_SUM_BASIC:] + at_first[_BASIC:_ERROR]
+    basic, code_damage = sums / count * seen
+    has_rate = seen & (end_s >= DAY_S) & ~_chosen(table, first, last, length_s, traffic)
+    return basic, code_damage, has_rate * count / np.maximum(length_s, 1e-9) * YEAR_S
+
+
+def _chosen(
+    table: FloatArray, first: Places, last: Places, length_s: FloatArray, traffic: Traffic
+) -> BoolArray:
+    """Mark the windows, each from a first passage to a last, that look like chosen records."""
+    breaks = table[_BREAKS]
+    if traffic.every_train_recorded:
+        return np.zeros(len(first), dtype=bool)
+    lone = (first == last).astype(np.intp)
+    if breaks[0] < breaks[-1]:
+        # A window's first and last passages count as having a break on their outer side.
+        broken = np.concatenate(([False], breaks[1:] > breaks[:-1], [False]))
+        lone_before = np.concatenate(([0], np.cumsum(broken[:-1] & broken[1:])))
+        inner = lone_before[last] - lone_before[np.minimum(first + 1, last)]
+        lone = np.where(first == last, 1, inner + broken[first + 1] + broken[last])
+    stretches = breaks[last] - breaks[first] + 1
+    return looks_like_chosen_records(last - first + 1.0, lone * 1.0, stretches, length_s)

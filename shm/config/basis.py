@@ -5,20 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ingest.frame import NS_PER_S
-from reliability.resistance import Resistance
+from reliability.detail import Detail
 from reliability.spectrum import DetailProperties
 from reliability.timeline import Timeline
 from reliability.traffic import YEAR_S, Traffic
-
-
-@dataclass(frozen=True)
-class Detail:
-    """The steel at one sensor: how its strain becomes damage, what it can bear, and its history."""
-
-    properties: DetailProperties
-    resistance: Resistance
-    timeline: Timeline
-    former_ids: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

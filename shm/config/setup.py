@@ -10,7 +10,8 @@ from ingest.frame import NS_PER_S
 from reliability.design_curves import find_curve
 from reliability.resistance import BUILT_IN, LognormalResistance, Resistance
 from reliability.spectrum import DetailProperties
-from shm.config.basis import AssessmentBasis, Detail
+from shm.config.basis import AssessmentBasis
+from reliability.detail import Detail
 from shm.config.resistance_file import read_resistance_file, read_resistance_warnings
 from shm.config.schema import Config, Sensor
 from shm.config.timeline import timeline_of

@@ -37,6 +37,27 @@ _RECORD_THE_ASSESSED_SETUP = (
 )
 _WAVEFORM_TIMES = "SELECT passage, end_ns FROM raw CROSS JOIN passages ON passage = id"
 _PURGES = "purges (id INTEGER PRIMARY KEY, from_ns INTEGER NOT NULL, until_ns INTEGER NOT NULL)"
+_HISTORY_TABLES = (
+    """histories (
+        sensor TEXT NOT NULL, end_ns INTEGER NOT NULL, passage INTEGER NOT NULL,
+        counted_s REAL NOT NULL, data BLOB NOT NULL, UNIQUE (sensor, end_ns, passage)
+    )""",
+    """last_figures (
+        sensor TEXT PRIMARY KEY, beta REAL, beta_miner REAL, years_to_target REAL, damage REAL,
+        provisional INTEGER, trusted INTEGER, beta_drop REAL
+    ) WITHOUT ROWID""",
+)
+# The histories themselves are worked out again, since the method's number has been raised.
+_KEEP_THE_LAST_FIGURES = """WITH RECURSIVE names (name) AS (
+        SELECT min(sensor) FROM tallies
+        UNION SELECT (SELECT min(sensor) FROM tallies WHERE sensor > name) FROM names
+    )
+    INSERT INTO last_figures
+    SELECT sensor, beta, beta_miner, years_to_target, damage, provisional, trusted, beta_drop
+    FROM names CROSS JOIN tallies ON sensor = name AND (end_ns, passage) = (
+        SELECT end_ns, passage FROM tallies WHERE sensor = name
+        ORDER BY end_ns DESC, passage DESC LIMIT 1
+    )"""
 
 STEPS = (
     # Kept strain gets an index by time, and lists of config values give way to the whole config.
@@ -60,14 +81,17 @@ STEPS = (
     Step(
         version=3,
         statements=(
-            # The histories.
+            *(f"CREATE TABLE {table}" for table in _HISTORY_TABLES),
+            _KEEP_THE_LAST_FIGURES,
+            "DROP TABLE tallies",
             # The imports.
             f"CREATE TABLE {_PURGES}",
             # The log, and acknowledgements.
             # What each passage's estimates were made from.
         ),
         emulation=(
-            # The histories.
+            *(f"CREATE TEMP TABLE {table}" for table in _HISTORY_TABLES),
+            _KEEP_THE_LAST_FIGURES,
             # The imports.
             f"CREATE TEMP TABLE {_PURGES}",
             # The log, and acknowledgements.

@@ -98,6 +98,10 @@ def ending_from(db: Database, end_ns: int = EARLIEST_NS) -> Iterator[Numbered]:
     return _select(db, "end_ns >= ? ORDER BY end_ns, id", end_ns)
 
 
+def count_from(db: Database, end_ns: int) -> int:
+    return int(db.one("SELECT count(*) FROM passages WHERE end_ns >= ?", end_ns))
+
+
 def starting_at(db: Database, start_ns: int) -> list[Numbered]:
     return list(_select(db, "start_ns = ? ORDER BY id", start_ns))
 

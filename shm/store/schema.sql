@@ -112,24 +112,29 @@ CREATE TABLE raw_times (
 );
 CREATE INDEX raw_by_end ON raw_times (end_ns);
 
--- assessments.py: each sensor after each passage. It is worked out from the tables above, and
--- again whenever the config or late data changes it.
-CREATE TABLE tallies (
+-- histories.py: each sensor's running totals after each passage, in blocks that are keyed by their
+-- last passage. They are worked out from the tables above, and again whenever those change.
+CREATE TABLE histories (
     sensor TEXT NOT NULL,
     end_ns INTEGER NOT NULL,
     passage INTEGER NOT NULL,
-    window_row TEXT,
-    account TEXT NOT NULL,
+    -- The sensor's observed time at the block's last counted passage; -1 if it has none.
+    counted_s REAL NOT NULL,
+    data BLOB NOT NULL,
+    UNIQUE (sensor, end_ns, passage)
+);
+
+-- assessments.py: each sensor's figures as of the last passage.
+CREATE TABLE last_figures (
+    sensor TEXT PRIMARY KEY,
     beta REAL,
     beta_miner REAL,
     years_to_target REAL,
     damage REAL,
     provisional INTEGER,
     trusted INTEGER,
-    beta_drop REAL,
-    PRIMARY KEY (sensor, end_ns, passage)
+    beta_drop REAL
 ) WITHOUT ROWID;
-CREATE INDEX counted_tallies ON tallies (sensor, end_ns, passage) WHERE window_row IS NOT NULL;
 
 -- influx_outbox.py: what InfluxDB still has to be told about the passage that starts at a time.
 CREATE TABLE outbox (

@@ -1,0 +1,77 @@
+"""The results of many passages at once, as arrays for each sensor. Years are read in seconds."""
+
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ingest.health import Health
+from reliability.arrays import BoolArray, FloatArray
+from reliability.spectrum import Spectra
+from shm.store.connection import Database
+
+_PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED = 1, 2, 4, 8, 16
+# Python takes far longer over a column of a row than SQLite does, so the flags come as one.
+_QUERY = f"""SELECT sensor, key, {_PRESENT} + {_CLIPPED} * (health = '{Health.CLIPPED}')
+        + {_COUNTED} * (source IS NOT NULL) + {_MEASURED} * (source IS 'measured')
+        + {_TRUSTED} * trusted,
+    load_error, coalesce(sum_ue3, 0), coalesce(max_range_ue, 0), spectrum
+    FROM json_each(?) CROSS JOIN results ON passage = value
+    WHERE +sensor IN (SELECT value FROM json_each(?))"""
+_ABSENT = ("", 0, 0, 0.0, 0.0, 0.0, None)
+
+
+@dataclass(frozen=True, eq=False)
+class ResultColumns:
+    """One sensor's `SensorResult` for each of several passages."""
+
+    present: BoolArray
+    """It has a result at all."""
+    clipped: BoolArray
+    counted: BoolArray
+    measured: BoolArray
+    trusted: BoolArray
+    load_error: FloatArray
+    sum_ue3: FloatArray
+    max_range_ue: FloatArray
+    packed: Sequence[bytes | None]
+
+    def spectra(self) -> Spectra:
+        """Unpack the spectra, each of which is stored as its ranges and then its counts."""
+        parts = [zlib.decompress(data, bufsize=2048) if data else b"" for data in self.packed]
+        sizes = np.fromiter(map(len, parts), np.intp, len(parts)) // 8
+        values = np.frombuffer(b"".join(parts), "<f4")
+        is_count = (np.arange(2 * len(sizes)) % 2 == 1).repeat(sizes.repeat(2))
+        ranges_ue, counts = values[~is_count].astype(float), values[is_count].astype(float)
+        return Spectra(ranges_ue, counts, sizes, self.sum_ue3, self.max_range_ue)
+
+
+def read(
+    db: Database, numbers: Sequence[int], sensors: Mapping[str, Sequence[str]]
+) -> dict[str, ResultColumns]:
+    """Read each sensor's results for these passages, given the ids that it may be stored under.
+
+    Where a passage has a result under several, the first id's is taken.
+    """
+    rows: dict[str, list[Any]] = {
+        name: [_ABSENT] * len(numbers) for names in sensors.values() for name in names
+    }
+    for row in db.execute(_QUERY, (json.dumps(numbers), json.dumps(list(rows)))):
+        rows[row[0]][row[1]] = row
+    return {sensor: _columns([rows[name] for name in names]) for sensor, names in sensors.items()}
+
+
+def _columns(by_id: list[list[Any]]) -> ResultColumns:
+    rows = by_id[0]
+    for others in by_id[1:]:
+        rows = [other if row is _ABSENT else row for row, other in zip(rows, others, strict=True)]
+    _, _, flags, *numbers, packed = zip(*rows, strict=True)
+    bits = np.array([_PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED])
+    present, clipped, counted, measured, trusted = (bits[:, None] & np.array(flags)) > 0
+    load_error, sum_ue3, max_range_ue = np.array(numbers, dtype=np.float64)
+    return ResultColumns(
+        present, clipped, counted, measured, trusted, load_error, sum_ue3, max_range_ue, packed
+    )
