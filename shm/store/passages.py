@@ -141,9 +141,10 @@ def any_between(db: Database, from_ns: int, until_ns: int) -> bool:
     return end_ns is not None and end_ns >= from_ns
 
 
-def labels_from(db: Database, end_ns: int) -> list[tuple[int, int, int | None]]:
-    """Return the end, track and load class of each train from this time on."""
-    query = "SELECT end_ns, track, load_class FROM passages WHERE end_ns >= ? AND confirmed"
+def labels_from(db: Database, end_ns: int) -> list[tuple[int, int, int, int | None]]:
+    """Return the start, end, track and load class of each train from this time on."""
+    query = """SELECT start_ns, end_ns, track, load_class FROM passages
+        WHERE end_ns >= ? AND confirmed"""
     return db.execute(query, (end_ns,)).fetchall()
 
 
@@ -176,11 +177,6 @@ def results_of(db: Database, number: int) -> dict[str, SensorResult]:
         )
         for sensor, health, source, load_error, trusted, *spectrum in rows
     }
-
-
-def largest_ranges_ue(db: Database, number: int) -> dict[str, float]:
-    query = "SELECT sensor, max_range_ue FROM results WHERE passage = ? AND source IS NOT NULL"
-    return dict(db.execute(query, (number,)))
 
 
 def _select(db: Database, condition: str, *values: int) -> Iterator[Numbered]:
