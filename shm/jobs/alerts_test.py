@@ -41,6 +41,7 @@ def alerts_test(**options: Unpack[BridgeOptions]) -> AlertsTestResult:
         "sensor": None,
         "since": iso(now_ns),
         "message": f"{bridge}: This is a test of the alerts. Nothing is wrong.",
+        "acknowledged": None,
         "id": f"{bridge}/{now_ns}/test",
         "bridge": bridge,
         "state": "test",

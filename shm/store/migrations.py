@@ -36,6 +36,13 @@ _RECORD_THE_ASSESSED_SETUP = (
     "DELETE FROM facts WHERE name = 'cutting'",
 )
 _WAVEFORM_TIMES = "SELECT passage, end_ns FROM raw CROSS JOIN passages ON passage = id"
+_LOG_TABLES = (
+    """acknowledgements (alert INTEGER PRIMARY KEY REFERENCES alerts, time_ns INTEGER NOT NULL,
+        note TEXT NOT NULL, figures_then TEXT NOT NULL)""",
+    """log (id INTEGER PRIMARY KEY, time_ns INTEGER NOT NULL, kind TEXT NOT NULL,
+        what TEXT NOT NULL, keys TEXT NOT NULL, note TEXT, advice TEXT NOT NULL,
+        beta_before REAL, beta_after REAL)""",
+)
 
 STEPS = (
     # Kept strain gets an index by time, and lists of config values give way to the whole config.
@@ -62,12 +69,14 @@ STEPS = (
             # The histories.
             # The imports.
             # The log, and acknowledgements.
+            *(f"CREATE TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.
         ),
         emulation=(
             # The histories.
             # The imports.
             # The log, and acknowledgements.
+            *(f"CREATE TEMP TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.
         ),
     ),

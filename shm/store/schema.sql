@@ -157,6 +157,26 @@ CREATE TABLE alerts (
 CREATE INDEX open_alerts ON alerts (id) WHERE resolved_ns IS NULL;
 CREATE INDEX alerts_to_tell ON alerts (id) WHERE told < 2;
 CREATE INDEX alerts_by_subject ON alerts (rule, sensor, since_ns);
+CREATE TABLE acknowledgements (
+    alert INTEGER PRIMARY KEY REFERENCES alerts,
+    time_ns INTEGER NOT NULL,
+    note TEXT NOT NULL,
+    figures_then TEXT NOT NULL
+);
+
+-- change_log.py. Times are the wall clock's.
+CREATE TABLE log (
+    id INTEGER PRIMARY KEY,
+    time_ns INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    what TEXT NOT NULL,
+    -- A JSON list of [key, old, new].
+    keys TEXT NOT NULL,
+    note TEXT,
+    advice TEXT NOT NULL,
+    beta_before REAL,
+    beta_after REAL
+);
 
 -- notification_outbox.py: what each channel still has to be sent.
 CREATE TABLE notices (
