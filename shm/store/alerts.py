@@ -21,6 +21,13 @@ class Notified(IntEnum):
     ALL = 2
 
 
+class AcknowledgementDocument(TypedDict):
+    """When a user marked an alert as seen, and what they noted."""
+
+    time: str
+    note: str
+
+
 class AlertDocument(TypedDict):
     """An alert as the status and the API show it."""
 
@@ -28,6 +35,18 @@ class AlertDocument(TypedDict):
     sensor: str | None
     since: str
     message: str
+    acknowledged: AcknowledgementDocument | None
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    """A user's word that they have seen an alert."""
+
+    time_ns: int
+    """By the wall clock."""
+    note: str
+    figures: Figures
+    """The alert's at that time, by which it is judged to have got worse."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +67,17 @@ class Alert:
     resolved_ns: int | None = None
     resolution: str | None = None
     notified: Notified = Notified.NOTHING
+    acknowledged: Acknowledgement | None = None
 
     def document(self) -> AlertDocument:
-        since = iso(self.since_ns)
-        return {"rule": self.rule, "sensor": self.sensor, "since": since, "message": self.message}
+        seen = self.acknowledged
+        return {
+            "rule": self.rule,
+            "sensor": self.sensor,
+            "since": iso(self.since_ns),
+            "message": self.message,
+            "acknowledged": {"time": iso(seen.time_ns), "note": seen.note} if seen else None,
+        }
 
 
 def insert(
@@ -67,7 +93,7 @@ def insert(
 
 
 def save(db: Database, alert: Alert) -> None:
-    """Store an alert's changes, except `notified`, which only `set_notified` writes."""
+    """Store an alert's changes, except `notified` and `acknowledged`."""
     db.execute(
         """UPDATE alerts SET message = ?, figures = ?, seen_ns = ?, calm_passages = ?,
             resolved_ns = ?, resolution = ? WHERE id = ?""",
@@ -76,6 +102,11 @@ def save(db: Database, alert: Alert) -> None:
             *(alert.resolved_ns, alert.resolution, alert.id),
         ),
     )
+
+
+def acknowledge(db: Database, alert: Alert, seen: Acknowledgement) -> None:
+    row = alert.id, seen.time_ns, seen.note, json.dumps(seen.figures)
+    db.execute("REPLACE INTO acknowledgements VALUES (?, ?, ?, ?)", row)
 
 
 def set_notified(db: Database, alerts: list[Alert], notified: Notified) -> None:
@@ -103,7 +134,8 @@ def times_raised(db: Database, rule: str, sensor: str | None, since_ns: int) -> 
 
 def _select(db: Database, condition: str, *values: int) -> list[Alert]:
     query = f"""SELECT id, rule, sensor, since_ns, message, figures, seen_ns, calm_passages,
-        resolved_ns, resolution, told FROM alerts WHERE {condition}"""
+        resolved_ns, resolution, told, time_ns, note, figures_then
+        FROM alerts LEFT JOIN acknowledgements ON alert = id WHERE {condition}"""
     return [
         Alert(
             id=row[0],
@@ -117,6 +149,7 @@ def _select(db: Database, condition: str, *values: int) -> list[Alert]:
             resolved_ns=row[8],
             resolution=row[9],
             notified=Notified(row[10]),
+            acknowledged=row[11] and Acknowledgement(row[11], row[12], json.loads(row[13])),
         )
         for row in db.execute(query, values)
     ]

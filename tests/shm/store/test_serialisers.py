@@ -84,6 +84,8 @@ def test_kept_strain(db, flag):
 def test_an_alert(db):
     alert = alerts.insert(db, "beta_drop", "A", 1, "text", {"beta": 2.5})
     assert alerts.still_open(db) == [alert]
+    alert = replace(alert, acknowledged=alerts.Acknowledgement(5, "seen", {"beta": 2.6}))
+    alerts.acknowledge(db, alert, alert.acknowledged)
     alert = replace(alert, seen_ns=2, clear_passages=3, resolved_ns=4, resolution="over")
     alerts.save(db, alert)
     alerts.set_notified(db, [alert], alerts.Notified.ALL)

@@ -1,0 +1,50 @@
+"""The log of changes, as `shm log` and the report show it."""
+
+from typing import TypedDict
+
+from shm.config.setup import Setup
+from shm.store import change_log
+from shm.store.change_log import Change, KeyChange, Kind
+from shm.store.connection import Database
+from shm.util.times import iso
+
+
+class LogEntry(TypedDict):
+    """One change. All its text may hold a user's words, and is never markup."""
+
+    time: str | None
+    """By the wall clock. None while it is pending."""
+    kind: Kind
+    what: str
+    changes: list[KeyChange]
+    note: str | None
+    advice: list[str]
+    beta_before: float | None
+    """The lowest index of any sensor."""
+    beta_after: float | None
+    pending: bool
+    """The config holds it, and no command that writes has taken it up yet."""
+
+
+def entries(db: Database, setup: Setup | None = None) -> list[LogEntry]:
+    """Return the log, oldest first. With a `setup`, its pending changes come last."""
+    return [
+        _entry(each.change, each.time_ns, each.beta_before, each.beta_after)
+        for each in change_log.every(db)
+    ]
+
+
+def _entry(
+    change: Change, time_ns: int | None, before: float | None, after: float | None
+) -> LogEntry:
+    return {
+        "time": None if time_ns is None else iso(time_ns),
+        "kind": change.kind,
+        "what": change.what,
+        "changes": list(change.keys),
+        "note": change.note,
+        "advice": list(change.advice),
+        "beta_before": before,
+        "beta_after": after,
+        "pending": time_ns is None,
+    }
