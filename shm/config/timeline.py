@@ -49,11 +49,12 @@ def timeline_of(config: Config, sensor: Sensor, dated: bool = True) -> Timeline:
             sorted(Factor(time_s(e.date), math.inf, e.factor or 1) for e in events("strengthened"))
         ),
         gains=tuple(sorted(Factor(*span_s(each), each.factor or 1) for each in events("gain"))),
-        exclusions=_merged(span_s(each) for each in events("exclude")),
+        exclusions=merged_spans(span_s(each) for each in events("exclude")),
     )
 
 
-def _merged(spans: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+def merged_spans(spans: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """Put spans of time in order, and join those that overlap."""
     merged: list[tuple[float, float]] = []
     for from_s, until_s in sorted(spans):
         if merged and from_s <= merged[-1][1]:
