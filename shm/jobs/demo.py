@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from importlib.resources import files
 from pathlib import Path
 
 from ingest import payload
@@ -46,6 +47,10 @@ _HEADWAY_S = 4.0
 _HOUR_NS = 3600 * NS_PER_S
 _WEEK_NS = 7 * 24 * _HOUR_NS
 _REPORT = "demo-report.html"
+_ON_HISTORY = (
+    "Its config tells a made-up history: steam until 1958, coal trains until 1991, S6 strengthened "
+    "in 1983, S11 renewed in 2002, and heavier axles from 2040. The report draws it."
+)
 _MESSAGE_S = 5.0
 _STALLED_S = 30.0
 
@@ -75,7 +80,8 @@ def demo(
             raise ShmError(f"{home}: it is not empty. Give --folder a new one.")
         program = find_mosquitto()
         url = stack.enter_context(private_mosquitto(program)) if program else None
-        write_new(home / "bridge.toml", simulated_config(traffic, url=url), force=False)
+        history = files("shm.simulation").joinpath("history.toml").read_text(encoding="utf-8")
+        write_new(home / "bridge.toml", simulated_config(traffic, url=url) + history, force=False)
         setup = Setup.of(read_config(home / "bridge.toml"), home / "state")
         clock, dashboard = _SimulatedClock(traffic.start_ns), None
         if serve or listen:
@@ -130,7 +136,7 @@ def _status_with_truth(setup: Setup, traffic: Simulation, through_broker: bool) 
         if through_broker
         else "was fed to the service in process, as no mosquitto is on PATH"
     )
-    status["notes"].insert(0, f"All of this is simulated. The strain {how}.")
+    status["notes"][:0] = f"All of this is simulated. The strain {how}.", _ON_HISTORY
     status["simulated"], status["transport"] = True, "mosquitto" if through_broker else "in-process"
     return status
 
@@ -213,7 +219,10 @@ def _stream(setup: Setup, frames: Iterable[Frame], through_broker: bool) -> None
 
 
 def _measure_with_all_gauges(setup: Setup, frames: Iterable[Frame]) -> dict[str, SensorStatus]:
-    """Return the sensors' figures from a temporary ledger in which none is virtual."""
+    """Return the sensors' figures from a temporary ledger in which none is virtual.
+
+    The history is the same, so that only the estimates set the two apart.
+    """
     sensors = tuple(sensor.model_copy(update={"virtual": False}) for sensor in setup.config.sensors)
     measuring = Setup(setup.config.model_copy(update={"sensors": sensors}))
     with writing(None) as db:
