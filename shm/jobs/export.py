@@ -8,6 +8,7 @@ from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
 from shm.config.sensors import sensors_of
 from shm.config.state_check import require_matching_state
+from shm.pipeline.readings import corrected_results
 from shm.store import passages
 from shm.store.database import reading
 from shm.util.times import iso
@@ -33,13 +34,17 @@ class PassageRow(TypedDict):
     thinned: bool
     unfamiliar: bool
     model: str | None
+    excluded: bool
 
 
 COLUMNS = tuple(PassageRow.__annotations__)
 
 
 def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[PassageRow]:
-    """Yield a row for each passage and each sensor that saw it, or was estimated for it."""
+    """Yield a row for each passage and each sensor that saw it, or was estimated for it.
+
+    The figures are corrected for gains, and under the sensor's present id.
+    """
     setup = resolve(options)
     with reading(setup.state) as db:
         require_matching_state(db, setup)
@@ -47,7 +52,7 @@ def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[PassageRow]:
             sensor.id: setup.properties(sensor) for sensor in sensors_of(db, setup.config)
         }
         for number, record in passages.ending_from(db):
-            for name, result in passages.results_of(db, number).items():
+            for name, result in corrected_results(db, setup.basis, number, record).items():
                 if result.spectrum is None or name not in properties:
                     continue
                 damage = result.spectrum.to_damage(properties[name])
@@ -69,6 +74,7 @@ def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[PassageRow]:
                     "thinned": record.thinned,
                     "unfamiliar": record.unfamiliar,
                     "model": record.model,
+                    "excluded": result.excluded,
                 }
 
 

@@ -8,7 +8,9 @@ from ingest.frame import NS_PER_S
 from reliability.history import Assessment
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
+from shm.config.timeline import merged_spans
 from shm.results.current import current_assessments
+from shm.results.exclusions import common_timeline
 from shm.store.connection import Database
 from shm.store.intervals import Intervals
 from shm.util.times import iso
@@ -32,7 +34,10 @@ def inputs(db: Database, setup: Setup) -> dict[str, Any]:
 
 
 def coverage(db: Database, setup: Setup) -> dict[str, Any] | None:
-    """Return the span of the data, the share observed and the longest outages; None if no data."""
+    """Return the span of the data, the share observed and the longest outages; None if no data.
+
+    A time that is excluded at every sensor is an outage.
+    """
     received = Intervals(db, "received")
     first_ns, last_ns = received.first_ns(), received.last_ns()
     if first_ns is None or last_ns is None:
@@ -40,11 +45,18 @@ def coverage(db: Database, setup: Setup) -> dict[str, Any] | None:
     signal = setup.config.signal
     # Under a second is the edge of a record; a triggered logger is silent between trains.
     quiet_s = signal.outage_hours * 3600 if signal.recording == "triggered" else 1
-    outages, at_ns = [], first_ns
+    gaps, at_ns = [], first_ns
     for start_ns, end_ns in [*Intervals(db, "observed").touching(first_ns, last_ns), (last_ns, 0)]:
         if start_ns - at_ns > quiet_s * NS_PER_S:
-            outages.append(((start_ns - at_ns) / NS_PER_S, at_ns))
+            gaps.append((at_ns, start_ns))
         at_ns = end_ns
+    for from_s, until_s in common_timeline(db, setup).exclusions:
+        gaps.append(
+            (max(round(from_s * NS_PER_S), first_ns), min(round(until_s * NS_PER_S), last_ns))
+        )
+    outages = [
+        ((end - start) / NS_PER_S, int(start)) for start, end in merged_spans(gaps) if start < end
+    ]
     span_s = (last_ns - first_ns) / NS_PER_S
     return {
         "first": iso(first_ns),

@@ -8,9 +8,12 @@ import numpy as np
 from ingest.frame import NS_PER_S, FloatArray
 from ingest.health import Health
 from ingest.passage import Passage
+from reliability.timeline import Timeline
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate
+from shm.pipeline.readings import corrected_results
+from shm.results.exclusions import common_timeline, is_excluded, lines_to_exclude
 from shm.results.views import NotFound
 from shm.store import facts, models, passages, waveforms
 from shm.store.connection import Database
@@ -29,13 +32,18 @@ def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None) -> 
     """
     found = passages.page_before(db, before, PAGE_ROWS + 1)
     scales = {s.id: setup.properties(s).mpa_per_ue for s in sensors_of(db, setup.config)}
-    rows = []
+    common, rows = common_timeline(db, setup), []
     for number, record in found[:PAGE_ROWS]:
-        ranges_ue = passages.largest_ranges_ue(db, number)
-        ranges_mpa = {n: ue * scales[n] for n, ue in ranges_ue.items() if n in scales}
-        sensor = max(ranges_mpa, key=ranges_mpa.__getitem__, default=None)
+        results = _results(db, setup, number, record)
+        ranges_mpa = {
+            n: r.spectrum.max_range_ue * scales[n] for n, r in results.items() if r.spectrum
+        }
+        # An excluded reading is the largest only where no other counts.
+        sensor = max(
+            ranges_mpa, key=lambda n: (not results[n].excluded, ranges_mpa[n]), default=None
+        )
         largest = {"sensor": sensor, "max_range_mpa": ranges_mpa.get(sensor or "")}
-        rows.append(_passage_fields(number, record) | largest)
+        rows.append(_passage_fields(number, record, results, common) | largest)
     last = found[PAGE_ROWS - 1] if len(found) > PAGE_ROWS else None
     return {
         "total": db.get(facts.PASSAGES),
@@ -49,23 +57,24 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
     record = passages.get(db, number)
     if record is None:
         raise NotFound(f"There is no passage {number}. Later data may have replaced it.")
-    results, sensors = passages.results_of(db, number), {}
-    for sensor in sensors_of(db, setup.config):
-        if (result := results.get(sensor.id)) is not None:
-            damage = result.spectrum and result.spectrum.to_damage(setup.properties(sensor))
-            sensors[sensor.id] = {
-                **{key: getattr(result, key) for key in ("source", "health", "trusted")},
-                **{
-                    key: getattr(damage, key, None)
-                    for key in ("cycles", "s_re_mpa", "max_range_mpa", "sum_s3")
-                },
-            }
+    results, sensors = _results(db, setup, number, record), {}
+    for name, result in results.items():
+        damage = result.spectrum and result.spectrum.to_damage(setup.basis.detail(name).properties)
+        sensors[name] = {
+            **{key: getattr(result, key) for key in ("source", "health", "trusted", "excluded")},
+            "gain": _gain(setup, name, record) if result.source == "measured" else 1.0,
+            **{
+                key: getattr(damage, key, None)
+                for key in ("cycles", "s_re_mpa", "max_range_mpa", "sum_s3")
+            },
+        }
     strain = waveforms.get(db, number)
     older, newer = passages.neighbours(db, number, record)
-    return _passage_fields(number, record) | {
+    return _passage_fields(number, record, results, common_timeline(db, setup)) | {
         "older": older,
         "newer": newer,
         "sensors": sensors,
+        "exclude_toml": lines_to_exclude(db, number, record, sensors),
         "traces": [] if strain is None else _traces(db, setup, strain, record, results),
     }
 
@@ -85,7 +94,22 @@ def seconds_of(passage: Passage) -> FloatArray:
     return (passage.times_ns - passage.start_ns) / NS_PER_S
 
 
-def _passage_fields(number: int, record: PassageRecord) -> dict[str, Any]:
+def _results(
+    db: Database, setup: Setup, number: int, record: PassageRecord
+) -> dict[str, SensorResult]:
+    """Return the corrected results of the config's sensors, in its order."""
+    results = corrected_results(db, setup.basis, number, record)
+    return {s.id: results[s.id] for s in sensors_of(db, setup.config) if s.id in results}
+
+
+def _gain(setup: Setup, sensor: str, record: PassageRecord) -> float:
+    timeline = setup.basis.detail(sensor).timeline
+    return float(timeline.gain_at(np.array([record.start_ns]) / NS_PER_S)[0])
+
+
+def _passage_fields(
+    number: int, record: PassageRecord, results: Mapping[str, SensorResult], common: Timeline
+) -> dict[str, Any]:
     return {
         "id": number,
         "start": iso(record.start_ns),
@@ -95,6 +119,8 @@ def _passage_fields(number: int, record: PassageRecord) -> dict[str, Any]:
         "marks": [m for m in _MARKS if getattr(record, m)]
         + ["unconfirmed"] * (not record.confirmed),
         "model": record.model,
+        "excluded": is_excluded(common, record.start_ns, record.end_ns),
+        "excluded_sensors": [name for name, result in results.items() if result.excluded],
     }
 
 
@@ -110,10 +136,11 @@ def _traces(
     Estimates are not stored, so the model that served the passage makes them again.
     """
     sensors, seconds = sensors_of(db, setup.config), seconds_of(passage)
+    stored = {setup.basis.present_id(name): name for name in passage.channels}
     found = [
-        (sensor.id, "measured", passage.columns([sensor.id])[:, 0])
-        for sensor in sensors
-        if passage.health_of(sensor.id) is Health.OK
+        (s.id, "measured", passage.columns([stored[s.id]])[:, 0] * _gain(setup, s.id, record))
+        for s in sensors
+        if s.id in stored and passage.health_of(stored[s.id]) is Health.OK
     ]
     estimated = {name for name, result in results.items() if result.source == "virtual"}
     if estimated and record.model is not None and setup.state is not None:
