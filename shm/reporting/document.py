@@ -18,10 +18,13 @@ from shm.reporting.plots import svg_data_url
 from shm.results import charts
 from shm.results.bridge_status import status_of
 from shm.results.documents import SensorStatus, Verdict
+from shm.results.life_chart import life_chart
 from shm.results.ranking import worst_first
 from shm.results.views.alerts import alert_list
 from shm.results.views.estimates import estimates
+from shm.results.views.log import log_view
 from shm.results.views.sensor import sensor_view
+from shm.results.views.timeline import timeline_view
 from shm.results.views.traffic import traffic
 from shm.store.connection import Database
 from shm.store.database import reading
@@ -101,6 +104,13 @@ def _template_values(db: Database, setup: Setup, names: Sequence[str]) -> Mappin
         "stress_model_cov": STRESS_MODEL_COV,
         "alerts": alert_list(db, setup),
         "charted": [(view, charts.of_sensor(view)) for view in views],
+        "stated": timeline_view(setup),
+        "life_charts": {
+            name: life_chart(view, timeline_view(setup, name))
+            for name, view in zip(names, views, strict=True)
+        },
+        "lives": appendix.lives(db, setup),
+        "log": log_view(db, setup),
         "traffic_charts": charts.of_traffic(traffic(db, setup)),
         "virtual": virtual,
         "virtual_charts": virtual["comparison"] and charts.of_comparison(virtual["comparison"]),

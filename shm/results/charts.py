@@ -17,19 +17,18 @@ from shm.results.chart_spec import (
     Scale,
     Series,
 )
-from shm.results.formatting import moment
+from shm.results.formatting import NO_BETA, moment
 from shm.util.text import counted
 
 _Document = dict[str, Any]
-_NO_BETA = "This sensor has no β. The overview's notes say why."
 _SHOWN_TRACES = 2
 _DASHES: tuple[Dash, ...] = ("solid", "dash", "dot", "dashdot")
 _CLASS_COLOURS = ("#b8bec7", "#c9dcf0", "#86aedb", "#3f7cc0", "#17457a")
 
 
 def of_sensor(sensor: _Document) -> list[Chart]:
-    """Return all the charts of a sensor's view."""
-    makers = history, forecast, loads, histogram, spectrum, cumulative
+    """Return the charts of a sensor's monitored time."""
+    makers = history, loads, histogram, spectrum, cumulative
     return [make(sensor) for make in makers]
 
 
@@ -38,7 +37,7 @@ def history(sensor: _Document) -> Chart:
     times = [point["time"] for point in points]
     caption = "After each train, or a sample of them. A break in a line is a time without data."
     if not sensor["outlook"]["year"]:
-        caption = _NO_BETA
+        caption = NO_BETA
     elif sensor["repriced"]:
         caption = (
             "The stored history rests on other settings, so it is not shown. It is worked out "
@@ -47,16 +46,8 @@ def history(sensor: _Document) -> Chart:
     series = _index_series(
         times, [p["beta"] for p in points], [p["beta_miner"] for p in points], sensor
     )
-    title, bands = "Both indices over time", _caution_bands(points)
+    title, bands = "Both indices while monitored", _caution_bands(points)
     return Chart("history", title, caption, "", "Index β", series, "date", bands=bands)
-
-
-def forecast(sensor: _Document) -> Chart:
-    ahead = sensor["outlook"]
-    series = _index_series(ahead["year"], ahead["beta"], ahead["beta_miner"], sensor)
-    caption = "If the trains stay like those of the window, and their number grows as configured."
-    caption = caption if series else _NO_BETA
-    return Chart("outlook", "Out to the horizon", caption, "Year", "Index β", series)
 
 
 def loads(sensor: _Document) -> Chart:
@@ -116,7 +107,10 @@ def traces(passage: _Document) -> Chart:
         name = trace["sensor"] + " (estimated)" * (trace["source"] == "virtual")
         hidden = place >= _SHOWN_TRACES
         series.append(Series(name, trace["x"], trace["strain_ue"], "line", colour, dash, hidden))
-    caption = "Less each gauge's zero. Choose sensors above; the most strained come first."
+    corrected = ", and times its gain" * any(s["gain"] != 1 for s in passage["sensors"].values())
+    caption = (
+        f"Less each gauge's zero{corrected}. Choose sensors above; the most strained come first."
+    )
     if not series:
         caption = "This passage's strain is not kept: only the newest is, up to raw_mb."
     return Chart("traces", "Strain", caption, "Seconds", "Strain, µε", series)
@@ -140,6 +134,8 @@ def of_traffic(traffic: _Document) -> list[Chart]:
     # An axis of time would mark hours between so few days.
     scale: Scale = "date" if len(days) > 4 else "category"
     on_days = "Those recorded. A day without data looks like a day without trains."
+    if traffic["excluded_passages"]:
+        on_days += f" Not counted: {counted(traffic['excluded_passages'], 'excluded passage')}."
     on_classes = "Class 1 is the lightest. The classes are learned at calibration."
     return [
         Chart("days", "Trains a day", on_days, "", "Trains", daily, scale),

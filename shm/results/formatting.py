@@ -9,12 +9,18 @@ from typing import Any
 from shm.util.text import counted, years
 
 UNKNOWN = "–"
+NO_BETA = "This sensor has no β. The overview's notes say why."
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNITS_S = {"year": 365.25 * 86_400, "day": 86_400, "hour": 3600, "minute": 60}
 _RULES = {
     "beta_below_target": "β below the target",
     "beta_drop": "Drop in β",
     "years_left": "Few years left",
+}
+_EVENTS = {
+    "exclude": "Readings excluded",
+    "gain": "Readings × {factor:g}",
+    "strengthened": "Strengthened, stress × {factor:g}",
 }
 
 
@@ -42,6 +48,15 @@ def percent(share: float | None, places: int = 0, signed: bool = False) -> str:
     return UNKNOWN if share is None else fixed(100 * share, places, signed) + "%"
 
 
+def share(part: float | None) -> str:
+    """Format a share of a whole, never rounding it to all or to none."""
+    if part is not None and 0.999 < part < 1:
+        return "over 99.9%"
+    if part is not None and 0 < part < 0.001:
+        return "under 0.1%"
+    return percent(part, 1)
+
+
 def years_left(value: float | None) -> str:
     return UNKNOWN if value is None else years(value)
 
@@ -62,6 +77,30 @@ def ago(seconds: float) -> str:
 
 def moment(iso_time: str | None, form: str = "%Y-%m-%d %H:%M UTC") -> str:
     return UNKNOWN if iso_time is None else datetime.fromisoformat(iso_time).strftime(form)
+
+
+def shortened(text: str, most: int) -> str:
+    """Put text on one line, and cut it to this many characters."""
+    line = " ".join(text.split())
+    return line if len(line) <= most else line[: most - 1].rstrip() + "…"
+
+
+def traffic(period: Mapping[str, Any]) -> str:
+    """Say what a period states, such as "12 a day, load × 0.6"."""
+    trains, factor = period["trains_per_day"], period["load_factor"]
+    stated = [] if trains is None else [f"{trains:g} a day"]
+    return ", ".join(stated + [f"load × {factor:g}"] * (factor != 1)) or "as at other times"
+
+
+def event(entry: Mapping[str, Any]) -> str:
+    """Say what an event does, such as "Readings × 0.8"."""
+    return _EVENTS.get(entry["kind"], "").format_map(entry) or str(entry["kind"]).capitalize()
+
+
+def reference(used: Mapping[str, Any]) -> str:
+    """Say which trains stand for a sensor's past."""
+    first, last = (moment(used[end], "%Y-%m-%d") for end in ("from", "until"))
+    return f"{counted(used['passages'], 'passage')}, {first} to {last}"
 
 
 def alert_text(alert: Mapping[str, Any], bridge: str, key: str = "message") -> str:

@@ -8,10 +8,13 @@ from datetime import date
 from shm.results import charts
 from shm.results.bridge_status import status_of
 from shm.results.chart_spec import Chart
+from shm.results.life_chart import life_chart
 from shm.results.views.alerts import alert_list
 from shm.results.views.estimates import estimates
+from shm.results.views.log import log_view
 from shm.results.views.passages import one_passage, passage_list
 from shm.results.views.sensor import sensor_view
+from shm.results.views.timeline import timeline_view
 from shm.results.views.traffic import traffic
 from shm.store.passages import LATEST_NS
 from shm.util.times import DAY_NS, midnight_ns
@@ -42,7 +45,7 @@ def _worst_sensor_charts(snapshot: Snapshot, status: Document) -> list[Chart]:
     if name is None:
         return []
     sensor = snapshot.view(sensor_view, name, None)
-    return [charts.history(sensor), charts.forecast(sensor)]
+    return [life_chart(sensor, timeline_view(snapshot.setup, name)), charts.history(sensor)]
 
 
 def _sensor(snapshot: Snapshot, query: Query) -> Document:
@@ -50,6 +53,7 @@ def _sensor(snapshot: Snapshot, query: Query) -> Document:
     name, status = query.get("id", ""), snapshot.view(status_of)
     return snapshot.view(sensor_view, name, days) | {
         "days": days,
+        "timeline": timeline_view(snapshot.setup, name),
         "as_of": status["as_of"],
         "figures": status["sensors"][name],
         "alerts": [alert for alert in status["alerts"] if alert["sensor"] in (name, None)],
@@ -83,7 +87,9 @@ def _positive_int(query: Query, key: str, most: int) -> int:
 
 PAGES = {
     "status": Page(_status, _worst_sensor_charts),
-    "sensor": Page(_sensor, lambda _, sensor: charts.of_sensor(sensor)),
+    "sensor": Page(
+        _sensor, lambda _, found: [life_chart(found, found["timeline"]), *charts.of_sensor(found)]
+    ),
     "passages": Page(_passages),
     "passage": Page(
         lambda snapshot, query: snapshot.view(one_passage, _positive_int(query, "id", LATEST_NS)),
@@ -96,5 +102,6 @@ PAGES = {
         lambda snapshot, query: snapshot.view(estimates, query.get("id")),
         lambda _, found: charts.of_comparison(found["comparison"]) if found["comparison"] else [],
     ),
+    "history": Page(lambda snapshot, _: timeline_view(snapshot.setup) | snapshot.view(log_view)),
     "alerts": Page(lambda snapshot, _: snapshot.view(alert_list)),
 }

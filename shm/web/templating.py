@@ -31,11 +31,15 @@ def environment(*packages: str) -> Environment:
             formatting.alert_text,
             formatting.beta,
             formatting.duration,
+            formatting.event,
             formatting.fixed,
             formatting.moment,
             formatting.percent,
+            formatting.reference,
             formatting.rule,
             formatting.scientific,
+            formatting.share,
+            formatting.traffic,
             formatting.years_left,
         )
     }

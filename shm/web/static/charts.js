@@ -6,6 +6,7 @@ const drawCharts = (() => {
   const DASHES = { solid: "", dash: "7 4", dot: "2 3", dashdot: "7 3 2 3" };
   const GRID = "#e9edf2";
   const QUIET = "#56616f";
+  const NARROW = matchMedia("(max-width: 900px)");
   const chosen = new Map(); // What the reader has switched on or off, which outlives an update.
   let loading;
 
@@ -26,7 +27,17 @@ const drawCharts = (() => {
 
   function trace(chart, series) {
     const { x, y, colour: color } = series;
-    const common = { x, y, name: escaped(series.name), visible: shown(chart, series) };
+    const common = { x, y, name: escaped(series.name), visible: shown(chart, series), yaxis: series.lower ? "y2" : "y" };
+    if (series.kind === "area") {
+      // Plotly would fill across a break in the line, so each stretch goes down to zero at its ends.
+      const points = x.flatMap((at, place) => {
+        if (y[place] === null) return [];
+        const foot = (side) => (y[place + side] == null ? [[at, 0]] : []);
+        return [...foot(-1), [at, y[place]], ...foot(1)];
+      });
+      const outline = { x: points.map(([at]) => at), y: points.map(([, value]) => value) };
+      return { ...common, ...outline, mode: "lines", fill: "tozeroy", fillcolor: `${color}66`, line: { color, width: 1.5 } };
+    }
     if (series.kind === "bars") {
       const labels = { text: x.map(() => common.name), textposition: "outside", cliponaxis: false };
       return { ...common, type: "bar", marker: { color }, ...(series.labelled && labels) };
@@ -79,10 +90,54 @@ const drawCharts = (() => {
     };
   }
 
+  // The lanes are a third y axis, on which lane n lies at n.
+  function laneTrace({ names, marks }) {
+    const lines = (text) => text.match(/.{1,44}(\s|$)|.{1,44}/gu).map(escaped).join("<br>");
+    return {
+      yaxis: "y3",
+      mode: "markers",
+      x: marks.map((mark) => (mark.start + mark.end) / 2),
+      y: marks.map((mark) => names.indexOf(mark.lane)),
+      hovertext: marks.map((mark) => lines(mark.text)),
+      hoverinfo: "text",
+      cliponaxis: false,
+      marker: { symbol: "triangle-down", size: 9, color: marks.map((mark) => mark.colour), opacity: marks.map((mark) => +mark.point), line: { width: 0 } },
+    };
+  }
+
+  function withLanes(plain, chart) {
+    const { names, marks, span, labels, narrow_labels } = chart.lanes;
+    const last = names.length - (marks.some((mark) => mark.point) ? 0 : 0.5);
+    const top = 1 - 0.052 * (last + 0.5);
+    const place = (lane) => names.indexOf(lane);
+    const bar = (mark) => ({
+      type: "rect", layer: "below", x0: mark.start, x1: mark.end, yref: "y3", y0: place(mark.lane) - 0.38, y1: place(mark.lane) + 0.38,
+      fillcolor: mark.colour, line: mark.brief || (mark.name && !mark.through) ? { color: "#fff", width: 1 } : { color: mark.colour, width: 3 },
+    });
+    const through = (mark) => ({
+      type: mark.point ? "line" : "rect", layer: "below", x0: mark.start, x1: mark.end, yref: "paper", y0: 0, y1: top,
+      fillcolor: `${mark.colour}22`, line: { color: mark.colour, width: mark.point ? 1 : 1.5, dash: mark.point ? "dot" : "solid" },
+    });
+    const bars = marks.filter((mark) => !mark.point).sort((one, other) => one.through - other.through);
+    return {
+      ...plain,
+      margin: { ...plain.margin, t: 22, b: 26 },
+      xaxis: { ...plain.xaxis, range: [...span], anchor: "y2", hoverformat: ".1f" },
+      yaxis: { ...plain.yaxis, domain: [top * 0.5, top - 0.01], rangemode: "tozero", zerolinecolor: "#c5cdd7" },
+      yaxis2: { ...plain.yaxis, domain: [0, top * 0.43], title: { ...plain.yaxis.title, text: chart.lower }, rangemode: "tozero" },
+      yaxis3: { domain: [top, 1], range: [last, -0.5], tickvals: names.map(place), ticktext: names, tickfont: { size: 11 }, ticklabelstandoff: 4, showgrid: false, zeroline: false, fixedrange: true, automargin: true },
+      shapes: [...bars.map(bar), ...marks.filter((mark) => mark.through).map(through)],
+      annotations: (NARROW.matches ? narrow_labels : labels).map(({ lane, x, text, colour, below }) => ({
+        text: escaped(text), x, xanchor: below ? "left" : "center", showarrow: false, borderpad: 0, font: { size: 11, color: colour },
+        ...(lane === null ? { yref: "paper", y: 1, yanchor: "bottom" } : { yref: "y3", y: place(lane) + 0.58 * below }),
+      })),
+    };
+  }
+
   function swatch(series) {
     const make = (name) => document.createElementNS("http://www.w3.org/2000/svg", name);
     const [picture, line] = [make("svg"), make("path")];
-    const [d, width] = { line: ["M0 5h24", 2], bars: ["M6 5h12", 10], dots: ["M12 5h.01", 7] }[series.kind];
+    const [d, width] = { line: ["M0 5h24", 2], bars: ["M6 5h12", 10], area: ["M6 5h12", 10], dots: ["M12 5h.01", 7] }[series.kind];
     const cap = series.kind === "dots" ? "round" : "butt";
     const looks = { d, stroke: series.colour, "stroke-width": width, "stroke-linecap": cap, "stroke-dasharray": DASHES[series.dash] };
     for (const [name, value] of Object.entries(looks)) line.setAttribute(name, value);
@@ -105,10 +160,12 @@ const drawCharts = (() => {
   function plot(holder, chart) {
     const traces = chart.series.map((series) => trace(chart, series));
     const config = { displayModeBar: false, responsive: true };
-    return Plotly.react(holder.lastChild, traces, layout(chart), config);
+    if (!chart.lanes) return Plotly.react(holder.lastChild, traces, layout(chart), config);
+    return Plotly.react(holder.lastChild, [...traces, laneTrace(chart.lanes)], withLanes(layout(chart), chart), config);
   }
 
   const drawn = new Map();
+  NARROW.onchange = () => drawn.forEach((text, holder) => plot(holder, JSON.parse(text)));
 
   async function draw(holder) {
     if (drawn.get(holder) === holder.dataset.chart) return;
@@ -120,7 +177,7 @@ const drawCharts = (() => {
       holder.lastChild.setAttribute("role", "img");
       holder.lastChild.setAttribute("aria-label", chart.title);
     }
-    const series = chart.series.length > 1 ? chart.series : [];
+    const series = chart.series.length > 1 ? [...new Map(chart.series.map((each) => [each.name, each])).values()] : [];
     holder.firstChild.replaceChildren(...series.map((each) => legendButton(holder, chart, each)));
     await plot(holder, chart);
   }
