@@ -58,6 +58,13 @@ _KEEP_THE_LAST_FIGURES = """WITH RECURSIVE names (name) AS (
         SELECT end_ns, passage FROM tallies WHERE sensor = name
         ORDER BY end_ns DESC, passage DESC LIMIT 1
     )"""
+_LOG_TABLES = (
+    """acknowledgements (alert INTEGER PRIMARY KEY REFERENCES alerts, time_ns INTEGER NOT NULL,
+        note TEXT NOT NULL, figures_then TEXT NOT NULL)""",
+    """log (id INTEGER PRIMARY KEY, time_ns INTEGER NOT NULL, kind TEXT NOT NULL,
+        what TEXT NOT NULL, keys TEXT NOT NULL, note TEXT, advice TEXT NOT NULL,
+        beta_before REAL, beta_after REAL)""",
+)
 
 STEPS = (
     # Kept strain gets an index by time, and lists of config values give way to the whole config.
@@ -87,6 +94,7 @@ STEPS = (
             # The imports.
             f"CREATE TABLE {_PURGES}",
             # The log, and acknowledgements.
+            *(f"CREATE TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.
         ),
         emulation=(
@@ -95,6 +103,7 @@ STEPS = (
             # The imports.
             f"CREATE TEMP TABLE {_PURGES}",
             # The log, and acknowledgements.
+            *(f"CREATE TEMP TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.
         ),
     ),
