@@ -1,6 +1,6 @@
 """All of a config that a sensor's figures depend on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from reliability.resistance import Resistance
 from reliability.spectrum import DetailProperties
 from reliability.timeline import Timeline
 from reliability.traffic import YEAR_S, Traffic
+from shm.config.renames import present_ids
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,10 @@ class AssessmentBasis:
     def present_id(self, stored_id: str) -> str:
         """Return the id that a sensor has now, given one that it was stored under."""
         return self._renamed.get(stored_id, stored_id)
+
+    def present_ids(self, stored_ids: Sequence[str]) -> tuple[str, ...]:
+        """Return the present ids of sensors that were stored together, no two of them alike."""
+        return present_ids(stored_ids, self._renamed)
 
     @cached_property
     def _renamed(self) -> dict[str, str]:

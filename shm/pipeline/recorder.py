@@ -9,7 +9,7 @@ from shm.config.setup import Setup
 from shm.intake.backfill import Change
 from shm.intake.intake import Batch
 from shm.pipeline.analysis import AnalysedPassage
-from shm.store import facts, influx_outbox, passages, waveforms
+from shm.store import corrections, facts, influx_outbox, passages, waveforms
 from shm.store.connection import Database
 from shm.store.intervals import Intervals
 from shm.store.passages import PassageRecord, SensorResult
@@ -47,13 +47,26 @@ class PassageRecorder:
     def add(self, analysed: AnalysedPassage, strain: Passage | None, tentative: bool) -> None:
         """Store a passage with its results, and its strain if there is a state to keep it in."""
         number = passages.insert(self._db, analysed.record, analysed.results, tentative)
+        corrections.put(self._db, number, analysed.corrections)
         if self._setup.state is not None and strain is not None:
             waveforms.insert(self._db, number, strain, self._setup.config.store.raw_mb)
         self.mark_changed(analysed.record.end_ns)
 
     def amend(self, number: int, analysed: AnalysedPassage) -> None:
         """Give a stored passage its class, and the results that it lacks."""
-        passages.amend(self._db, number, analysed.record, analysed.results)
+        stored = list(passages.outcomes_of(self._db, number))
+        ids = dict(zip(self._setup.basis.present_ids(stored), stored, strict=True))
+        results = {ids.get(sensor, sensor): each for sensor, each in analysed.results.items()}
+        passages.amend(self._db, number, analysed.record, results)
+        corrections.put(self._db, number, analysed.corrections)
+        self.mark_changed(analysed.record.end_ns)
+
+    def revise(self, number: int, analysed: AnalysedPassage) -> None:
+        """Replace a stored passage's class and results."""
+        start_ns = analysed.record.start_ns
+        self._deleted_points.setdefault(start_ns, self._points_at(start_ns))
+        passages.revise(self._db, number, analysed.record, analysed.results)
+        corrections.put(self._db, number, analysed.corrections)
         self.mark_changed(analysed.record.end_ns)
 
     def apply(self, change: Observed | Dismissed | EmittedEvent, tentative: bool) -> None:

@@ -63,12 +63,17 @@ STEPS = (
             # The imports.
             # The log, and acknowledgements.
             # What each passage's estimates were made from.
+            """CREATE TABLE corrections (
+                passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
+                json TEXT NOT NULL
+            )""",
         ),
         emulation=(
             # The histories.
             # The imports.
             # The log, and acknowledgements.
             # What each passage's estimates were made from.
+            "CREATE TEMP TABLE corrections (passage INTEGER PRIMARY KEY, json TEXT NOT NULL)",
         ),
     ),
 )

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -52,6 +52,8 @@ class PassageRecord:
 
 Numbered = tuple[int, PassageRecord]
 """A passage's id, and its record."""
+Outcome = tuple[str, Source | None]
+"""A result's health and source."""
 
 
 def insert(
@@ -80,6 +82,15 @@ def amend(
     )
 
 
+def revise(
+    db: Database, number: int, record: PassageRecord, results: Mapping[str, SensorResult]
+) -> None:
+    """Replace a passage's class and results with those of a new analysis."""
+    _write_results(db, number, results)
+    marks = ", ".join("?" * len(row := _to_row(record)))
+    db.execute(f"UPDATE passages SET ({_COLUMNS}) = ({marks}) WHERE id = ?", (*row, number))
+
+
 def set_tentative(db: Database, number: int, tentative: bool) -> None:
     db.execute("UPDATE passages SET tentative = ? WHERE id = ?", (tentative, number))
 
@@ -104,6 +115,16 @@ def starting_at(db: Database, start_ns: int) -> list[Numbered]:
 
 def tentative(db: Database) -> list[Numbered]:
     return list(_select(db, "tentative"))
+
+
+def with_strain(db: Database) -> list[Numbered]:
+    """Return the passages whose strain is kept, oldest first."""
+    return list(_select(db, "id IN (SELECT passage FROM raw_times) ORDER BY end_ns, id"))
+
+
+def before(db: Database, end_ns: int) -> Iterator[Numbered]:
+    """Yield the last train that ended before this time, if there is one."""
+    return _select(db, "end_ns < ? AND confirmed ORDER BY end_ns DESC, id DESC LIMIT 1", end_ns)
 
 
 def latest(db: Database, count: int = 1, confirmed_only: bool = True) -> list[Numbered]:
@@ -149,15 +170,23 @@ def labels_from(db: Database, end_ns: int) -> list[tuple[int, int, int | None]]:
 
 def suspicion_before(db: Database, end_ns: int, model: str | None) -> Mapping[str, int]:
     """Return the gauges under suspicion before this time. A new model starts with none."""
-    earlier = _select(db, "end_ns < ? AND confirmed ORDER BY end_ns DESC, id DESC LIMIT 1", end_ns)
+    earlier = before(db, end_ns)
     return next((record.suspicion for _, record in earlier if record.model == model), {})
 
 
-def count_with_health(db: Database, sensor: str, health: str, end_ns: int, among: int) -> int:
-    """Count in how many of the last passages up to this time a gauge had this health."""
-    query = """SELECT count(*) FROM results WHERE sensor = ? AND health = ? AND passage IN (
+def count_with_health(
+    db: Database, ids: Sequence[str], health: str, end_ns: int, among: int
+) -> int:
+    """Count in how many of the last passages a gauge, under any of its ids, had this health."""
+    query = f"""SELECT count(DISTINCT passage) FROM results
+        WHERE sensor IN ({", ".join("?" * len(ids))}) AND health = ? AND passage IN (
         SELECT id FROM passages WHERE end_ns <= ? ORDER BY end_ns DESC LIMIT ?)"""
-    return int(db.one(query, sensor, health, end_ns, among))
+    return int(db.one(query, *ids, health, end_ns, among))
+
+
+def outcomes_of(db: Database, number: int) -> dict[str, Outcome]:
+    query = "SELECT sensor, health, source FROM results WHERE passage = ? ORDER BY rowid"
+    return {sensor: (health, source) for sensor, health, source in db.execute(query, (number,))}
 
 
 def results_of(db: Database, number: int) -> dict[str, SensorResult]:

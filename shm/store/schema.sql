@@ -101,6 +101,12 @@ CREATE TABLE results (
     UNIQUE (passage, sensor)
 );
 
+-- corrections.py: the gains and exclusions that a passage was estimated with, if there were any.
+CREATE TABLE corrections (
+    passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
+    json TEXT NOT NULL
+);
+
 -- waveforms.py: the kept strain. Its times are apart, so that finding the oldest reads no strain.
 CREATE TABLE raw (
     passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
