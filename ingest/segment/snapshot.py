@@ -4,7 +4,7 @@ Equal states give equal bytes, and the bytes are compared with stored ones. So t
 here, and their order, are the stored format: they stay as they are when an attribute is renamed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, islice, pairwise
 from typing import Any
 
@@ -37,11 +37,15 @@ def dump(segmenter: Segmenter) -> bytes:
     )
 
 
-def load(data: bytes) -> Segmenter:
-    """Rebuild a segmenter from `dump`'s bytes. Corrupt or newer ones raise `IngestError`."""
+def load(data: bytes, rename: Callable[[Sequence[str]], Sequence[str]] = list) -> Segmenter:
+    """Rebuild a segmenter from `dump`'s bytes. Corrupt or newer ones raise `IngestError`.
+
+    `rename` is given the channels' stored names, and returns those that they are to have.
+    """
     try:
         header = packing.unpack_header(data)
         if header["version"] == VERSION:
+            header["layout"][1] = rename(header["layout"][1])
             return _load_segmenter(header, packing.unpack_arrays(data, header))
     except (ValueError, KeyError, TypeError, IndexError) as error:
         raise IngestError(

@@ -136,7 +136,8 @@ class FileSet:
 
     def _require_a_permanent_sensor(self) -> None:
         """Refuse files of temporary gauges alone: they are of use only beside permanent ones."""
-        permanent = {sensor.channel for sensor in self._config.sensors if not sensor.virtual}
+        config = self._config
+        permanent = {n for s in config.sensors if not s.virtual for n in config.channels_of(s)}
         for group in [[each] for each in self.recordings] if self.undated else [self.recordings]:
             if permanent and not any(permanent.intersection(each.channels) for each in group):
                 raise ShmError(no_sensor(group[0].path))
@@ -175,7 +176,6 @@ def read_options(config: Config, options: FileOptions) -> ReadOptions:
         start_ns = None if start is None else parse_time(start, ZoneInfo(config.bridge.timezone))
     except IngestError as error:
         raise ShmError(f"--start: {error}") from None
-    wanted = tuple(s.channel for s in config.sensors)
     return ReadOptions(
         unit,
         rate_hz,
@@ -183,6 +183,6 @@ def read_options(config: Config, options: FileOptions) -> ReadOptions:
         config.bridge.timezone,
         options.get("date_order") or config.signal.date_order,
         config.signal.modulus_gpa,
-        wanted or None,
+        config.channels or None,
         load_kernel,
     )

@@ -43,7 +43,7 @@ class StreamCheck:
 
     def receive(self, topic: str, message: bytes) -> None:
         now_ns, signal = time.time_ns(), self._config.signal
-        wanted = [sensor.channel for sensor in self._config.sensors] or None
+        wanted = self._config.channels or None
         self.messages[topic] += 1
         try:
             zone = ZoneInfo(self._config.bridge.timezone)

@@ -295,6 +295,21 @@ class Config(Table):
             history.check_event_sensors(self.events, [n for s in self.sensors for n in s.names])
 
     @property
+    def renames(self) -> dict[str, str]:
+        """The present id for each former one."""
+        return {old: sensor.id for sensor in self.sensors for old in sensor.was}
+
+    def channels_of(self, sensor: Sensor) -> tuple[str, ...]:
+        """Return a sensor's name in the data, and then those that older data may have for it."""
+        taken = {name_key(each.channel) for each in self.sensors}
+        return (sensor.channel, *(old for old in sensor.was if name_key(old) not in taken))
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Every name in the data that is one of the sensors."""
+        return tuple(name for sensor in self.sensors for name in self.channels_of(sensor))
+
+    @property
     def topics(self) -> tuple[str, ...]:
         """The strain topics, one for each logger."""
         named = () if self.mqtt is None else (self.mqtt.topic, *self.mqtt.topics)

@@ -118,7 +118,8 @@ class Backfill:
 
     def _in_order(self, span: JournalSpan, channels: tuple[str, ...]) -> tuple[list[Frame], int]:
         """Return a span's frames with the late ones in their places, and the last late time."""
-        stored = list(replay_journal.frames_of(self._db, span))
+        journaled = replay_journal.frames_of(self._db, span)
+        stored = [(how, self._loggers.renamed(frame)) for how, frame in journaled]
         late = sorted((frame for how, frame in stored if how), key=_start_ns)
         in_order = [frame for how, frame in stored if not how]
         frames = list(heapq.merge(in_order, late, key=_start_ns))

@@ -8,6 +8,7 @@ from ingest.errors import IngestError
 from ingest.frame import Frame
 from ingest.payload import MOST_CHANNELS
 from ingest.units import name_key, split_label
+from shm.config.renames import present_ids
 from shm.config.schema import Config, Sensor
 from shm.config.sensors import sensors_of
 from shm.store import facts
@@ -21,6 +22,7 @@ class ChannelMap:
     def __init__(self, db: Database, config: Config) -> None:
         self._db, self._config = db, config
         self.sensors = sensors_of(db, config)
+        self.renames = config.renames
         if config.sensors:
             known = db.get(facts.SENSORS)
             db.put(facts.SENSORS, list(dict.fromkeys([*known, *(s.id for s in config.sensors)])))
@@ -41,13 +43,19 @@ class ChannelMap:
             strain_ue = np.c_[strain_ue, np.full(len(frame), np.nan)][:, self._columns]
         return replace(frame, channels=tuple(s.id for s in self.sensors), strain_ue=strain_ue)
 
+    def renamed(self, stored: Frame) -> Frame:
+        """Return a frame that was aligned under former ids, with the present ones."""
+        channels = present_ids(stored.channels, self.renames)
+        return stored if channels == stored.channels else replace(stored, channels=channels)
+
     def _match(self, channels: tuple[str, ...]) -> list[int]:
         found = {name_key(name): index for index, name in enumerate(channels)}
         if self._config.sensors:
             found = {name_key(split_label(n)[0]): i for i, n in enumerate(channels)} | found
         else:
             self._add_sensors(channels)
-        columns = [found.get(name_key(sensor.channel), -1) for sensor in self.sensors]
+        keys = (map(name_key, self._config.channels_of(sensor)) for sensor in self.sensors)
+        columns = [next((found[key] for key in each if key in found), -1) for each in keys]
         found_any = [s for s, column in zip(self.sensors, columns, strict=True) if column >= 0]
         # One of several loggers may be a campaign's, with only the gauges that will be removed.
         if not any(not s.virtual or len(self._config.topics) > 1 for s in found_any):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ingest.frame import GAP_SAMPLES, BoolArray, Frame
 from ingest.passage import LONG_GAP_NS
+from shm.config.renames import Renames
 from shm.intake import fingerprints
 from shm.store import facts, frames
 from shm.store import fingerprints as stored_fingerprints
@@ -34,11 +35,12 @@ class FilterResult:
 class DuplicateFilter:
     """Tells one logger's new rows from those that it has sent before."""
 
-    def __init__(self, db: Database, logger: int) -> None:
-        self._db, self._logger = db, logger
+    def __init__(self, db: Database, logger: int, renames: Renames | None = None) -> None:
+        self._db, self._logger, self._renames = db, logger, renames or {}
         self._received = Intervals(db, "heard", logger)
         self._short_gaps = ShortGaps(db, logger)
-        self._last_rows, self._clock_is_back = db.get(facts.last_rows(logger))
+        last_rows, self._clock_is_back = db.get(facts.last_rows(logger))
+        self._last_rows = fingerprints.renamed(last_rows, self._renames)
         self.last_ns = self._received.last_ns()
         self._undecided = frames.load_undecided(db, logger)
         """Rows at known times, for as long as no fingerprint can tell whether they are repeats."""
@@ -47,7 +49,7 @@ class DuplicateFilter:
     def copy_as(self, logger: int) -> "DuplicateFilter":
         """Return a filter for another logger, which has received the same times so far."""
         self._received.copy_to(logger)
-        return DuplicateFilter(self._db, logger)
+        return DuplicateFilter(self._db, logger, self._renames)
 
     def filter(self, piece: Frame, compared: BoolArray) -> FilterResult:
         """Find the new rows of an unbroken frame, and from now on count them as received.
@@ -87,7 +89,9 @@ class DuplicateFilter:
         if len(piece) < GAP_SAMPLES and self._short_gaps.around(piece):
             return FilterResult(everything, ~everything)
         # A clock that is set back by under a second lands after every stored fingerprint.
-        differs = fingerprints.differs(self._db, piece.rows(known), compared, self._last_rows)
+        differs = fingerprints.differs(
+            self._db, piece.rows(known), compared, self._last_rows, self._renames
+        )
         continuing = self._clock_is_back and _continues(self._last_rows[-1][0], piece)
         if differs or (differs is None and continuing):
             released = [] if continuing else self._undecided_before(piece)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ingest.frame import NS_PER_S, BoolArray, FloatArray, Frame
+from shm.config.renames import Renames, by_present_id
 from shm.store import fingerprints as stored_fingerprints
 from shm.store.connection import Database
 from shm.store.facts import Fingerprint
@@ -45,13 +46,17 @@ def of_row(frame: Frame, row: int, compared: BoolArray) -> Fingerprint:
     return int(frame.times_ns[row]), strains_ue
 
 
+def renamed(stored: Sequence[Fingerprint], renames: Renames) -> list[Fingerprint]:
+    return [(time_ns, by_present_id(strains_ue, renames)) for time_ns, strains_ue in stored]
+
+
 def differs(
-    db: Database, piece: Frame, compared: BoolArray, more: Sequence[Fingerprint]
+    db: Database, piece: Frame, compared: BoolArray, more: Sequence[Fingerprint], renames: Renames
 ) -> bool | None:
     """Tell whether a frame has other values than were received; None if no fingerprint can."""
     half_ns = int(piece.step_ns / 2)
     from_ns, until_ns = int(piece.times_ns.min()) - half_ns, int(piece.times_ns.max()) + half_ns
-    known = stored_fingerprints.between(db, from_ns, until_ns)
+    known = renamed(stored_fingerprints.between(db, from_ns, until_ns), renames)
     known += [each for each in more if from_ns <= each[0] <= until_ns]
     by_second: dict[int, list[bool]] = defaultdict(list)
     ambiguous: set[int] = set()

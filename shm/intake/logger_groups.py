@@ -12,6 +12,7 @@ import numpy as np
 
 from ingest import join
 from ingest.frame import BoolArray, Frame
+from shm.config.renames import present_ids
 from shm.intake.channel_map import ChannelMap
 from shm.intake.duplicates import DuplicateFilter
 from shm.store import facts
@@ -36,8 +37,10 @@ class LoggerGroups:
 
     def __init__(self, db: Database, channels: ChannelMap, several_topics: bool) -> None:
         self._db, self._channels, self._several_topics = db, channels, several_topics
-        self._members: list[list[str]] = db.get(facts.LOGGER_GROUPS)
-        self._filters = [DuplicateFilter(db, number) for number in range(len(self._members))]
+        stored, renames = db.get(facts.LOGGER_GROUPS), channels.renames
+        ids = iter(present_ids([name for names in stored for name in names], renames))
+        self._members = [[next(ids) for _ in names] for names in stored]
+        self._filters = [DuplicateFilter(db, number, renames) for number in range(len(stored))]
         self._joined_ns: int | None = db.get(facts.LAST_JOINED_NS)
         self._present: tuple[str, ...] = ()
         self._senders: list[tuple[DuplicateFilter, BoolArray, BoolArray]] = []
@@ -64,10 +67,13 @@ class LoggerGroups:
         if self._joined_ns is not None and frame.times_ns[0] - self._joined_ns > DAY_NS:
             self._joined_ns = None
 
+    def renamed(self, frame: Frame) -> Frame:
+        return self._channels.renamed(frame)
+
     def aligned(self, frame: Frame) -> Frame:
         """Give a frame from before the sensors changed a column for each of today's."""
         names = tuple(sensor.id for sensor in self._channels.sensors)
-        if frame.channels == names:
+        if (frame := self.renamed(frame)).channels == names:
             return frame
         columns = [frame.channels.index(n) if n in frame.channels else -1 for n in names]
         strain_ue = np.c_[frame.strain_ue, np.full(len(frame), np.nan)][:, columns]
@@ -76,7 +82,7 @@ class LoggerGroups:
     def join(self, frames: Sequence[Frame], start_ns: int, end_ns: int) -> list[Frame]:
         """Join the loggers' frames into rows that have every sensor, between these times."""
         apart = []
-        for frame in frames:
+        for frame in map(self.renamed, frames):
             for members in self._members:
                 columns = [c for c, name in enumerate(frame.channels) if name in members]
                 strain_ue = frame.strain_ue[:, columns]
@@ -147,7 +153,9 @@ class LoggerGroups:
         known = {name for names in members for name in names}
         if new := [name for name in self._present if name not in known]:
             members.append(new)
-            self._filters.append(DuplicateFilter(self._db, len(self._filters)))
+            self._filters.append(
+                DuplicateFilter(self._db, len(self._filters), self._channels.renames)
+            )
         self._db.put(facts.LOGGER_GROUPS, members)
         sensors = self._channels.sensors
         permanent = np.array([not sensor.virtual for sensor in sensors])

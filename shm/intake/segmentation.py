@@ -5,6 +5,7 @@ import math
 import zlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ingest.segment import (
     SegmenterSettings,
     snapshot,
 )
+from shm.config.renames import present_ids
 from shm.config.schema import Config, Signal
 from shm.intake.channel_map import ChannelMap
 from shm.store import replay_journal
@@ -66,7 +68,8 @@ class JournaledSegmenter:
     def restored(self, at: Checkpoint, span: JournalSpan | None = None) -> "JournaledSegmenter":
         """Return another segmenter for the same bridge, which stands at a checkpoint."""
         other = JournaledSegmenter(self._db, self._signal, self._channels, self._known_steps)
-        other.segmenter = snapshot.load(at.snapshot) if at.snapshot else None
+        rename = partial(present_ids, renames=self._channels.renames)
+        other.segmenter = snapshot.load(at.snapshot, rename) if at.snapshot else None
         other.newest_ns, other._gap_ns, other._span = at.newest_ns, at.gap_ns, span
         return other
 
@@ -175,10 +178,15 @@ class JournaledSegmenter:
         return layout
 
 
-def segmentation_key(config: Config) -> Hashable:
-    """Return all of a config that bears on how the data is segmented."""
-    sensors = tuple((each.id, each.channel, each.track, each.virtual) for each in config.sensors)
-    return sensors, _settings_of(config.signal)
+def segments_alike(earlier: Config, config: Config) -> bool:
+    """Tell whether a config segments the data as an earlier one did. A rename changes nothing."""
+    if len(earlier.sensors) != len(config.sensors):
+        return False
+    return _settings_of(earlier.signal) == _settings_of(config.signal) and all(
+        (old.track, old.virtual) == (new.track, new.virtual)
+        and (old.id in new.was or (old.id, old.channel) == (new.id, new.channel))
+        for old, new in zip(earlier.sensors, config.sensors, strict=True)
+    )
 
 
 def step_key(snapshot_before: bytes | None, frame: Frame) -> StepKey:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from shm.alerts.beta_rules import BetaLimits
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
-from shm.intake.segmentation import segmentation_key
-from shm.store import checkpoints, facts, influx_outbox, passages, replay_journal
+from shm.intake.segmentation import segments_alike
+from shm.store import alerts, checkpoints, facts, influx_outbox, passages, replay_journal
 from shm.store.connection import Database
 
 # Raise this when a correction changes stored assessments: they are then worked out again.
@@ -56,8 +56,10 @@ def apply_config(db: Database, setup: Setup) -> ConfigChange:
     require_matching_state(db, setup)
     if (record := db.get(facts.SETUP)) is not None:
         earlier = Setup.from_record(record, setup.state)
-        if segmentation_key(earlier.config) != segmentation_key(setup.config):
+        if not segments_alike(earlier.config, setup.config):
             _finalize_passages(db)
+    for former, present in setup.config.renames.items():
+        alerts.rename_sensor(db, former, present)
     db.put(facts.SETUP, setup.record())
     influx = setup.config.influx
     bridge = setup.config.bridge.id

@@ -19,7 +19,7 @@ class ChannelOwners:
 
     def __init__(self, db: Database, config: Config) -> None:
         self._db, self._topics = db, config.topics
-        self._wanted = {name_key(sensor.channel) for sensor in config.sensors}
+        self._wanted = set(map(name_key, config.channels))
         self._owners = db.get(facts.CHANNEL_OWNERS)
 
     def own_part(self, frame: Frame, topic: str | None) -> Frame:

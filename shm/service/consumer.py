@@ -40,7 +40,7 @@ class SpoolConsumer:
     def __init__(self, db: Database, spool: Spool, setup: Setup, low_memory: bool = False) -> None:
         self._db, self._spool, self._setup, self._low_memory = db, spool, setup, low_memory
         self._zone = ZoneInfo(setup.config.bridge.timezone)
-        self._wanted = tuple(sensor.channel for sensor in setup.config.sensors) or None
+        self._wanted = setup.config.channels or None
         self.model = ModelInUse(setup.state, unattended=True)
         self._faults = FaultGuard()
         self._poisoned: dict[int, str] = {}

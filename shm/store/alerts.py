@@ -78,6 +78,17 @@ def save(db: Database, alert: Alert) -> None:
     )
 
 
+def rename_sensor(db: Database, former: str, present: str) -> None:
+    """Move a sensor's alerts to its present id, but for an open one whose like is open there."""
+    db.execute(
+        """UPDATE alerts SET sensor = ?2, message = iif(resolved_ns IS NULL,
+            replace(message, ', ' || ?1 || ': ', ', ' || ?2 || ': '), message)
+        WHERE sensor = ?1 AND (resolved_ns IS NOT NULL OR rule NOT IN (
+            SELECT rule FROM alerts WHERE sensor = ?2 AND resolved_ns IS NULL))""",
+        (former, present),
+    )
+
+
 def set_notified(db: Database, alerts: list[Alert], notified: Notified) -> None:
     db.executemany("UPDATE alerts SET told = ? WHERE id = ?", [(notified, a.id) for a in alerts])
 
