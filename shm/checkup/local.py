@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import time
 
 from shm.checkup.check_result import CheckResult, Level, combine
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
+from shm.pipeline.corrections import ModelCorrections, notes_on_doubts
 from shm.store import facts, influx_outbox, models
 from shm.store.database import LEDGER, SPOOL, reading
 from shm.store.integrity import find_corruption
@@ -82,18 +84,21 @@ def check_model(setup: Setup) -> CheckResult:
             )
         return CheckResult(Level.OK, "There is none, and no sensor is virtual.")
     model = models.load(setup.state, name)
+    applied = ModelCorrections(model.campaign, setup.basis)
     failures: list[str] = []
     warnings: list[str] = []
-    if unknown := [each for each in virtual if each not in model.gauges]:
+    if unknown := [each for each in virtual if each not in applied.gauges]:
         failures.append(f"It does not know {listed(unknown)}. Run `shm calibrate` again.")
     permanent = {sensor.id for sensor in sensors if not sensor.virtual}
-    if gone := [each for each in model.permanent if sensors and each not in permanent]:
+    if gone := [each for each in applied.permanent if sensors and each not in permanent]:
         useless = virtual and len(gone) == len(model.permanent)
         (failures if useless else warnings).append(
             f"It reads {listed(gone)}, which the config does not list as permanent gauges."
         )
-    fits = zip(model.virtual, model.fits, strict=True)
+    fits = zip(applied.gauges[len(model.permanent) :], model.fits, strict=True)
     if untrusted := [each for each, fit in fits if each in virtual and not fit.trusted]:
         warnings.append(f"Its estimates of {listed(untrusted)} are not trusted.")
+    doubts = applied.doubts(time.time_ns())
+    warnings += notes_on_doubts({each: doubts[each] for each in virtual if each in doubts})
     gauges = counted(len(model.permanent), "gauge")
     return combine(f"Model {name} reads {gauges}.", failures, warnings)

@@ -10,6 +10,7 @@ from reliability.history import FULL_WINDOW_PASSAGES, Assessment
 from reliability.traffic import YEAR_DAYS, NoRate
 from shm.config.setup import Setup
 from shm.results.current import CurrentAssessment
+from shm.results.estimate_notes import doubted_estimates, notes_on_idle_gains, notes_on_ids
 from shm.store import dead_letters, facts, influx_outbox, models, passages
 from shm.store.connection import Database
 from shm.util.text import counted, listed
@@ -69,12 +70,7 @@ def notes_on(
 def _on_history(db: Database, states: list[CurrentAssessment]) -> Iterator[str]:
     if not db.get(facts.PASSAGES):
         yield "No passage has been counted. If trains did cross, check the unit of the data."
-    names = {state.sensor.id for state in states}
-    if unlisted := [name for name in db.get(facts.SENSORS) if name not in names]:
-        yield (
-            f"The state also knows {listed(unlisted)}, which the config does not list. A sensor's "
-            "history goes by its id, so one that is renamed starts anew."
-        )
+    yield from notes_on_ids(db, [state.sensor for state in states])
     if idle := [s.sensor.id for s in states if s.totals.passages and not s.totals.cycles]:
         yield f"No cycle was counted at {listed(idle)}, so β is that of no load. Check gate_mpa."
 
@@ -149,7 +145,11 @@ def _on_virtual_sensors(
             f"Not trusted: {listed(clipping)}. Passages that clipped were left out, and those are "
             "the heaviest, so β is too high. Widen the logger's range."
         )
-    if unseen := [name for name in doubts if name not in clipping]:
+    by_events = doubted_estimates(db, setup, doubts)
+    yield from (each.note(list(doubts)) for each in by_events)
+    yield from notes_on_idle_gains(db, setup)
+    explained = set(clipping).union(*(each.sensors for each in by_events))
+    if unseen := [name for name in doubts if name not in explained]:
         yield (
             f"Not trusted: {listed(unseen)}. The working gauges do not show enough of these "
             "places, or calibration saw no such trains; do not rely on their β."

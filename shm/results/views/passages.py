@@ -119,7 +119,7 @@ def _traces(
     if estimated and record.model is not None and setup.state is not None:
         suspicion = passages.suspicion_before(db, record.end_ns, record.model)
         sensing = classify_and_estimate(
-            passage, sensors, models.load(setup.state, record.model), suspicion
+            passage, setup.basis, sensors, models.load(setup.state, record.model), suspicion
         )
         found += [
             (name, "virtual", estimate.strain_ue)
