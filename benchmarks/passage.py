@@ -38,8 +38,8 @@ class Ours:
         self.histories = [History(SETUP.resistance(sensor), traffic) for sensor in SENSORS]
 
     def loads(self, passage: Passage) -> list[PassageDamage]:
-        sensing = classify_and_estimate(passage, SENSORS, self.model)
-        results = count_passage(passage, SETUP, SENSORS, sensing)
+        sensing = classify_and_estimate(passage, SETUP.basis, SENSORS, self.model)
+        results = count_passage(passage, SETUP, SENSORS, sensing, "repeat")
         return [
             results[sensor.id].spectrum.to_damage(SETUP.properties(sensor)) for sensor in SENSORS
         ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators import svd
 from estimators.arrays import BoolArray, FloatArray, IntArray
+from estimators.campaign import Campaign
 from estimators.classifiers import Classifier, Label
 from estimators.consistency import INCONSISTENT, Consistency
 from estimators.crossval import Damage, Fit, ValidationPassage, cross_validate
@@ -77,6 +78,8 @@ class Model:
     """For each virtual gauge, with every permanent one healthy."""
     calibration_spans_ns: IntArray
     """(passages, 2): when each calibration passage started and ended."""
+    calibration_gains: FloatArray | None = None
+    """(passages, gauges): what their readings were multiplied by. None: they were not."""
     _labels: dict[bytes, list[Label]] = field(default_factory=dict, repr=False)
     _plans: dict[tuple[bytes, int], EstimationPlan] = field(default_factory=dict, repr=False)
     _projections: dict[tuple[bytes, int, Label, float], tuple[FloatArray, float]] = field(
@@ -90,6 +93,12 @@ class Model:
     @property
     def gauges(self) -> tuple[str, ...]:
         return self.permanent + self.virtual
+
+    @property
+    def campaign(self) -> Campaign:
+        return Campaign(
+            self.permanent, self.virtual, self.calibration_spans_ns, self.calibration_gains
+        )
 
     @cached_property
     def consistency(self) -> Consistency:

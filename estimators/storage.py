@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators.campaign import Campaign
 from estimators.classifiers import Classifier, PomSom, RmsKMeans, Unclassified
 from estimators.crossval import Fit, ValidationPassage
 from estimators.errors import EstimatorError
@@ -33,7 +34,20 @@ def to_arrays(model: Model) -> dict[str, Any]:
         "checks_ue": np.concatenate([passage.strain_ue for passage in passages]),
         **_dump_classifier(model.classifier),
         **_dump_modes(model.modes),
+        **({} if model.calibration_gains is None else {"seen_gains": model.calibration_gains}),
     }
+
+
+def load_campaign(arrays: Mapping[str, Any]) -> Campaign:
+    """Return what a stored model was calibrated on, reading none of its large arrays."""
+    if int(arrays["version"]) > VERSION:
+        raise EstimatorError(f"its format is version {arrays['version']}, newer than {VERSION}")
+    return Campaign(
+        permanent=tuple(arrays["permanent"].tolist()),
+        virtual=tuple(arrays["virtual"].tolist()),
+        spans_ns=arrays["seen_ns"],
+        gains=arrays.get("seen_gains"),
+    )
 
 
 def load_validation_passages(arrays: Mapping[str, Any]) -> tuple[ValidationPassage, ...]:
@@ -54,17 +68,17 @@ def from_arrays(
     The validation passages are most of a model's size, so they may be given as an iterable that
     reads them later.
     """
-    if int(arrays["version"]) > VERSION:
-        raise EstimatorError(f"its format is version {arrays['version']}, newer than {VERSION}")
+    campaign = load_campaign(arrays)
     return Model(
-        permanent=tuple(arrays["permanent"].tolist()),
-        virtual=tuple(arrays["virtual"].tolist()),
+        permanent=campaign.permanent,
+        virtual=campaign.virtual,
         classifier=_load_classifier(arrays),
         estimator=arrays["estimator"].item(),
         modes=_load_modes(arrays),
         validation_passages=load_validation_passages(arrays) if passages is None else passages,
         fits=tuple(map(_load_fit, json.loads(arrays["fits"].item()))),
-        calibration_spans_ns=arrays["seen_ns"],
+        calibration_spans_ns=campaign.spans_ns,
+        calibration_gains=campaign.gains,
     )
 
 

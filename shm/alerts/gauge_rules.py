@@ -30,10 +30,10 @@ class GaugeRules:
 
     def check(self, sensor: Sensor, result: SensorResult, record: PassageRecord) -> None:
         # A small part of a train can make a sound gauge look faulty.
-        if sensor.virtual or record.incomplete:
+        if sensor.virtual or record.incomplete or result.excluded:
             return
         if result.health != Health.OK:
-            if self._lasts(sensor.id, result.health, record):
+            if self._lasts(sensor, result.health, record):
                 self.fire(sensor.id, result.health, record.end_ns)
         elif (alert := self._state.open.get((Rule.FAULTY_GAUGE, sensor.id))) is not None:
             # A fault that keeps coming back has to stay away for longer each time.
@@ -47,10 +47,11 @@ class GaugeRules:
         text = f"The gauge is faulty: {health.replace('_', ' ')}. Likely cause: {cause}."
         self._state.fire(Rule.FAULTY_GAUGE, sensor, time_ns, text, {"health": str(health)})
 
-    def _lasts(self, sensor: str, health: str, record: PassageRecord) -> bool:
+    def _lasts(self, sensor: Sensor, health: str, record: PassageRecord) -> bool:
         times = among = 1
         if health == Health.INCONSISTENT:
             times, among = 5, 10  # Two odd trains in a row can make a sound gauge seem so.
         elif health == Health.MISSING and self._several_loggers:
             times = among = 2  # One of several loggers may only be late.
-        return passages.count_with_health(self._db, sensor, health, record.end_ns, among) >= times
+        seen = passages.count_with_health(self._db, sensor.names, health, record.end_ns, among)
+        return seen >= times

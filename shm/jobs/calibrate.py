@@ -1,5 +1,6 @@
 """`shm calibrate`: fit the model that estimates the virtual sensors."""
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import compress
@@ -11,19 +12,21 @@ from estimators.svd import EstimatorName
 from shm.archive.passage_source import passages_from
 from shm.config.options import FileOptions, Paths
 from shm.config.resolve import resolve
+from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
 from shm.errors import ShmError
 from shm.outputs.flush import flush_influx
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import (
     SensorFit,
-    calibration_data_of,
     cross_validated_fits,
     explain_fit_errors,
     notes_on_calibration,
-    require_sensors,
+    since_last_strengthening,
     virtual_ids,
+    with_gains_recorded,
 )
+from shm.pipeline.corrections import ModelCorrections
 from shm.pipeline.monitor import Monitor
 from shm.store import models
 from shm.store.database import LEDGER, StateInUse, reading, writing
@@ -64,9 +67,10 @@ def calibrate(
         with reading(setup.state) as db:
             require_matching_state(db, setup)
     with passages_from(paths, setup, options) as source:
-        calibration = calibration_data_of(source.passages, require_sensors(setup))
+        calibration, too_early = since_last_strengthening(source.passages, setup)
     with explain_fit_errors(source.origin, virtual_ids(setup)):
         model = calibration.fit(virtual_ids(setup), classifier, estimator, sum_ue3, seed)
+    model = with_gains_recorded(model, setup)
     name = models.save(setup.state, model)
     # A running service takes the model up by itself.
     with suppress(StateInUse), writing(setup.state) as db:
@@ -80,10 +84,21 @@ def calibrate(
         "classes": len(model.classifier.group_tracks),
         "permanent": list(model.permanent),
         "sensors": cross_validated_fits(model),
-        "notes": [*notes_on_calibration(calibration, model), *source.notes()]
+        "notes": [*notes_on_calibration(calibration, model), *too_early, *source.notes()]
+        + list(_notes_on_doubts(model, setup))
         + list(_notes_on_gauge_checks(model))
         + ([] if virtual_ids(setup) else [_NOTHING_VIRTUAL]),
     }
+
+
+def _notes_on_doubts(model: Model, setup: Setup) -> Iterator[str]:
+    """Yield a note if the structure has been strengthened since these passages."""
+    applied = ModelCorrections(model.campaign, setup.basis)
+    if doubts := [name for name in applied.doubts(time.time_ns()) if name in model.virtual]:
+        yield (
+            f"These passages are from before a strengthening, so estimates of {listed(doubts)} "
+            "after it will not be trusted. For those, calibrate on later data."
+        )
 
 
 def _notes_on_gauge_checks(model: Model) -> Iterator[str]:

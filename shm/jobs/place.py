@@ -12,11 +12,10 @@ from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import (
     SensorFit,
-    calibration_data_of,
     cross_validated_fits,
     explain_fit_errors,
     notes_on_calibration,
-    require_sensors,
+    since_last_strengthening,
     virtual_ids,
 )
 from shm.util.progress import progress
@@ -50,7 +49,7 @@ def place(
     """Find the best gauges to keep and the others' errors, for each number or only for `keep`."""
     setup = resolve(options)
     with passages_from(paths, setup, options) as source:
-        calibration = calibration_data_of(source.passages, require_sensors(setup))
+        calibration, too_early = since_last_strengthening(source.passages, setup)
     with explain_fit_errors(source.origin, virtual_ids(setup)):
         full_model = calibration.fit((), "none", "weighted", sum_ue3)
     order = [full_model.gauges[gauge] for gauge in rank_gauges(full_model.modes)]
@@ -67,6 +66,7 @@ def place(
         "notes": [
             *_advice(choices),
             *notes_on_calibration(calibration, full_model),
+            *too_early,
             *source.notes(),
         ],
     }

@@ -15,7 +15,13 @@ from shm.config.resolve import resolve
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
-from shm.pipeline.calibration import calibration_data_of, explain_fit_errors, virtual_ids
+from shm.pipeline.calibration import (
+    explain_fit_errors,
+    since_last_strengthening,
+    virtual_ids,
+    with_gains_recorded,
+)
+from shm.pipeline.corrections import ModelCorrections, notes_on_doubts
 from shm.pipeline.validation import MethodValidation, SensorValidation, VirtualSensorValidation
 from shm.results.bridge_status import status_of
 from shm.store import models
@@ -57,17 +63,19 @@ def validate(
     if name is None or setup.state is None:
         raise ShmError(f"{setup.state}: there is no model. Run `shm calibrate` first.")
     model = models.load(setup.state, name)
-    validation, alternatives, notes = VirtualSensorValidation(setup, model), [], []
+    validation, alternatives = VirtualSensorValidation(setup, model), []
+    notes: list[str] = []
     if compare or campaign:
-        calibration = _calibration_data(model, setup, campaign, options)
+        calibration, notes = _calibration_data(model, setup, campaign, options)
         with explain_fit_errors("--campaign", virtual):
-            alternatives = [
-                VirtualSensorValidation(
-                    setup, calibration.fit(virtual, classifier, estimator, sum_ue3, seed)
-                )
+            fitted = [
+                calibration.fit(virtual, classifier, estimator, sum_ue3, seed)
                 for classifier in get_args(ClassifierName)
                 for estimator in get_args(EstimatorName)
             ]
+        alternatives = [
+            VirtualSensorValidation(setup, with_gains_recorded(m, setup)) for m in fitted
+        ]
         notes.append(
             f"Each method was calibrated on the same {counted(len(calibration), 'passage')}."
         )
@@ -86,24 +94,36 @@ def validate(
     if alternatives:
         others["comparison"] = [each.report(trains_per_day) for each in alternatives]
     seen = max(each.seen_in_calibration for each in (validation, *alternatives))
-    notes = [*_notes(validation.passages, seen, figures["sensors"]), *notes, *source.notes()]
+    notes = [
+        *notes_on_doubts(validation.doubts),
+        *_notes(validation.passages, seen, figures["sensors"]),
+        *notes,
+        *source.notes(),
+    ]
     return {"model": name, "passages": validation.passages, **figures, **others, "notes": notes}
 
 
 def _calibration_data(
     model: Model, setup: Setup, paths: Paths, options: FileOptions
-) -> CalibrationData:
-    """Collect the passages of these files, or with none, the model's validation passages."""
+) -> tuple[CalibrationData, list[str]]:
+    """Collect the passages of these files, or with none, the model's validation passages.
+
+    The notes say what was left out.
+    """
     if paths:
         with passages_from(paths, setup, options) as source:
-            return calibration_data_of(source.passages, setup.config.sensors)
+            calibration, notes = since_last_strengthening(source.passages, setup)
+            return calibration, [f"--campaign: {note}" for note in notes + source.exclusions()]
+    applied = ModelCorrections(model.campaign, setup.basis)
     tracks = {sensor.id: sensor.track or 0 for sensor in setup.config.sensors}
     calibration = CalibrationData(
-        model.gauges, np.array([tracks.get(name, 0) for name in model.gauges])
+        applied.gauges, np.array([tracks.get(name, 0) for name in applied.gauges])
     )
+    # Their own times are not kept.
+    start_ns, end_ns = model.calibration_spans_ns[0].tolist()
     for passage in model.validation_passages:
-        calibration.add(passage.strain_ue.astype(np.float64), 0, 0, one_train=passage.track > 0)
-    return calibration
+        calibration.add(passage.strain_ue * applied.scales, start_ns, end_ns, passage.track > 0)
+    return calibration, []
 
 
 def _trains_per_day(setup: Setup) -> float | None:

@@ -6,6 +6,7 @@ from ingest.passage import Passage
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.analysis import AnalysedPassage, analyse
+from shm.pipeline.corrections import with_present_ids
 from shm.pipeline.model_in_use import ModelInUse
 from shm.pipeline.precomputed import Precomputed, analysis_key
 from shm.store import facts, passages
@@ -31,6 +32,7 @@ class PassageAnalyser:
         return earlier != self._applied
 
     def analyse(self, passage: Passage, sensors: Sequence[Sensor]) -> AnalysedPassage:
+        passage = with_present_ids(passage, self._setup.basis)
         name, model = self.model.name, self.model.model
         suspicion = self.suspicion_before(passage.end_ns)
         key = analysis_key(passage, name, suspicion, len(sensors))

@@ -1,7 +1,7 @@
 """One passage: its class, the strain where no gauge is, and every sensor's cycles."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,16 @@ from ingest.health import Health
 from ingest.passage import Passage
 from reliability.rainflow.counting import Cycles, Residue, count_cycles
 from reliability.spectrum import Spectrum
+from shm.config.basis import AssessmentBasis
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
+from shm.pipeline.corrections import (
+    ModelCorrections,
+    corrected_passage,
+    corrections_without_model,
+    gains_in,
+)
+from shm.store.corrections import Corrections
 from shm.store.passages import PassageRecord, SensorResult, Source
 
 
@@ -30,6 +38,7 @@ class VirtualSensing:
     unfamiliar: bool = False
     suspicion: dict[str, int] = field(default_factory=dict)
     """To be handed to the next passage."""
+    corrections: Corrections = field(default_factory=Corrections)
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class AnalysedPassage:
 
     record: PassageRecord
     results: dict[str, SensorResult]
+    corrections: Corrections = field(default_factory=Corrections)
 
 
 class _Counted(NamedTuple):
@@ -57,9 +67,15 @@ def analyse(
     model: Model | None,
     model_name: str | None,
     suspicion: Mapping[str, int],
+    residue: Residue | None = None,
 ) -> AnalysedPassage:
-    """Classify a passage, estimate the strain where no gauge works, and count all cycles."""
-    sensing = classify_and_estimate(passage, sensors, model, suspicion)
+    """Classify a passage, estimate the strain where no gauge works, and count all cycles.
+
+    The class and the estimates come from corrected readings. A gauge's own cycles stay as measured.
+    """
+    residue = residue or setup.config.reliability.residue
+    corrected = corrected_passage(passage, setup.basis)
+    sensing = classify_and_estimate(corrected, setup.basis, sensors, model, suspicion)
     record = PassageRecord(
         start_ns=passage.start_ns,
         end_ns=passage.end_ns,
@@ -70,10 +86,11 @@ def analyse(
         thinned=passage.thinned,
         unfamiliar=sensing.unfamiliar,
         model=model_name,
-        residue=setup.config.reliability.residue,
+        residue=residue,
         suspicion=sensing.suspicion,
     )
-    return AnalysedPassage(record, count_passage(passage, setup, sensors, sensing))
+    results = count_passage(passage, setup, sensors, sensing, residue)
+    return AnalysedPassage(record, results, sensing.corrections)
 
 
 def missed_by_all(passage: Passage) -> AnalysedPassage:
@@ -95,49 +112,66 @@ def sum_ue3(strain_ue: FloatArray) -> float:
 
 def classify_and_estimate(
     passage: Passage,
+    basis: AssessmentBasis,
     sensors: Sequence[Sensor],
     model: Model | None,
     suspicion: Mapping[str, int] | None = None,
 ) -> VirtualSensing:
-    """Classify a passage, and estimate the virtual sensors and the gauges that have failed.
+    """Classify a corrected passage, and estimate the virtual sensors and the failed gauges.
 
     `suspicion` is the last passage's. No virtual sensor's column is read.
     """
     permanent = [sensor for sensor in sensors if not sensor.virtual]
+    span_ns = passage.start_ns, passage.end_ns
+    if model is None:
+        corrections = corrections_without_model(basis, [s.id for s in permanent], *span_ns)
+        return VirtualSensing(_loaded_track(passage, permanent), {}, corrections=corrections)
+    applied = ModelCorrections(model.campaign, basis)
+    corrections = applied.corrections(*span_ns)
+    before = {basis.present_id(name): level for name, level in (suspicion or {}).items()}
     working = {s.id for s in permanent if passage.health_of(s.id) is Health.OK}
-    if model is None or not working & set(model.permanent):
-        rms_ue = np.sqrt((passage.columns([s.id for s in permanent]) ** 2).mean(axis=0))
-        return VirtualSensing(
-            Label(loaded_track(rms_ue, np.array([s.track or 0 for s in permanent]))), {}
-        )
-    strain_ue = passage.columns([name if name in working else "" for name in model.permanent])
-    suspected = np.array([(suspicion or {}).get(name, 0) for name in model.permanent])
+    if working.isdisjoint(applied.permanent):
+        # An excluded passage clears no gauge.
+        levels = before if 0 in corrections.inputs.values() else {}
+        label = _loaded_track(passage, permanent)
+        return VirtualSensing(label, {}, suspicion=levels, corrections=corrections)
+    strain_ue = applied.inputs_ue(passage, working)
+    suspected = np.array([before.get(name, 0) for name in applied.permanent])
     whole = not (passage.incomplete or passage.thinned)
     classification = model.classify(strain_ue, not passage.overlap, whole, suspected)
     levels = {
-        n: v for n, v in zip(model.permanent, classification.suspicion.tolist(), strict=True) if v
+        n: v for n, v in zip(applied.permanent, classification.suspicion.tolist(), strict=True) if v
     }
     inconsistent = frozenset(name for name in working if levels.get(name) == INCONSISTENT)
-    estimates = {
-        sensor.id: model.estimate(strain_ue, classification, sensor.id, sum_ue3)
-        for sensor in sensors
-        if sensor.id in model.gauges and sensor.id not in working - inconsistent
-    }
-    return VirtualSensing(
-        classification.label, estimates, inconsistent, classification.unfamiliar, levels
-    )
+    wanted = {sensor.id for sensor in sensors} - (working - inconsistent)
+    estimates = {}
+    for (gauge, sensor), scale in zip(applied.id_of.items(), applied.scales, strict=True):
+        if sensor in wanted:
+            estimate = model.estimate(strain_ue, classification, gauge, sum_ue3)
+            estimates[sensor] = replace(estimate, strain_ue=scale * estimate.strain_ue)
+    label, unfamiliar = classification.label, classification.unfamiliar
+    return VirtualSensing(label, estimates, inconsistent, unfamiliar, levels, corrections)
 
 
 def count_passage(
-    passage: Passage, setup: Setup, sensors: Sequence[Sensor], sensing: VirtualSensing
+    passage: Passage,
+    setup: Setup,
+    sensors: Sequence[Sensor],
+    sensing: VirtualSensing,
+    residue: Residue,
 ) -> dict[str, SensorResult]:
-    """Count each sensor's cycles, from its gauge or its estimate, and bin them."""
+    """Count each sensor's cycles, from its uncorrected readings or its estimate, and bin them."""
     fitted = [s for s in sensors if s.virtual or s.id in passage.channels]
-    residue = setup.config.reliability.residue
-    found = {sensor.id: _count_sensor(passage, sensor, sensing, residue) for sensor in fitted}
-    counted = [each for each in found.values() if isinstance(each, _Counted)]
-    gates_ue = [_gate_ue(setup, s) for s in fitted if isinstance(found[s.id], _Counted)]
-    spectra = iter(Spectrum.of_each([each.cycles_ue for each in counted], gates_ue))
+    gains = gains_in(setup.basis, [s.id for s in fitted], passage.start_ns, passage.end_ns)
+    found, counted, gates_ue = {}, [], []
+    for sensor, gain in zip(fitted, gains, strict=True):
+        each = found[sensor.id] = _count_sensor(passage, sensor, gain, sensing, residue)
+        if isinstance(each, _Counted):
+            counted.append(each.cycles_ue)
+            # A bin's edge is to meet the gate once the gain has been applied.
+            to_come = gain if gain and each.source == "measured" else 1
+            gates_ue.append(_gate_ue(setup, sensor) / to_come)
+    spectra = iter(Spectrum.of_each(counted, gates_ue))
     return {
         name: SensorResult(each.health, each.source, each.load_error, each.trusted, next(spectra))
         if isinstance(each, _Counted)
@@ -151,6 +185,11 @@ def spectrum_of(strain_ue: FloatArray, setup: Setup, sensor: Sensor) -> Spectrum
     return Spectrum.of(cycles, _gate_ue(setup, sensor))
 
 
+def _loaded_track(passage: Passage, permanent: Sequence[Sensor]) -> Label:
+    rms_ue = np.sqrt((passage.columns([s.id for s in permanent]) ** 2).mean(axis=0))
+    return Label(loaded_track(rms_ue, np.array([s.track or 0 for s in permanent])))
+
+
 def _gate_ue(setup: Setup, sensor: Sensor) -> float:
     if not setup.config.reliability.gate_mpa:
         return 0.0
@@ -159,7 +198,7 @@ def _gate_ue(setup: Setup, sensor: Sensor) -> float:
 
 
 def _count_sensor(
-    passage: Passage, sensor: Sensor, sensing: VirtualSensing, residue: Residue
+    passage: Passage, sensor: Sensor, gain: float, sensing: VirtualSensing, residue: Residue
 ) -> _Counted | Health:
     """Count a sensor's cycles, or return the reason that it has none."""
 
@@ -175,11 +214,11 @@ def _count_sensor(
     if sensor.virtual:
         return Health.MISSING if estimate is None else estimated(Health.OK, estimate)
     health = passage.health_of(sensor.id)
-    if estimate is None:
-        return measured(health) if health is Health.OK else health
-    if sensor.id in sensing.inconsistent:
+    if estimate is not None and sensor.id in sensing.inconsistent:
         # A crack looks just like a gauge that has come loose.
-        both = measured(Health.INCONSISTENT), estimated(Health.INCONSISTENT, estimate)
-        return max(both, key=lambda each: each.cycles_ue.damage())
+        own, other = measured(Health.INCONSISTENT), estimated(Health.INCONSISTENT, estimate)
+        return other if other.cycles_ue.damage() > gain**3 * own.cycles_ue.damage() else own
+    if health is Health.OK:
+        return measured(health)
     # A failed gauge's own past says more about it than a poor estimate would.
-    return estimated(health, estimate) if estimate.trusted else health
+    return estimated(health, estimate) if estimate is not None and estimate.trusted else health

@@ -1,7 +1,10 @@
 """Collecting passages to calibrate on, and saying what a calibration can and cannot do."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import groupby
 from typing import TypedDict
 
 import numpy as np
@@ -10,11 +13,13 @@ from estimators.calibration import CalibrationData
 from estimators.crossval import ENOUGH_PASSAGES
 from estimators.errors import EstimatorError
 from estimators.model import Model
+from ingest.frame import NS_PER_S
 from ingest.passage import Passage
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
+from shm.pipeline.corrections import gains_of
 from shm.util.text import counted, listed
 
 
@@ -40,6 +45,28 @@ def calibration_data_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) 
         if not virtual.any() or not np.isnan(strain_ue[0, virtual]).all():
             calibration.add(strain_ue, passage.start_ns, passage.end_ns, not passage.overlap)
     return calibration
+
+
+def since_last_strengthening(
+    passages: Iterable[Passage], setup: Setup
+) -> tuple[CalibrationData, list[str]]:
+    """Collect the passages of the structure as it last was, with a note on any earlier ones."""
+    sensors = require_sensors(setup)
+    timelines = (setup.basis.detail(sensor.id).timeline for sensor in sensors)
+    dates_s = sorted({each.from_s for timeline in timelines for each in timeline.strengthenings})
+    calibration, earlier = calibration_data_of((), sensors), 0
+    for _, alike in groupby(passages, lambda each: bisect_right(dates_s, each.start_ns / NS_PER_S)):
+        if len(later := calibration_data_of(alike, sensors)):
+            calibration, earlier = later, earlier + len(calibration)
+    note = f"Left out, as they are from before a strengthening: {counted(earlier, 'passage')}."
+    return calibration, [note] * bool(earlier)
+
+
+def with_gains_recorded(model: Model, setup: Setup) -> Model:
+    """Return a model that was fitted to corrected passages, with their gains as a part of it."""
+    gains = gains_of(setup.basis, model.gauges, model.calibration_spans_ns)
+    gains[gains == 0] = 1
+    return model if (gains == 1).all() else replace(model, calibration_gains=gains)
 
 
 def require_sensors(setup: Setup) -> tuple[Sensor, ...]:

@@ -18,6 +18,7 @@ from reliability.traffic import YEAR_DAYS
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate, spectrum_of
+from shm.pipeline.corrections import Doubt, ModelCorrections
 
 
 class _StrainFigures(TypedDict):
@@ -72,13 +73,18 @@ class VirtualSensorValidation:
         self._pairs = {
             sensor: _PairedPassages() for sensor in setup.config.sensors if sensor.virtual
         }
+        self._applied = ModelCorrections(model.campaign, setup.basis)
+        self.doubts: dict[str, Doubt] = {}
+        """The sensors for which the config's events leave some of the estimates untrusted."""
         self._suspicion: dict[str, int] = {}
         self.passages = self.seen_in_calibration = self._last_ns = 0
 
     def add(self, passage: Passage) -> None:
-        """Estimate a passage, and pair it with each virtual sensor's gauge that worked in it."""
+        """Estimate a corrected passage, and pair it with each virtual sensor's working gauge."""
         setup, calibration_spans_ns = self._setup, self._model.calibration_spans_ns
-        sensing = classify_and_estimate(passage, setup.config.sensors, self._model, self._suspicion)
+        sensing = classify_and_estimate(
+            passage, setup.basis, setup.config.sensors, self._model, self._suspicion
+        )
         estimates, self._suspicion = sensing.estimates, sensing.suspicion
         comparable = [
             s for s in self._pairs if s.id in estimates and passage.health_of(s.id) is Health.OK
@@ -93,6 +99,8 @@ class VirtualSensorValidation:
             ).any()
         )
         self._last_ns = max(self._last_ns, passage.end_ns)
+        doubts = self._applied.doubts(passage.start_ns)
+        self.doubts |= {s.id: doubts[s.id] for s in comparable if s.id in doubts}
         for sensor in comparable:
             pairs, estimate, properties = (
                 self._pairs[sensor],
@@ -106,7 +114,7 @@ class VirtualSensorValidation:
                 spectrum_of(estimate.strain_ue, setup, sensor).to_damage(properties)
             )
             pairs.load_errors.append(estimate.fit.load_error)
-            pairs.trusted.append(estimate.trusted)
+            pairs.trusted.append(estimate.trusted and sensor.id not in doubts)
 
     def report(self, trains_per_day: float | None) -> MethodValidation:
         """Return the figures so far. Those on β need the traffic and the bridge's age."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ingest.health import Health
+from shm.config.renames import Renames, by_present_id
 from shm.config.schema import Sensor
 from shm.store import facts, passages
 from shm.store.connection import Database
@@ -11,13 +12,16 @@ from shm.store.passages import SensorResult
 
 def sensor_health(db: Database, sensors: Sequence[Sensor]) -> dict[str, str]:
     """Return each sensor's health in the last passage, or at rest if it has failed since."""
-    results, at_rest = _last_results(db), db.get(facts.HEALTH_AT_REST)
+    results = _last_results(db, sensors)
+    at_rest = by_present_id(db.get(facts.HEALTH_AT_REST), _renames(sensors))
     return {s.id: str(_health(s, results.get(s.id), at_rest.get(s.id))) for s in sensors}
 
 
 def sensor_sources(db: Database, sensors: Sequence[Sensor]) -> dict[str, str]:
     """Return `measured` or `virtual` for each sensor, by the last passage."""
-    estimated = {name for name, each in _last_results(db).items() if each.source == "virtual"}
+    estimated = {
+        name for name, each in _last_results(db, sensors).items() if each.source == "virtual"
+    }
     return {s.id: "virtual" if s.virtual or s.id in estimated else "measured" for s in sensors}
 
 
@@ -29,13 +33,17 @@ def _health(sensor: Sensor, result: SensorResult | None, at_rest: str | None) ->
     return result.health
 
 
-def _last_results(db: Database) -> dict[str, SensorResult]:
+def _renames(sensors: Sequence[Sensor]) -> Renames:
+    return {old: sensor.id for sensor in sensors for old in sensor.was}
+
+
+def _last_results(db: Database, sensors: Sequence[Sensor]) -> dict[str, SensorResult]:
     results: dict[str, SensorResult] = {}
     for number, _ in passages.latest(db):
-        results = passages.results_of(db, number)
+        results = by_present_id(passages.results_of(db, number), _renames(sensors))
     # A train that the gauges were too faulty to confirm says the most about their health.
     for number, record in passages.latest(db, confirmed_only=False):
         if not record.confirmed:
-            faulty = passages.results_of(db, number).items()
+            faulty = by_present_id(passages.results_of(db, number), _renames(sensors)).items()
             results |= {name: result for name, result in faulty if result.health != Health.OK}
     return results

@@ -5,12 +5,14 @@ import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from estimators import storage
+from estimators.campaign import Campaign
 from estimators.crossval import ValidationPassage
 from estimators.model import Model
 from shm.errors import ShmError
@@ -72,6 +74,30 @@ def load(state: Path, name: str) -> Model:
             f"{path}: not a model that this program can read: {error}.\n"
             "Upgrade bridge-shm if it is from a newer one; otherwise run `shm calibrate` again."
         ) from None
+
+
+def state_of(db: Database) -> Path | None:
+    """Return the folder that a ledger is in, or None for a temporary one."""
+    ledger = db.one("SELECT file FROM pragma_database_list WHERE name = 'main'")
+    return Path(ledger).parent if ledger else None
+
+
+def campaign_of(db: Database, name: str) -> Campaign | None:
+    """Return what one of this ledger's models was calibrated on; None if it cannot be read."""
+    if (state := state_of(db)) is None:
+        return None
+    path = path_of(state, name)
+    try:
+        about = path.stat()
+        return _read_campaign(path, about.st_size, about.st_mtime_ns)
+    except Exception:  # As in `load`.
+        return None
+
+
+@lru_cache(maxsize=256)
+def _read_campaign(path: Path, *_version: int) -> Campaign:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        return storage.load_campaign(arrays)
 
 
 class _StoredValidationPassages:

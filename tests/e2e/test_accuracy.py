@@ -21,7 +21,7 @@ def test_every_single_train_is_on_its_track(classifier):
     tracks = [record.runs[0].track for record in trials.TRIAL.records()]
     model = trials.model(classifier)
     assert [
-        classify_and_estimate(each, trials.SENSORS[:15], model).label.track
+        classify_and_estimate(each, trials.SETUP.basis, trials.SENSORS[:15], model).label.track
         for each in trials.trial()
     ] == tracks
     assert not any(each.overlap or each.incomplete for each in trials.trial())
@@ -102,7 +102,9 @@ def test_a_train_that_changes_speed_is_not_estimated_by_delays():
     for strain_ue, trusted in ((passage.strain_ue, True), (braking.T, False)):
         without = trials.with_dead(replace(passage, strain_ue=strain_ue), ["S12"])
         assert (
-            classify_and_estimate(without, trials.SENSORS, trials.model()).estimates["S17"].trusted
+            classify_and_estimate(without, trials.SETUP.basis, trials.SENSORS, trials.model())
+            .estimates["S17"]
+            .trusted
             == trusted
         )
 

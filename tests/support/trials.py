@@ -66,7 +66,7 @@ def with_two_dead(passages=40):
     for dead in combinations(PERMANENT, 2):
         others = [sensor for sensor in SENSORS if sensor.id not in dead]
         sensed = [
-            classify_and_estimate(with_dead(passage, dead), others, model()).estimates
+            classify_and_estimate(with_dead(passage, dead), SETUP.basis, others, model()).estimates
             for passage in chosen
         ]
         yield (
@@ -119,7 +119,7 @@ def faults_found(frames):
     """Yield each passage's faulty gauges with their health, and whether it was unfamiliar."""
     suspicion = {}
     for passage in segment(frames):
-        sensing = classify_and_estimate(passage, SENSORS[:15], model(), suspicion)
+        sensing = classify_and_estimate(passage, SETUP.basis, SENSORS[:15], model(), suspicion)
         suspicion = sensing.suspicion
         health = {name: passage.health_of(name) for name in PERMANENT}
         faults = {name: state for name, state in health.items() if state != "ok"}

@@ -10,12 +10,15 @@ import numpy as np
 from estimators.model import Model
 from ingest.frame import FloatArray
 from ingest.health import Health
+from shm.config.basis import AssessmentBasis
 from shm.config.setup import Setup
 from shm.pipeline.analysis import sum_ue3
+from shm.pipeline.corrections import ModelCorrections, corrected_passage
 from shm.results.views import NotFound
 from shm.results.views.passages import seconds_of, trace
 from shm.store import models, waveforms
 from shm.store.connection import Database
+from shm.store.intervals import as_of_ns
 from shm.util.times import iso
 
 _MOST_SEARCHED = 60
@@ -41,7 +44,11 @@ def estimates(db: Database, setup: Setup, sensor: str | None) -> dict[str, Any]:
     """
     name = models.name_in_use(db, setup.state)
     model = models.load(setup.state, name) if name and setup.state else None
-    plans = model.virtual_plans(sum_ue3) if model else {}
+    plans, doubts = {}, {}
+    if model:
+        applied = ModelCorrections(model.campaign, setup.basis)
+        plans = {applied.id_of[gauge]: plan for gauge, plan in model.virtual_plans(sum_ue3).items()}
+        doubts = applied.doubts(as_of_ns(db) or int(model.calibration_spans_ns[0, 0]))
     if sensor is not None and sensor not in plans:
         raise NotFound(f"The model has no virtual sensor {sensor}.")
     sensor = sensor or max(plans, key=lambda each: plans[each].fit.load_error, default=None)
@@ -51,18 +58,26 @@ def estimates(db: Database, setup: Setup, sensor: str | None) -> dict[str, Any]:
         "estimator": model and model.estimator,
         "calibration_passages": model and len(model.calibration_spans_ns),
         "sensors": {
-            each: {key: getattr(plan.fit, key) for key in ("r2", "load_error", "trusted")}
+            each: {
+                "r2": plan.fit.r2,
+                "load_error": plan.fit.load_error,
+                "trusted": plan.fit.trusted and each not in doubts,
+            }
             for each, plan in plans.items()
         },
-        "comparison": _comparison(db, model, sensor) if model and sensor else None,
+        "comparison": _comparison(db, setup.basis, model, sensor) if model and sensor else None,
     }
 
 
-def _comparison(db: Database, model: Model, sensor: str) -> dict[str, Any] | None:
-    unseen = list(islice(_unseen_passages(db, model, sensor), _MOST_COMPARED))
+def _comparison(
+    db: Database, basis: AssessmentBasis, model: Model, sensor: str
+) -> dict[str, Any] | None:
+    applied = ModelCorrections(model.campaign, basis)
+    target = applied.gauges.index(sensor)
+    unseen = list(islice(_unseen_passages(db, basis, applied, sensor), _MOST_COMPARED))
     pairs = [
-        (each, _estimate_ue(model, each, sensor))
-        for each in unseen or _validation_passages(model, sensor)
+        (each, applied.scales[target] * _estimate_ue(model, each, model.gauges[target]))
+        for each in unseen or _validation_passages(model, target, applied.scales[target])
     ]
     if not pairs:
         return None
@@ -78,14 +93,17 @@ def _comparison(db: Database, model: Model, sensor: str) -> dict[str, Any] | Non
     }
 
 
-def _unseen_passages(db: Database, model: Model, sensor: str) -> Iterator[_ComparedPassage]:
+def _unseen_passages(
+    db: Database, basis: AssessmentBasis, model: ModelCorrections, sensor: str
+) -> Iterator[_ComparedPassage]:
     """Yield the newest kept passages that have this gauge and that calibration did not see."""
-    starts_ns, ends_ns = model.calibration_spans_ns.T
+    starts_ns, ends_ns = model.campaign.spans_ns.T
     for number in waveforms.newest(db, _MOST_SEARCHED):
-        passage = waveforms.get(db, number)
+        kept = waveforms.get(db, number)
+        passage = kept and corrected_passage(kept, basis)
         if passage is None or passage.health_of(sensor) is not Health.OK:
             continue
-        permanent_ue = passage.columns(model.permanent)
+        permanent_ue = model.inputs_ue(passage, model.permanent)
         seen = ((starts_ns < passage.end_ns) & (ends_ns > passage.start_ns)).any()
         if not seen and not np.isnan(permanent_ue[0]).all():
             start, measured_ue = iso(passage.start_ns), passage.columns([sensor])[:, 0]
@@ -94,16 +112,16 @@ def _unseen_passages(db: Database, model: Model, sensor: str) -> Iterator[_Compa
             )
 
 
-def _validation_passages(model: Model, sensor: str) -> Iterator[_ComparedPassage]:
+def _validation_passages(model: Model, target: int, scale: float) -> Iterator[_ComparedPassage]:
     for passage in list(model.validation_passages)[:_MOST_COMPARED]:
         strain_ue = passage.strain_ue.astype(np.float64)
         permanent_ue = strain_ue[:, : len(model.permanent)]
-        measured_ue = strain_ue[:, model.gauges.index(sensor)]
+        measured_ue = scale * strain_ue[:, target]
         rows = np.arange(len(strain_ue), dtype=np.float64)
         yield _ComparedPassage(None, rows, permanent_ue, measured_ue, passage.track > 0)
 
 
-def _estimate_ue(model: Model, passage: _ComparedPassage, sensor: str) -> FloatArray:
+def _estimate_ue(model: Model, passage: _ComparedPassage, gauge: str) -> FloatArray:
     no_suspicion = np.zeros(len(model.permanent), dtype=np.int64)
     classification = model.classify(passage.permanent_ue, passage.one_train, False, no_suspicion)
-    return model.estimate(passage.permanent_ue, classification, sensor, sum_ue3).strain_ue
+    return model.estimate(passage.permanent_ue, classification, gauge, sum_ue3).strain_ue
