@@ -96,6 +96,10 @@ STEPS = (
             # The log, and acknowledgements.
             *(f"CREATE TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.
+            """CREATE TABLE corrections (
+                passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
+                json TEXT NOT NULL
+            )""",
         ),
         emulation=(
             *(f"CREATE TEMP TABLE {table}" for table in _HISTORY_TABLES),
@@ -105,6 +109,7 @@ STEPS = (
             # The log, and acknowledgements.
             *(f"CREATE TEMP TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.
+            "CREATE TEMP TABLE corrections (passage INTEGER PRIMARY KEY, json TEXT NOT NULL)",
         ),
     ),
 )
