@@ -85,7 +85,7 @@ def totals_after(
     early = np.zeros(len(counted), dtype=bool)
     new.early_until_s[:], new.early_observed_s[:] = before.early_until_s, before.early_observed_s
     if is_short(before.observed_s, before.passages):
-        early = previous(is_short(new.observed_s, new.passages) * 1.0, 1.0) > 0
+        early = previous(is_short(new.observed_s, new.passages).astype(float), 1.0) > 0
         new.early_until_s[:] = held(new.time_s, early, 0.0)
         new.early_observed_s[:] = held(new.observed_s, early, 0.0)
         new.early_passages[:] = counted & early
@@ -107,9 +107,7 @@ def _monitored_from_s(
     return held(from_s, np.cumsum(counted) - counted == 0, 0.0)
 
 
-def _enter_damage(
-    new: DamageTotals[FloatArray], passages: SensorPassages, detail: Detail
-) -> None:
+def _enter_damage(new: DamageTotals[FloatArray], passages: SensorPassages, detail: Detail) -> None:
     """Enter each passage's own damage: as measured, unstrengthened, and basic."""
     timeline, damage, m = detail.timeline, passages.damage, detail.resistance.m
     stress_ratio, load_factor = np.ones((2, len(passages.end_s)))
@@ -119,7 +117,9 @@ def _enter_damage(
         stress_ratio[within] = segment.stress_ratio
         if segment.period is not None:
             # The trains of a period that began under our gauges are measured as heavy as they are.
-            load_factor[within & (segment.period.from_s > new.monitored_from_s)] = segment.load_factor
+            load_factor[within & (segment.period.from_s > new.monitored_from_s)] = (
+                segment.load_factor
+            )
         if segment.trains_per_day is not None and timeline.traffic.trains_per_day is not None:
             new.due_s[within] *= segment.trains_per_day / timeline.traffic.trains_per_day
     unstrengthened = damage.damage / stress_ratio**m

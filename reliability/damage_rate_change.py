@@ -37,7 +37,9 @@ class DamageRateChange:
         return self.beta_lost if self.standard_errors > SIGNIFICANT_STANDARD_ERRORS else 0.0
 
 
-def damage_rate_change(window: Window, forecast: BetaForecast, stress_ratio: float) -> DamageRateChange | None:
+def damage_rate_change(
+    window: Window, forecast: BetaForecast, stress_ratio: float
+) -> DamageRateChange | None:
     """Compare the rate of damage in the window's last `recent_days` with that before them.
 
     Returns None while either side has fewer than `LEAST_PASSAGES` passages, or no train is due.

@@ -16,7 +16,6 @@ from reliability.damage_rate_change import DamageRateChange, damage_rate_change
 from reliability.detail import Detail
 from reliability.life import Life, RateUnknown, future_of, life_of
 from reliability.reference import ENOUGH_PASSAGES, Reference, ReferenceKind, reference_of
-from reliability.spectrum import PassageDamages
 from reliability.totals import DamageTotals, Outcome
 from reliability.traffic import YEAR_DAYS, NoRate, clearly_above
 from reliability.window import Window, counted_up_to
@@ -111,7 +110,9 @@ class History:
         if self.totals.outcome in (Outcome.MISSED, Outcome.TOO_HEAVY):
             outage_s = elapsed.observed_s + elapsed.outage_s
             elapsed = Elapsed(0 * outage_s, outage_s, elapsed.breaks)
-        return self.extended(SensorPassages.uncounted(np.array([time_s]), elapsed, Outcome.NO_PASSAGE))
+        return self.extended(
+            SensorPassages.uncounted(np.array([time_s]), elapsed, Outcome.NO_PASSAGE)
+        )
 
     def assess(self, newest: "History | None" = None) -> Assessment | None:
         """Return the assessment at the end of the history; None before the first counted passage.
@@ -126,7 +127,7 @@ class History:
         window = current if len(current) else self.window
         stress_ratio = detail.timeline.segment_at(now.time_s).stress_ratio
         load_model = window.load_model(detail.resistance, stress_ratio)
-        reference = reference_of(self.table[:, -1], detail, newest and newest.table[:, -1])
+        reference = reference_of(self.table[:, -1], detail, newest.table[:, -1] if newest else None)
         life, forecast = self._life_and_forecast(window, load_model, reference)
         measured, stated = window.measured_rate(), self._most_stated(window)
         since_s = now.observed_s - detail.timeline.traffic.window_s
@@ -142,7 +143,7 @@ class History:
             and clearly_above(len(window), window.length_s, stated),
             window_trusted=window.trusted,
             lacks_heavy_trains=now.overloaded_s >= 0 and now.overloaded_s > since_s,
-            rate_change=forecast and damage_rate_change(current, forecast, stress_ratio),
+            rate_change=damage_rate_change(current, forecast, stress_ratio) if forecast else None,
         )
 
     def _life_and_forecast(
@@ -166,7 +167,7 @@ class History:
         return life, BetaForecast(load_model, age_years, life.passages, life.damage, future)
 
     def _most_stated(self, window: Window) -> float | None:
-        """Return the most trains a day that are stated for the window's time, if all of it has any."""
+        """Return the highest rate that is stated for the window's time, if all of it has one."""
         timeline, most = self.detail.timeline, 0.0
         for segment in timeline.segments_between(window.first_s, self.totals.time_s + 1):
             if (stated := timeline.trains_per_day_in(segment)) is None:

@@ -50,7 +50,10 @@ def trains_between(
     """
     trains = []
     for segment in timeline.segments_between(from_s, until_s):
-        first, last = (segment.from_s - grown_by_s) / YEAR_S, (segment.until_s - grown_by_s) / YEAR_S
+        first, last = (
+            (segment.from_s - grown_by_s) / YEAR_S,
+            (segment.until_s - grown_by_s) / YEAR_S,
+        )
         if segment.trains_per_day is not None:
             trains.append((segment, segment.trains_per_day * YEAR_DAYS * (last - first)))
         elif per_year is None:
@@ -143,7 +146,7 @@ def future_of(
 def _unseen_early(
     timeline: Timeline, totals: DamageTotals[float], due: Trains, new_s: float
 ) -> tuple[Trains, float]:
-    """Return the trains that went unseen while the record was short, and the share kept of the seen.
+    """Return the trains that went unseen in a short record, and the share kept of those seen.
 
     A short record of a bridge with one rate counts as many trains as were due, and no more: a few
     trains in a few minutes say nothing of the rate.

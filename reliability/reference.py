@@ -142,7 +142,7 @@ def add_to_references(
         accumulate(rows[REFERENCE:], earlier[REFERENCE:])
         sums.from_s[:] = held(start_s, within & counted & (sums.passages == 1), was.from_s)
         sums.until_s[:] = held(new.time_s, within, was.until_s)
-        sums.has_rate[:] = held(has_rate * 1.0, within, was.has_rate)
+        sums.has_rate[:] = held(has_rate.astype(float), within, was.has_rate)
 
     if _default_is_open(before):
         too_few = new.passages - counted < LEAST_PASSAGES

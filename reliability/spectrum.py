@@ -132,7 +132,7 @@ class PassageDamages(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """One sensor's spectra of several passages, end to end. Years of them are worked out at once."""
+    """One sensor's spectra of several passages, end to end, to be worked out all at once."""
 
     ranges_ue: FloatArray
     counts: FloatArray
@@ -172,7 +172,9 @@ class Spectra:
             damage = sum_s3 if detail.m == 3 else exact * self._sums(counts * ranges_mpa**detail.m)
             if detail.curve:
                 scaled_mpa = [ranges_mpa, *(ranges_mpa * f.repeat(self.sizes) for f in factors)]
-                code_damage[:] = [self._sums(counts * detail.curve.per_cycle(s)) for s in scaled_mpa]
+                code_damage[:] = [
+                    self._sums(counts * detail.curve.per_cycle(s)) for s in scaled_mpa
+                ]
         cycles = self._sums(counts)
         largest_mpa = self.max_range_ue * mpa_per_ue * (cycles > 0)
         return PassageDamages(cycles, sum_s3, largest_mpa, damage, code_damage[0]), code_damage[1:]

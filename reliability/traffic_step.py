@@ -19,6 +19,7 @@ LEAST_DAYS = 14
 """On each side, so that the days of the week even out."""
 # Higher than for one comparison: every time of every sensor is tried, day after day.
 _STANDARD_ERRORS = 6.0
+_EASE_IF_KNOWN = 0.6
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,14 @@ class TrafficStep:
     """After over before, less what the timeline explains."""
 
 
-def traffic_step(table: FloatArray) -> TrafficStep | None:
+def traffic_step(
+    table: FloatArray, known: bool = False, shortened: bool = False
+) -> TrafficStep | None:
     """Return the likeliest step among these totals, if it is large and beyond chance.
 
     The totals may be every passage's or only some, and end with the newest. Passages are taken to
-    arrive at random, so that the variance of a sum of damages d is Σd².
+    arrive at random, so that the variance of a sum of damages d is Σd². A step that is already
+    `known` needs less to be found again, so that one at the limit does not come and go.
     """
     at = columns_of(table)
     total, has_rate = float(at.unstrengthened[-1]), bool(at.measured_per_year[-1])
@@ -58,15 +62,22 @@ def traffic_step(table: FloatArray) -> TrafficStep | None:
     days = (at.observed_s if has_rate else at.time_s - at.monitored_from_s[-1]) / DAY_S
     share, due_share = at.unstrengthened / total, np.clip(due / due[-1], 1e-9, 1 - 1e-9)
     ratio = (1 - share) / (1 - due_share) / (np.maximum(share, 1e-12) / due_share)
-    deviance = 2 * (_relative_entropy(share, due_share) + _relative_entropy(1 - share, 1 - due_share))
+    deviance = 2 * (
+        _relative_entropy(share, due_share) + _relative_entropy(1 - share, 1 - due_share)
+    )
     deviance *= total**2 / at.unstrengthened_squares[-1]
-    # Near either end, a step is found only once the time beyond it is long enough by itself.
-    place = int(deviance.argmax())
+    place = int((deviance * (days >= LEAST_DAYS)).argmax())
+    if days[-1] - days[place] < LEAST_DAYS:
+        # The last days are too few to tell yet, and must not hide an earlier step.
+        earlier = int(days.searchsorted(days[-1] - LEAST_DAYS))
+        clear = earlier > 1 and deviance[place] > (_STANDARD_ERRORS / 2) ** 2 and not shortened
+        return traffic_step(table[:, :earlier], known, shortened=True) if clear else None
     heavier = at.passages[-1] - at.passages[place] if ratio[place] > 1 else at.passages[place]
+    ease = _EASE_IF_KNOWN if known else 1.0
     if (
-        deviance[place] < _STANDARD_ERRORS**2
-        or 1 / STEP_RATIO < ratio[place] < STEP_RATIO
-        or min(days[place], days[-1] - days[place]) < LEAST_DAYS
+        deviance[place] < (ease * _STANDARD_ERRORS) ** 2
+        or abs(math.log(max(ratio[place], 1e-12))) < ease * math.log(STEP_RATIO)
+        or days[place] < LEAST_DAYS
         or heavier < LEAST_PASSAGES
     ):
         return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from reliability.beta import BetaForecast
 from reliability.damage_rate_change import DamageRateChange
 from reliability.history import Assessment
+from reliability.reference import ENOUGH_PASSAGES
 from shm.alerts.state import AlertState, Rule
 from shm.config.schema import Config
 from shm.store.alerts import Figures
@@ -60,7 +61,7 @@ class BetaRules:
     ) -> None:
         state, target, limit_years = self._state, self._target, self._limits.years_left
         for rule, years_ahead in ((Rule.BELOW_TARGET, 0.0), (Rule.YEARS_LEFT, limit_years)):
-            beta, is_open = forecast.lower(years_ahead), (rule, sensor) in state.open
+            beta, is_open = forecast.lowest_until(years_ahead), (rule, sensor) in state.open
             if beta < target:
                 worse_is_open = (
                     rule is Rule.YEARS_LEFT and (Rule.BELOW_TARGET, sensor) in state.open
@@ -99,7 +100,7 @@ class BetaRules:
         cause = (
             _cause(rate_change)
             if rate_change is not None and rate_change.beta_drop > 0
-            else f"the damage of {forecast.age_years:.0f} years of traffic like today's"
+            else f"the damage of {forecast.age_years:.0f} years of traffic"
         )
         present = (
             f"β is {forecast.lower():.2f}, below the target of {self._target:g}."
@@ -127,11 +128,9 @@ class BetaRules:
 
 def _at_best(assessment: Assessment, forecast: BetaForecast, years_ahead: float) -> float:
     """Return β, allowing for a provisional window's few trains having been heavy ones by chance."""
-    if not assessment.provisional or forecast.damage_so_far is not None:
-        return forecast.lower(years_ahead)
-    share = 1 / (1 + 3 / math.sqrt(max(assessment.window_passages, 1)))
-    load_model, passages = forecast.load_model, share * forecast.passages(years_ahead)
-    return min(load_model.beta(passages), load_model.beta_miner(passages * load_model.mean_damage))
+    few = assessment.window_passages < ENOUGH_PASSAGES and assessment.reference.provisional
+    share = 1 / (1 + 3 / math.sqrt(max(assessment.window_passages, 1))) if few else 1.0
+    return forecast.lowest_until(years_ahead, share)
 
 
 def _cause(rate_change: DamageRateChange) -> str:

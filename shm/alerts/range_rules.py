@@ -1,6 +1,10 @@
 """The rules on a passage's largest stress range."""
 
-from reliability.history import FULL_WINDOW_PASSAGES, DamageTotals
+import numpy as np
+
+from ingest.frame import NS_PER_S
+from reliability.reference import ENOUGH_PASSAGES
+from reliability.totals import DamageTotals
 from shm.alerts.state import AlertState, Rule
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
@@ -15,13 +19,17 @@ class RangeRules:
         self._state, self._config, self._basis = state, setup.config, setup.basis
 
     def check(
-        self, sensor: Sensor, result: SensorResult, before: DamageTotals, record: PassageRecord
+        self,
+        sensor: Sensor,
+        result: SensorResult,
+        before: DamageTotals[float],
+        record: PassageRecord,
     ) -> None:
         if result.spectrum is None or not result.trusted:
             return
         detail, rules = self._basis.detail(sensor.id), self._config.rules
         range_mpa = result.spectrum.max_range_ue * detail.properties.mpa_per_ue
-        highest_mpa = before.max_range_mpa if before.passages >= FULL_WINDOW_PASSAGES else None
+        highest_mpa = before.max_range_mpa if before.passages >= ENOUGH_PASSAGES else None
         valid_mpa = detail.resistance.valid_to_mpa
         for rule, limit_mpa, clear_days in (
             (Rule.BEYOND_VALIDITY, valid_mpa, self._config.reliability.window_days),
@@ -45,9 +53,17 @@ class RangeRules:
                 text = f"No such range has been seen for {clear_days:g} days."
                 self._state.resolve(rule, sensor.id, record.end_ns, text)
 
-    def recheck(self, sensor: str, totals: DamageTotals, time_ns: int) -> None:
-        """Resolve an alert on validity that a new config has done away with."""
+    def recheck(self, sensor: str, totals: DamageTotals[float], time_ns: int) -> None:
+        """Resolve the alerts on ranges that a new config has excluded, corrected or allowed for."""
         valid_mpa = self._basis.detail(sensor).resistance.valid_to_mpa
         if valid_mpa is None or totals.max_range_mpa <= valid_mpa:
             text = "With the new config, no range is beyond the resistance's validity."
             self._state.resolve(Rule.BEYOND_VALIDITY, sensor, time_ns, text)
+        alert = self._state.open.get((Rule.HIGH_RANGE, sensor))
+        timeline = self._basis.detail(sensor).timeline
+        if alert is not None and (timeline.exclusions or timeline.gains):
+            ends_s = np.array([alert.since_ns, alert.seen_ns]) / NS_PER_S
+            corrected = timeline.excludes(ends_s, ends_s) | (timeline.gain_at(ends_s) < 1)
+            if corrected.all() and totals.max_range_mpa <= float(alert.figures["limit_mpa"]):
+                text = "The config now excludes or corrects the readings that had this range."
+                self._state.resolve(Rule.HIGH_RANGE, sensor, time_ns, text)

@@ -1,16 +1,18 @@
 """Checking each new passage against the rules, once and in the data's own time."""
 
+import math
 from collections.abc import Sequence
 
-from reliability.traffic import DAY_S, YEAR_S
+from reliability.traffic import DAY_S
 from shm.alerts.beta_rules import BetaLimits, BetaRules
 from shm.alerts.gauge_rules import GaugeRules
 from shm.alerts.range_rules import RangeRules
 from shm.alerts.state import AlertState, Rule
+from shm.alerts.traffic_rule import TrafficRule
 from shm.alerts.updates import PassageUpdate, ProgramFault, TimeWithoutTrains
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.store import assessments, facts
+from shm.store import facts
 from shm.store.connection import Database
 from shm.util.times import format_duration, format_minute
 
@@ -27,19 +29,17 @@ class AlertRules:
         self.gauges = GaugeRules(db, self.state, several_loggers=len(setup.config.topics) > 1)
         self._ranges = RangeRules(self.state, setup)
         self._beta = BetaRules(self.state, BetaLimits.of(setup.config))
-        self._checked_number, self._checked_ns = db.get(facts.LAST_CHECKED)
-        self._highest_number = self._checked_number
-        self._unchecked: PassageUpdate | None = None
-        """The last update, if the rules on β have not seen it."""
+        self.traffic = TrafficRule(self.state, setup)
+        self.checked_number, self._checked_ns = db.get(facts.LAST_CHECKED)
+        self._highest_number = self.checked_number
+        self._beta_checked_ns: int | None = None
 
     def check(self, update: PassageUpdate, sensors: Sequence[Sensor]) -> None:
-        """Apply the rules to a passage, unless it is only being assessed again.
+        """Apply the rules to a new passage.
 
         A passage that came late is checked for its ranges alone: the rest of it is past.
         """
-        self._unchecked, record = update, update.record
-        if update.number <= self._checked_number:
-            return
+        record = update.record
         self._highest_number = max(self._highest_number, update.number)
         newest = self._checked_ns is None or record.end_ns >= self._checked_ns
         by_id = {sensor.id: sensor for sensor in sensors}
@@ -49,29 +49,32 @@ class AlertRules:
                 if newest:
                     self.gauges.check(by_id[each.sensor], each.result, record)
         if newest:
-            self._checked_ns = record.end_ns
+            self._checked_ns = self._beta_checked_ns = record.end_ns
             self._check_beta(update, new_config=False)
 
-    def recheck(self, latest: PassageUpdate | None) -> None:
-        """Apply a new config's limits to the present figures."""
+    def has_checked(self, end_ns: int | None) -> bool:
+        """Tell whether β has just been checked at the passage that ends at this time."""
+        return self._beta_checked_ns == end_ns
+
+    def recheck(self, latest: PassageUpdate | None, new_config: bool) -> None:
+        """Check the present figures, which late data or a new config has changed."""
         if latest is not None:
-            for each in latest.sensors:
+            for each in latest.sensors if new_config else ():
                 self._ranges.recheck(each.sensor, each.totals_before, latest.record.end_ns)
-            self._check_beta(latest, new_config=True)
+            self._check_beta(latest, new_config)
 
     def finish(self, sensors: Sequence[Sensor], quiet: TimeWithoutTrains | None) -> None:
         """Check where the history now ends, and close the alerts of sensors that are gone."""
-        self._checked_number, time_ns = self._highest_number, self._checked_ns or 0
-        self._db.put(facts.LAST_CHECKED, (self._checked_number, self._checked_ns))
-        if self._unchecked is not None:
-            self._check_beta(self._unchecked, new_config=False)
+        self.checked_number, time_ns = self._highest_number, self._checked_ns or 0
+        self._db.put(facts.LAST_CHECKED, (self.checked_number, self._checked_ns))
+        self._beta_checked_ns = None
         names = {None, *(sensor.id for sensor in sensors)}
         for rule, name in [key for key in self.state.open if key[1] not in names]:
             self.state.resolve(rule, name, time_ns, "The config no longer lists it.")
         for name in (sensor.id for sensor in sensors if sensor.virtual):
             self.state.resolve(Rule.FAULTY_GAUGE, name, time_ns, "It is now virtual.")
         if quiet is not None:
-            self._check_traffic(sensors, quiet)
+            self._check_quiet(quiet)
 
     def report_faults(self, faults: Sequence[ProgramFault], retried: bool) -> None:
         """Raise the alert that a step was skipped. It stays while the figures lack a passage.
@@ -103,23 +106,24 @@ class AlertRules:
             self.state.resolve(Rule.PROGRAM_FAULT, None, now_ns, text)
 
     def _check_beta(self, update: PassageUpdate, new_config: bool) -> None:
-        self._unchecked = None
         for each in update.sensors:
             if each.assessment is not None:
                 self._beta.check(each.sensor, each.assessment, update.record.end_ns, new_config)
 
-    def _check_traffic(self, sensors: Sequence[Sensor], quiet: TimeWithoutTrains) -> None:
+    def _check_quiet(self, quiet: TimeWithoutTrains) -> None:
         """Alert on data with no train in it, which lowers a measured rate and so raises β."""
-        if quiet.observed_s < _LEAST_QUIET_S:
-            self.state.resolve(Rule.NO_TRAINS, None, quiet.until_ns, "Trains are seen again.")
-            return
-        rates = (assessments.last_point(self._db, s.id).totals.rate_per_year for s in sensors)
-        due = max(rates, default=0) * quiet.observed_s / YEAR_S
-        if due > _TRAINS_OVERDUE or not due:
+        if quiet.trains_per_day == 0:
+            text = "The config states that no trains run."
+            self.state.resolve(Rule.NO_TRAINS, None, quiet.until_ns, text)
+        elif quiet.observed_s < _LEAST_QUIET_S:
+            text = "Trains are seen again, or the time without them is excluded."
+            self.state.resolve(Rule.NO_TRAINS, None, quiet.until_ns, text)
+        elif (quiet.trains_per_day or math.inf) * quiet.observed_s / DAY_S > _TRAINS_OVERDUE:
             text = (
                 f"Data arrives, but has held no train for {format_duration(quiet.observed_s)}. "
                 "Unless the line is closed, β is too high. Likely cause: a wrong unit, or gauges "
-                "that have lost their excitation."
+                "that have lost their excitation. If it is closed, add a [[traffic]] period with "
+                "trains_per_day = 0."
             )
             figures = {"quiet_days": quiet.observed_s / DAY_S}
             self.state.fire(Rule.NO_TRAINS, None, quiet.until_ns, text, figures)

@@ -15,6 +15,7 @@ class Rule(StrEnum):
     BELOW_TARGET = "beta_below_target"
     DROP = "beta_drop"
     YEARS_LEFT = "years_left"
+    TRAFFIC_CHANGED = "traffic_changed"
     BEYOND_VALIDITY = "range_beyond_validity"
     HIGH_RANGE = "high_range"
     FAULTY_GAUGE = "faulty_gauge"

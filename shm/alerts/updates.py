@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from reliability.history import Assessment, DamageTotals
+from reliability.history import Assessment
+from reliability.past_level import PastLevel
+from reliability.totals import DamageTotals
+from reliability.traffic_step import TrafficStep
 from shm.store.passages import PassageRecord, SensorResult
 
 
@@ -13,7 +16,7 @@ class SensorUpdate:
 
     sensor: str
     result: SensorResult | None
-    totals_before: DamageTotals
+    totals_before: DamageTotals[float]
     assessment: Assessment | None
 
 
@@ -32,6 +35,23 @@ class TimeWithoutTrains:
 
     observed_s: float
     until_ns: int
+    trains_per_day: float | None
+    """The rate that is stated for this time, or else the last that was measured."""
+
+
+@dataclass(frozen=True)
+class TrafficChange:
+    """A lasting step in the damage a day, at the sensor where it matters most."""
+
+    sensor: str
+    step: TrafficStep
+    earlier: PastLevel | None
+    """What follows if the earlier traffic stands for the past; None if it has too few trains."""
+    later: PastLevel | None
+    stepped: Sequence[str]
+    """All the sensors that show a step."""
+    steady: int
+    """How many show none."""
 
 
 @dataclass(frozen=True)

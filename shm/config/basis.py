@@ -6,8 +6,6 @@ from functools import cached_property
 
 from ingest.frame import NS_PER_S
 from reliability.detail import Detail
-from reliability.spectrum import DetailProperties
-from reliability.timeline import Timeline
 from reliability.traffic import YEAR_S, Traffic
 from shm.config.renames import present_ids
 
@@ -29,6 +27,7 @@ class AssessmentBasis:
     details: Mapping[str, Detail]
     default_detail: Detail
     """For the sensors of a config that lists none."""
+    lists_sensors: bool
 
     def detail(self, sensor: str) -> Detail:
         return self.details.get(sensor, self.default_detail)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from ingest.frame import NS_PER_S
 from reliability.design_curves import find_curve
+from reliability.detail import Detail
 from reliability.resistance import BUILT_IN, LognormalResistance, Resistance
 from reliability.spectrum import DetailProperties
 from shm.config.basis import AssessmentBasis
-from reliability.detail import Detail
 from shm.config.resistance_file import read_resistance_file, read_resistance_warnings
 from shm.config.schema import Config, Sensor
 from shm.config.timeline import timeline_of
@@ -90,6 +90,7 @@ class Setup:
             longest_silence_ns=config.signal.outage_hours * 3600 * NS_PER_S if triggered else 0,
             details={sensor.id: self._detail(sensor) for sensor in config.sensors or named},
             default_detail=default,
+            lists_sensors=bool(config.sensors),
         )
 
     def resistance(self, sensor: Sensor) -> Resistance:

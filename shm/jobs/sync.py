@@ -30,7 +30,7 @@ def sync(**options: Unpack[BridgeOptions]) -> SyncResult:
     from shm.config.state_check import require_matching_state
     from shm.outputs.flush import flush_influx
     from shm.outputs.influx_client import InfluxWriter, Unavailable
-    from shm.outputs.influx_points import points_at
+    from shm.outputs.influx_points import LedgerPoints
     from shm.pipeline.monitor import Monitor
 
     setup = resolve(options)
@@ -54,7 +54,8 @@ def sync(**options: Unpack[BridgeOptions]) -> SyncResult:
                 # A view for each batch: a long one would hold on to the service's log of writes.
                 with reading(setup.state) as db:
                     batch = starts_ns[first : first + _PASSAGES_A_BATCH]
-                    points = [point for at_ns in batch for point in points_at(db, stored, at_ns)]
+                    ledger = LedgerPoints(db, stored)
+                    points = [point for at_ns in batch for point in ledger.at(at_ns)]
                 refused += [reason for _, reason in writer.write(points)]
                 written += len(points)
         except Unavailable as error:

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from shm.config.setup import Setup
 from shm.outputs.influx_client import InfluxWriter, Unavailable
-from shm.outputs.influx_points import SensorPoint, points_at
+from shm.outputs.influx_points import LedgerPoints, SensorPoint
 from shm.store import facts, influx_outbox
 from shm.store.connection import Database, is_storage_error
 from shm.util.backoff import Backoff
@@ -64,7 +64,7 @@ class InfluxSender:
             deleted = [task.time_ns for task in self._tasks if task.action == "delete"]
             # Whatever stands at a deleted time now must be written again after it.
             times_ns = dict.fromkeys(task.time_ns for task in self._tasks)
-            points = [point for at_ns in times_ns for point in self._points_at(at_ns)]
+            points = self._points_at(list(times_ns)) if times_ns else []
             heartbeat, self._heartbeat = self._heartbeat, None
             if self._tasks or self._purges or heartbeat is not None:
                 self._sending = self._thread.submit(self._send, deleted, points + (heartbeat or []))
@@ -83,16 +83,18 @@ class InfluxSender:
         self._thread.shutdown()
         self._writer.close()
 
-    def _points_at(self, time_ns: int) -> list[SensorPoint]:
-        """Build a passage's points. One that fails is counted, and holds up no other."""
-        try:
-            return points_at(self._db, self._setup, time_ns)
-        except Exception as error:
-            if is_storage_error(error):
-                raise
-            log.exception("a passage's points for InfluxDB cannot be built; please report it")
-            self._count_refused(1, f"a fault in bridge-shm ({error!r}).")
-            return []
+    def _points_at(self, times_ns: list[int]) -> list[SensorPoint]:
+        """Build the passages' points. One that fails is counted, and holds up no other."""
+        ledger, points = LedgerPoints(self._db, self._setup), []
+        for time_ns in times_ns:
+            try:
+                points += ledger.at(time_ns)
+            except Exception as error:
+                if is_storage_error(error):
+                    raise
+                log.exception("a passage's points for InfluxDB cannot be built; please report it")
+                self._count_refused(1, f"a fault in bridge-shm ({error!r}).")
+        return points
 
     def _send(self, deleted: list[int], points: list[SensorPoint]) -> list[tuple[str, str]]:
         for purge in self._purges:

@@ -8,6 +8,7 @@ from itertools import islice
 
 from ingest.frame import NS_PER_S
 from reliability.history import Assessment, History
+from reliability.traffic import YEAR_DAYS
 from shm.alerts.updates import PassageUpdate, SensorUpdate, TimeWithoutTrains
 from shm.config.basis import AssessmentBasis
 from shm.pipeline.faults import FaultGuard
@@ -37,11 +38,14 @@ class DamageAssessor:
         work: LongWork | None = None,
     ) -> None:
         self._db = self._store = db
-        self._basis, self._faults, self._work = basis, faults or FaultGuard(), work or LongWork()
+        self.basis = basis
+        self._faults, self._work = faults or FaultGuard(), work or LongWork()
         self._histories: dict[str, History] = {}
         self._skipped_ns = db.get(facts.SKIPPED_FROM_NS)
         self.last_end_ns = passages.last_end_ns(db)
         """The end of the last passage that the histories hold."""
+        self.went_back = False
+        """Whether the last update changed passages that had been assessed before."""
 
     def update(
         self, sensors: Sequence[str], changed_ns: int | None, new_basis: bool = False, seen: int = 0
@@ -55,7 +59,8 @@ class DamageAssessor:
             changed_ns = EARLIEST_NS
         if changed_ns is None:
             return
-        if self.last_end_ns is not None and changed_ns <= self.last_end_ns:
+        self.went_back = self.last_end_ns is not None and changed_ns <= self.last_end_ns
+        if self.went_back:
             for sensor in sensors:
                 histories.delete_from(self._db, sensor, changed_ns)
             self._histories.clear()
@@ -91,7 +96,7 @@ class DamageAssessor:
         return history.later(time_ns / NS_PER_S, elapsed)
 
     def past(self, sensor: str) -> StoredHistory:
-        return StoredHistory(self._store, sensor, self._basis.detail(sensor))
+        return StoredHistory(self._store, sensor, self.basis.detail(sensor))
 
     def drop_cache(self) -> None:
         """Free the histories, which the next passage reads again. Call it after `update`."""
@@ -101,16 +106,23 @@ class DamageAssessor:
         """Assess every sensor once more as of the last passage, storing nothing."""
         for number, record in passages.latest(self._db, confirmed_only=False):
             found = {sensor: self.history(sensor) for sensor in sensors}
-            updates = [SensorUpdate(s, None, each.totals, each.assess()) for s, each in found.items()]
+            updates = [
+                SensorUpdate(s, None, each.totals, each.assess()) for s, each in found.items()
+            ]
             return PassageUpdate(number, record, updates)
         return None
 
-    def time_without_trains(self) -> TimeWithoutTrains | None:
+    def time_without_trains(self, sensors: Sequence[str]) -> TimeWithoutTrains | None:
         """Return how long data has come since the last passage; None before the first."""
         if self.last_end_ns is None or not (until_ns := Intervals(self._db, "observed").last_ns()):
             return None
-        observed_s = self._time_until(until_ns).of_the_bridge.observed_s
-        return TimeWithoutTrains(float(observed_s[0]), until_ns)
+        timeline = self.basis.default_detail.timeline
+        observed_s = float(self._time_until(until_ns).of_a_sensor(timeline).observed_s[0])
+        per_day = timeline.trains_per_day_in(timeline.segment_at(until_ns / NS_PER_S))
+        if per_day is None:
+            per_year = (self.history(sensor).totals.measured_per_year for sensor in sensors)
+            per_day = max(per_year, default=0) / YEAR_DAYS or None
+        return TimeWithoutTrains(observed_s, until_ns, per_day)
 
     def figures(
         self, sensor: str, assessment: Assessment | None, end_ns: int | None = None
@@ -122,11 +134,11 @@ class DamageAssessor:
         forecast, trusted = assessment.forecast, assessment.trusted and not lacks_a_passage
         if forecast is None or assessment.life is None:
             return StoredAssessment(provisional=assessment.provisional, trusted=trusted)
-        has_curve = self._basis.detail(sensor).properties.curve is not None
+        has_curve = self.basis.detail(sensor).properties.curve is not None
         return StoredAssessment(
             beta=forecast.beta(),
             beta_miner=forecast.beta_miner(),
-            years_to_target=forecast.years_to_target(self._basis.target),
+            years_to_target=forecast.years_to_target(self.basis.target),
             damage=assessment.life.code_damage if has_curve else None,
             provisional=assessment.provisional,
             trusted=trusted,
@@ -134,7 +146,7 @@ class DamageAssessor:
         )
 
     def _time_until(self, until_ns: int) -> ObservedTime:
-        return ObservedTime(self._db, self._basis.longest_silence_ns, self.last_end_ns, [until_ns])
+        return ObservedTime(self._db, self.basis.longest_silence_ns, self.last_end_ns, [until_ns])
 
     def _add_from(
         self, from_ns: int, sensors: Sequence[str]
@@ -145,7 +157,10 @@ class DamageAssessor:
         """
         self.last_end_ns = passages.last_end_ns(self._db, before_ns=from_ns)
         done, total = 0, passages.count_from(self._db, from_ns)
-        waiting, size = passages.ending_from(self._db, from_ns), _RESULTS_AT_ONCE // (len(sensors) or 1)
+        waiting, size = (
+            passages.ending_from(self._db, from_ns),
+            _RESULTS_AT_ONCE // (len(sensors) or 1),
+        )
         while numbered := list(islice(waiting, min(size, 4096))):
             yield from self._add(numbered, sensors)
             done += len(numbered)
@@ -155,7 +170,7 @@ class DamageAssessor:
         self, numbered: list[Numbered], sensors: Sequence[str]
     ) -> Iterator[tuple[Readings, dict[str, tuple[History, History]]]]:
         """Add one batch. After a fault it is halved, until only the passage at fault is skipped."""
-        readings = Readings(self._db, self._basis, sensors, numbered, self.last_end_ns)
+        readings = Readings(self._db, self.basis, sensors, numbered, self.last_end_ns)
         try:
             extended = {s: both for s in sensors if (both := self._extended(s, readings))}
         except Exception:
@@ -187,7 +202,7 @@ class DamageAssessor:
         self, readings: Readings, place: int, extended: dict[str, tuple[History, History]]
     ) -> PassageUpdate:
         number, record = readings.numbered[place]
-        results, updates = corrected_results(self._db, self._basis, number, record), []
+        results, updates = corrected_results(self._db, self.basis, number, record), []
         for sensor, (before, history) in extended.items():
             if (own := place - len(readings.numbered) + history.table.shape[1]) >= 0:
                 result, assessment = results.get(sensor), None

@@ -11,7 +11,7 @@ from shm.store import alerts, checkpoints, facts, influx_outbox, passages, repla
 from shm.store.connection import Database
 
 # Raise this when a correction changes stored assessments: they are then worked out again.
-_METHOD = 1
+_METHOD = 2
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class ConfigChange:
     """The figures differ, so all history has to be assessed again."""
     limits: bool = False
     """The alert limits differ, so the present figures have to be checked again."""
+    earlier: Setup | None = None
+    """The config that they were worked out with, if there was one and anything differs."""
 
     @property
     def affects_alerts(self) -> bool:
@@ -31,15 +33,17 @@ class ConfigChange:
 
 def change_since_assessed(db: Database, setup: Setup) -> ConfigChange:
     record = db.get(facts.ASSESSED_SETUP)
-    if record is None or db.get(facts.ASSESSMENT_METHOD) != _METHOD:
+    if record is None:
         return ConfigChange(differs=True, basis=True, limits=True)
-    if record == setup.record():
+    new_method = db.get(facts.ASSESSMENT_METHOD) != _METHOD
+    if record == setup.record() and not new_method:
         return ConfigChange()
     earlier = Setup.from_record(record, setup.state)
     return ConfigChange(
         differs=True,
-        basis=earlier.basis != setup.basis,
+        basis=new_method or earlier.basis != setup.basis,
         limits=BetaLimits.of(earlier.config) != BetaLimits.of(setup.config),
+        earlier=earlier,
     )
 
 

@@ -1,10 +1,11 @@
 """The chain from a frame to β and its alerts. Files and the live stream both run through it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ingest.frame import Frame
 from ingest.passage import Passage
 from shm.alerts.rules import AlertRules
+from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.intake.intake import Batch, Intake
 from shm.pipeline.analyser import PassageAnalyser
@@ -12,11 +13,15 @@ from shm.pipeline.analysis import missed_by_all
 from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.config_change import apply_config, mark_assessed
 from shm.pipeline.faults import FaultGuard
+from shm.pipeline.influx_updates import queue_points
 from shm.pipeline.model_in_use import ModelInUse
 from shm.pipeline.precomputed import Precomputed
+from shm.pipeline.reanalysis import Reanalysis
 from shm.pipeline.recorder import PassageRecorder
-from shm.store import facts, influx_outbox, waveforms
+from shm.pipeline.traffic_change import traffic_change
+from shm.store import facts, waveforms
 from shm.store.connection import Database
+from shm.util.progress import LongWork
 
 _TEMPORARY_REPLAY_MB = 32.0
 _ANALYSIS = "the analysis of a passage"
@@ -31,9 +36,11 @@ class Monitor:
         setup: Setup,
         model: ModelInUse | None = None,
         faults: FaultGuard | None = None,
+        work: LongWork | None = None,
     ) -> None:
         """Resume from the last commit. The service passes what must outlast a rollback."""
         self._db, self.setup, self._faults = db, setup, faults or FaultGuard()
+        self._work = work or LongWork()
         self._config_change = apply_config(db, setup)
         self.precomputed = Precomputed()
         replay_mb = setup.config.store.replay_mb if setup.state else _TEMPORARY_REPLAY_MB
@@ -41,7 +48,7 @@ class Monitor:
         model = model or ModelInUse(setup.state)
         self.analyser = PassageAnalyser(db, setup, model, self.precomputed)
         self.recorder = PassageRecorder(db, setup)
-        self._assessor = DamageAssessor(db, setup.basis, self._faults)
+        self._assessor = DamageAssessor(db, setup.basis, self._faults, self._work)
         self.alerts = AlertRules(db, setup)
         self._retry_due = not self._faults.retried
 
@@ -76,20 +83,17 @@ class Monitor:
         """Work out damage and β for what has been stored, and check the alert rules."""
         retried = self._retry_skipped()
         self.resegment()
-        self._use_newest_model()
         sensors, change = self.intake.sensors, self._config_change
-        names = [sensor.id for sensor in sensors]
+        self._use_newest_model(new_basis=change.basis)
+        names, seen = [sensor.id for sensor in sensors], self.alerts.checked_number
         changed_ns = self.recorder.flush()
-        for update in self._assessor.update(names, changed_ns, change.basis):  # damage, β
+        for update in self._assessor.update(names, changed_ns, change.basis, seen):  # damage, β
             with self._faults.around("the alert rules", update.record.end_ns):
                 self.alerts.check(update, sensors)
-            if self.setup.config.influx is not None:
-                influx_outbox.add(self._db, "write", update.record.start_ns)
-        with self._faults.around("the alert rules", self._assessor.last_end_ns):
-            if change.affects_alerts:
-                self.alerts.recheck(self._assessor.latest(names))
-            if change.affects_alerts or changed_ns is not None:
-                self.alerts.finish(sensors, self._assessor.time_without_trains())
+        queue_points(self._db, self.setup, change, changed_ns)
+        if change.affects_alerts or changed_ns is not None:
+            with self._faults.around("the alert rules", self._assessor.last_end_ns):
+                self._check_the_present(sensors, change.affects_alerts)
         self.alerts.report_faults(self._faults.take(), retried)
         self._config_change = mark_assessed(self._db, self.setup, change)
 
@@ -112,10 +116,26 @@ class Monitor:
         """Free the memory that can be read again from the ledger. Call it after `commit`."""
         self._assessor.drop_cache()
 
-    def _use_newest_model(self) -> None:
-        """Take up a new model, and give the kept passages from before any their estimates."""
-        if self.analyser.refresh_model():
+    def _check_the_present(self, sensors: Sequence[Sensor], new_config: bool) -> None:
+        """Apply the rules that look at where the history now ends."""
+        assessor, names = self._assessor, [sensor.id for sensor in sensors]
+        if new_config or not self.alerts.has_checked(assessor.last_end_ns):
+            self.alerts.recheck(assessor.latest(names), new_config)
+        self.alerts.finish(sensors, assessor.time_without_trains(names))
+        rule = self.alerts.traffic
+        if new_config or rule.is_due(assessor.last_end_ns, assessor.went_back):
+            rule.check(traffic_change(assessor, names, rule.is_open), assessor.last_end_ns)
+
+    def _use_newest_model(self, new_basis: bool = False) -> None:
+        """Take up a new model, and apply it and the config's events to the kept passages."""
+        if new_model := self.analyser.refresh_model():
             self._analyse_again(waveforms.unclassified(self._db))
+        if new_model or new_basis:
+            reanalysis = Reanalysis(self._db, self.setup)
+            for number, record in self._work.each(reanalysis.candidates(), "estimating again"):
+                with self._faults.around_counting(self._db, _ANALYSIS, record.end_ns):
+                    if (analysed := reanalysis.revise(number, record)) is not None:
+                        self.recorder.amend(number, analysed)
 
     def _retry_skipped(self) -> bool:
         """Once in a process, redo what a fault kept out of the figures, and tell if any was."""

@@ -52,7 +52,9 @@ class ObservedTime:
         excluded_s = _excluded_s(timeline, self._steps_ns / NS_PER_S)
         np.subtract.at(excluded_s, self._places, _excluded_s(timeline, self._outages_ns / NS_PER_S))
         excluded_s = np.clip(excluded_s, 0, elapsed.observed_s)
-        return Elapsed(elapsed.observed_s - excluded_s, elapsed.outage_s + excluded_s, elapsed.breaks)
+        return Elapsed(
+            elapsed.observed_s - excluded_s, elapsed.outage_s + excluded_s, elapsed.breaks
+        )
 
 
 def _excluded_s(timeline: Timeline, stretches_s: FloatArray) -> FloatArray:

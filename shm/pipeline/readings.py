@@ -8,10 +8,10 @@ import numpy as np
 from ingest.frame import NS_PER_S
 from reliability.accumulation import Elapsed, SensorPassages
 from reliability.reference import may_take
-from reliability.spectrum import PassageDamages
+from reliability.spectrum import PassageDamages, Spectrum
 from reliability.totals import DamageTotals, Outcome
-from shm.pipeline.observed_time import ObservedTime
 from shm.config.basis import AssessmentBasis
+from shm.pipeline.observed_time import ObservedTime
 from shm.store import passages, result_columns
 from shm.store.connection import Database
 from shm.store.passages import Numbered, PassageRecord, SensorResult
@@ -35,6 +35,21 @@ def corrected_results(
         if sensor == stored_id or sensor not in corrected:
             corrected[sensor] = result
     return corrected
+
+
+def corrected_spectra(
+    db: Database, basis: AssessmentBasis, sensor: str, numbers: Sequence[int]
+) -> list[tuple[int, Spectrum]]:
+    """Return the end and the spectrum, with its gain, of passages that a sensor has counted."""
+    detail, found = basis.detail(sensor), []
+    for start_ns, end_ns, source, spectrum in passages.spectra_of(
+        db, numbers, (sensor, *detail.former_ids)
+    ):
+        if detail.timeline.gains and source == "measured":
+            gain = detail.timeline.gain_at(np.array([start_ns / NS_PER_S]))
+            spectrum = spectrum.scaled(float(gain[0]))
+        found.append((end_ns, spectrum))
+    return found
 
 
 class Readings:

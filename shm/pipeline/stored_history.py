@@ -80,7 +80,10 @@ class StoredHistory:
     def _load(self, block_id: int) -> tuple[Block, History]:
         """Return a block, and the history whose table it is."""
         if self._loaded is None or self._loaded[0] != block_id:
-            block, window_s = histories.get(self._db, block_id), self._detail.timeline.traffic.window_s
+            block, window_s = (
+                histories.get(self._db, block_id),
+                self._detail.timeline.traffic.window_s,
+            )
             self._counted = {
                 each: self._counted[each] if each in self._counted else self._counted_in(each)
                 for each in histories.window_before(self._db, self._sensor, block, window_s)

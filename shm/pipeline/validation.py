@@ -12,9 +12,9 @@ from estimators.model import Model
 from estimators.svd import EstimatorName
 from ingest.health import Health
 from ingest.passage import Passage
-from reliability.beta import BetaForecast, LoadModel
+from reliability.beta import LoadModel
 from reliability.spectrum import PassageDamage
-from reliability.traffic import YEAR_DAYS
+from reliability.traffic import YEAR_DAYS, traffic_between
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate, spectrum_of
@@ -145,7 +145,9 @@ class VirtualSensorValidation:
         published, miner = Agreement(), Agreement()
         if pairs.measured and age_years is not None and trains_per_day is not None:
             config, resistance = self._setup.config, self._setup.resistance(sensor)
-            ahead = np.arange(1, config.reliability.horizon_years + 1) - age_years
+            ages = np.arange(1, config.reliability.horizon_years + 1).tolist()
+            growth, per_year = config.bridge.traffic_growth, trains_per_day * YEAR_DAYS
+            trains = [per_year * traffic_between(-age_years, y - age_years, growth) for y in ages]
             curves = []
             for passages, error in (
                 (pairs.measured, 0),
@@ -155,10 +157,13 @@ class VirtualSensorValidation:
                     [(passage.cycles, passage.damage) for passage in passages]
                 ).T
                 load_model = LoadModel.of(cycles, damages, resistance, float(error))
-                growth = config.bridge.traffic_growth
-                forecast = BetaForecast(load_model, age_years, trains_per_day * YEAR_DAYS, growth)
                 curves.append(
-                    np.array([(forecast.beta(y), forecast.beta_miner(y)) for y in ahead]).T
+                    (
+                        np.array([load_model.beta(n) for n in trains]),
+                        np.array(
+                            [load_model.beta_miner(n * load_model.mean_damage) for n in trains]
+                        ),
+                    )
                 )
             published.add(curves[0][0], curves[1][0])
             miner.add(curves[0][1], curves[1][1])

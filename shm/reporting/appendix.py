@@ -11,6 +11,7 @@ from shm.config.setup import Setup
 from shm.config.timeline import merged_spans
 from shm.results.current import current_assessments
 from shm.results.exclusions import common_timeline
+from shm.results.views.life import dependence_on_the_past
 from shm.store.connection import Database
 from shm.store.intervals import Intervals
 from shm.util.times import iso
@@ -74,18 +75,27 @@ def workings(db: Database, setup: Setup) -> dict[str, dict[str, Any]]:
     return {name: _terms(each.assessment) for name, each in found.items()}
 
 
+def lives(db: Database, setup: Setup) -> dict[str, dict[str, Any]]:
+    """Return how each sensor's β depends on the past; nothing for a sensor that has no β."""
+    found = current_assessments(db, setup, sensors_of(db, setup.config))
+    return {
+        name: dependence_on_the_past(each.assessment, each.assessment.life)
+        for name, each in found.items()
+        if each.assessment and each.assessment.life
+    }
+
+
 def _terms(assessment: Assessment | None) -> dict[str, Any]:
     names = "window", "cycles", "mean_range_mpa", "bandwidth_mpa", "damage", "load_error"
     if assessment is None or assessment.forecast is None:
         return dict.fromkeys(names)
     forecast, load_model = assessment.forecast, assessment.load_model
-    damage = forecast.damage_so_far
     terms = (
         assessment.window_passages,
-        forecast.passages() * load_model.mean_cycles,
+        forecast.passages_so_far * load_model.mean_cycles,
         load_model.mean_range_mpa,
         load_model.bandwidth_mpa,
-        forecast.passages() * load_model.mean_damage if damage is None else damage,
+        forecast.damage_so_far,
         load_model.load_error,
     )
     return dict(zip(names, terms, strict=True))

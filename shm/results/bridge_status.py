@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from reliability.history import DamageTotals
 from reliability.resistance import failure_probability
+from reliability.totals import DamageTotals
 from reliability.traffic import YEAR_DAYS
 from shm.config.schema import Sensor
 from shm.config.sensors import sensors_of
@@ -96,7 +96,7 @@ def _one_working(sensors: Sequence[Sensor], health: Mapping[str, str]) -> list[S
 
 
 def _sensor_overview(
-    health: str, totals: DamageTotals, figures: StoredAssessment
+    health: str, totals: DamageTotals[float], figures: StoredAssessment
 ) -> SensorOverview:
     return {
         "health": health,
@@ -113,12 +113,14 @@ def _sensor_overview(
 def _sensor_status(setup: Setup, now: CurrentAssessment, health: str, source: str) -> SensorStatus:
     forecast = now.assessment.forecast if now.assessment else None
     load_model = now.assessment.load_model if now.assessment else None
+    life = now.assessment.life if now.assessment else None
     curve = setup.properties(now.sensor).curve
     return {
         "source": source,
         "health": health,
-        "passages": now.totals.passages,
-        "missed_passages": now.totals.missed,
+        "passages": int(now.totals.passages),
+        "missed_passages": int(now.totals.missed),
+        "excluded_passages": int(now.totals.excluded),
         "cycles": now.totals.cycles,
         "sum_s3": now.totals.sum_s3,
         "max_range_mpa": now.totals.max_range_mpa,
@@ -126,6 +128,8 @@ def _sensor_status(setup: Setup, now: CurrentAssessment, health: str, source: st
         "beta_miner": now.figures.beta_miner,
         "years_to_target": now.figures.years_to_target,
         "damage": now.figures.damage,
+        "age_years": now.history.detail.timeline.age_years(now.totals.time_s),
+        "past_share": life.past_share if life else None,
         "provisional": now.figures.provisional is not False,
         "trusted": bool(now.figures.trusted),
         "beta_drop": now.figures.beta_drop,

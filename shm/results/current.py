@@ -1,9 +1,11 @@
 """Each sensor's assessment as of the newest data. Every figure that is shown as current is this."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from reliability.history import Assessment, DamageTotals, History
+from reliability.history import Assessment, History
+from reliability.totals import DamageTotals
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.assessment import DamageAssessor
@@ -25,25 +27,32 @@ class CurrentAssessment:
     figures: StoredAssessment
 
     @property
-    def totals(self) -> DamageTotals:
+    def totals(self) -> DamageTotals[float]:
         return self.history.totals
+
+
+@contextmanager
+def reader_assessor(db: Database, setup: Setup, sensors: Sequence[str]) -> Iterator[DamageAssessor]:
+    """Yield an assessor whose histories of these sensors are by this config. It stores nothing."""
+    with closing(DamageAssessor(db, setup.basis)) as assessor:
+        if change_since_assessed(db, setup).basis:
+            assessor.replay_in_memory(sensors)
+        yield assessor
+
+
+def current_assessment(assessor: DamageAssessor, sensor: Sensor, now_ns: int) -> CurrentAssessment:
+    history = assessor.history_at(sensor.id, now_ns)
+    assessment = history.assess()
+    return CurrentAssessment(sensor, history, assessment, assessor.figures(sensor.id, assessment))
 
 
 def current_assessments(
     db: Database, setup: Setup, sensors: Sequence[Sensor]
 ) -> dict[str, CurrentAssessment]:
     """Assess sensors as of the newest data and by this config, storing nothing."""
-    assessor, now_ns = DamageAssessor(db, setup.basis), as_of_ns(db) or 0
-    if change_since_assessed(db, setup).basis:
-        assessor.replay_in_memory([sensor.id for sensor in sensors])
-    elapsed, age_years = assessor.since_last_passage(now_ns), setup.basis.age_years(now_ns)
-    found = {}
-    for sensor in sensors:
-        history = assessor.history(sensor.id)
-        assessment = history.assess(elapsed, age_years)
-        figures = assessor.figures(sensor.id, assessment)
-        found[sensor.id] = CurrentAssessment(sensor, history, assessment, figures)
-    return found
+    now_ns = as_of_ns(db) or 0
+    with reader_assessor(db, setup, [sensor.id for sensor in sensors]) as assessor:
+        return {sensor.id: current_assessment(assessor, sensor, now_ns) for sensor in sensors}
 
 
 def stored_figures_outdated(db: Database, setup: Setup) -> bool:

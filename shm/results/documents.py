@@ -33,9 +33,14 @@ class SensorStatus(SensorOverview):
     source: str
     passages: int
     missed_passages: int
+    excluded_passages: int
     sum_s3: float
     max_range_mpa: float
     damage: float | None
+    age_years: float | None
+    """Of the detail: since the opening, or its last renewal."""
+    past_share: float | None
+    """The part of its damage that is assumed, and not measured."""
     pf: float | None
     load_error: float | None
     trains_per_day: float | None
@@ -67,7 +72,7 @@ class BridgeSummary(TypedDict):
     target: float
     passages: int
     traffic_understated: bool
-    """Clearly more trains run than `trains_per_day`."""
+    """Clearly more trains run than the config states."""
     alerts: list[AlertDocument]
 
 

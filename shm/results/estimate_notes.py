@@ -68,8 +68,8 @@ def notes_on_idle_gains(db: Database, setup: Setup) -> Iterator[str]:
     virtual = (sensor for sensor in setup.config.sensors if sensor.virtual)
     if idle := [s.id for s in virtual if any(event.concerns(s.names) for event in later)]:
         yield (
-            f"A gain from after the calibration does not change the estimates of {listed(idle)}: it "
-            "corrects only a gauge's own readings. To scale a virtual sensor, use stress_factor."
+            f"A gain from after the calibration does not change the estimates of {listed(idle)}: "
+            "it corrects only a gauge's own readings. To scale a virtual sensor, use stress_factor."
         )
 
 

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Mapping
 
 from ingest.health import Health
 from ingest.segment.events import Reason
-from reliability.history import FULL_WINDOW_PASSAGES, Assessment
-from reliability.traffic import YEAR_DAYS, NoRate
+from reliability.history import Assessment
+from reliability.traffic import NoRate
 from shm.config.setup import Setup
 from shm.results.current import CurrentAssessment
 from shm.results.estimate_notes import doubted_estimates, notes_on_idle_gains, notes_on_ids
+from shm.results.history_notes import notes_on_history
 from shm.store import dead_letters, facts, influx_outbox, models, passages
 from shm.store.connection import Database
 from shm.util.text import counted, listed
@@ -55,19 +56,20 @@ def notes_on(
     ahead = setup.dated and as_of_ns > time.time_ns() + DAY_NS
     return [
         *["The newest data is dated in the future. Check the logger's clock."] * ahead,
-        *_on_history(db, states),
+        *_on_counts(db, states),
         *_on_missing_beta(setup, assessed, as_of_ns),
         *_on_gauges(states, health),
         *_on_virtual_sensors(db, setup, states, health),
         *_on_calibration(db, setup),
-        *_on_validity(setup, states, assessed),
+        *_on_validity(setup, states),
+        *notes_on_history(setup, states),
         *setup.warnings,
         *_on_data(db, setup),
         *_on_outputs(db, setup),
     ]
 
 
-def _on_history(db: Database, states: list[CurrentAssessment]) -> Iterator[str]:
+def _on_counts(db: Database, states: list[CurrentAssessment]) -> Iterator[str]:
     if not db.get(facts.PASSAGES):
         yield "No passage has been counted. If trains did cross, check the unit of the data."
     yield from notes_on_ids(db, [state.sensor for state in states])
@@ -117,7 +119,7 @@ def _on_gauges(states: list[CurrentAssessment], health: Mapping[str, str]) -> It
         else:
             yield f"Faulty, and not used: {listed(names)}: {_FAULTS[Health(fault)]}."
     missed = [
-        f"{state.sensor.id} ({state.totals.missed:,})"
+        f"{state.sensor.id} ({state.totals.missed:,.0f})"
         for state in states
         if state.totals.missed and state.totals.passages
     ]
@@ -149,7 +151,7 @@ def _on_virtual_sensors(
     yield from (each.note(list(doubts)) for each in by_events)
     yield from notes_on_idle_gains(db, setup)
     explained = set(clipping).union(*(each.sensors for each in by_events))
-    if unseen := [name for name in doubts if name not in explained]:
+    if unseen := [n for n in doubts if n not in explained and not doubts[n].window_trusted]:
         yield (
             f"Not trusted: {listed(unseen)}. The working gauges do not show enough of these "
             "places, or calibration saw no such trains; do not rely on their β."
@@ -170,9 +172,7 @@ def _on_calibration(db: Database, setup: Setup) -> Iterator[str]:
         )
 
 
-def _on_validity(
-    setup: Setup, states: list[CurrentAssessment], assessed: dict[str, Assessment]
-) -> Iterator[str]:
+def _on_validity(setup: Setup, states: list[CurrentAssessment]) -> Iterator[str]:
     beyond = defaultdict(list)
     for state in states:
         limit_mpa = setup.resistance(state.sensor).valid_to_mpa
@@ -183,14 +183,6 @@ def _on_validity(
             f'"{name}" holds for ranges up to {limit_mpa:g} MPa. A higher one was seen at '
             f"{listed(names)}, so β is extrapolated there."
         )
-    rates = [each.measured_per_year for each in assessed.values() if each.above_stated_rate]
-    if rates:
-        yield (
-            f"The data shows {max(map(float, rates)) / YEAR_DAYS:.1f} trains a day, clearly above "
-            f"trains_per_day = {setup.config.bridge.trains_per_day:g}, so β is too high. Raise it."
-        )
-    if any(each.forecast and each.provisional for each in assessed.values()):
-        yield f"β is provisional until a sensor's window holds {FULL_WINDOW_PASSAGES} passages."
 
 
 def _on_data(db: Database, setup: Setup) -> Iterator[str]:

@@ -37,7 +37,16 @@ def save(db: Database, figures: Mapping[str, StoredAssessment]) -> None:
     """Store every sensor's newest figures, in place of all earlier ones."""
     db.execute("DELETE FROM last_figures")
     rows = [
-        (name, f.beta, f.beta_miner, f.years_to_target, f.damage, f.provisional, f.trusted, f.beta_drop)
+        (
+            name,
+            f.beta,
+            f.beta_miner,
+            f.years_to_target,
+            f.damage,
+            f.provisional,
+            f.trusted,
+            f.beta_drop,
+        )
         for name, f in figures.items()
     ]
     db.executemany(f"INSERT INTO last_figures (sensor, {_FIGURES}) VALUES (?{', ?' * 7})", rows)

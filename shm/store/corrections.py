@@ -38,7 +38,8 @@ def of_estimated_passages(db: Database) -> Iterator[tuple[int, str, int, int, st
     """Yield each passage's id, model, start, end, corrections, and whether its strain is kept."""
     return db.execute(
         """SELECT id, model, start_ns, end_ns, json, id IN (SELECT passage FROM raw)
-        FROM passages LEFT JOIN corrections ON passage = id WHERE model IS NOT NULL ORDER BY end_ns"""
+        FROM passages LEFT JOIN corrections ON passage = id
+        WHERE model IS NOT NULL ORDER BY end_ns"""
     )
 
 

@@ -45,7 +45,8 @@ def append(db: Database, sensor: str, new: Block) -> None:
     query = f"SELECT rowid, data FROM histories WHERE sensor = ? {_NEWEST_FIRST} LIMIT 1"
     last = db.execute(query, (sensor,)).fetchone()
     if last is not None and _SHAPE.unpack_from(last[1])[1] < BLOCK_PASSAGES:
-        new = Block(*map(np.hstack, zip(_unpack(last[1]), new, strict=True)))
+        old = _unpack(last[1])
+        new = Block(np.hstack((old.keys, new.keys)), np.hstack((old.table, new.table)))
         db.execute("DELETE FROM histories WHERE rowid = ?", last[:1])
     firsts = range(0, new.keys.shape[1], BLOCK_PASSAGES)
     totals = columns_of(new.table)

@@ -32,9 +32,15 @@ def add(db: Database, action: Action, time_ns: int) -> None:
 
 
 def add_everything(db: Database) -> None:
-    db.execute(
-        "INSERT INTO outbox (action, time_ns) SELECT 'write', start_ns FROM passages ORDER BY 2"
-    )
+    _add_where(db, "1")
+
+
+def add_ending_from(db: Database, end_ns: int) -> None:
+    _add_where(db, "end_ns >= ?", end_ns)
+
+
+def add_starting_before(db: Database, start_ns: int) -> None:
+    _add_where(db, "start_ns < ?", start_ns)
 
 
 def add_purge(db: Database, from_ns: int, until_ns: int) -> None:
@@ -44,9 +50,7 @@ def add_purge(db: Database, from_ns: int, until_ns: int) -> None:
     """
     db.execute("INSERT INTO purges VALUES (NULL, ?, ?)", (from_ns, until_ns))
     if db.get(facts.INFLUX_TARGET):
-        query = """INSERT INTO outbox (action, time_ns) SELECT 'write', start_ns FROM passages
-            WHERE start_ns >= ? AND start_ns < ? ORDER BY 2"""
-        db.execute(query, (from_ns, until_ns))
+        _add_where(db, "start_ns >= ? AND start_ns < ?", from_ns, until_ns)
 
 
 def purges(db: Database) -> list[Purge]:
@@ -70,3 +74,9 @@ def size(db: Database) -> int:
     """Count the passages that wait. Purges with no passage to write after them count as one."""
     purging = db.one("SELECT 1 FROM purges") and db.get(facts.INFLUX_TARGET)
     return int(db.one("SELECT count(*) FROM outbox") or bool(purging))
+
+
+def _add_where(db: Database, condition: str, *values: int) -> None:
+    # The + keeps SQLite from reading every passage in the order of their starts.
+    found = f"SELECT 'write', start_ns FROM passages WHERE {condition} ORDER BY +start_ns"
+    db.execute(f"INSERT INTO outbox (action, time_ns) {found}", values)

@@ -212,6 +212,18 @@ def results_of(db: Database, number: int) -> dict[str, SensorResult]:
     }
 
 
+def spectra_of(
+    db: Database, numbers: Sequence[int], ids: Sequence[str]
+) -> list[tuple[int, int, str, Spectrum]]:
+    """Return each passage's start and end, and a sensor's source and spectrum under its ids."""
+    query = """SELECT passage, start_ns, end_ns, source, sum_ue3, max_range_ue, spectrum
+        FROM json_each(?) CROSS JOIN passages ON passages.id = value
+        CROSS JOIN results ON passage = value AND sensor = ? WHERE source IS NOT NULL"""
+    rows = {r[0]: r for name in ids[::-1] for r in db.execute(query, (json.dumps(numbers), name))}
+    found = (rows[number] for number in numbers if number in rows)
+    return [(row[1], row[2], row[3], unpack_spectrum(*row[4:])) for row in found]
+
+
 def _select(db: Database, condition: str, *values: int) -> Iterator[Numbered]:
     rows = db.execute(f"SELECT id, {_COLUMNS} FROM passages WHERE {condition}", values)
     return ((row[0], _from_row(row[1:])) for row in rows)

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -31,6 +31,12 @@ class LongWork:
         elif time.monotonic() >= self._due_s:
             self._due_s = time.monotonic() + _REPORT_EVERY_S
             log.info("%s: %d%%", what, 100 * share)
+
+    def each(self, items: Sequence[Item], what: str) -> Iterator[Item]:
+        """Yield the items, and report after each."""
+        for done, item in enumerate(items, start=1):
+            yield item
+            self.report(what, done / len(items))
 
 
 def progress(items: Iterable[Item], what: str) -> Iterable[Item]:

@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from shm.store import assessments
-from shm.store.assessments import HistoryPoint
-from shm.store.connection import Database
+from reliability.history import History
+from reliability.totals import Outcome
+from shm.pipeline.assessment import DamageAssessor
+from shm.pipeline.stored_history import StoredHistory
+from shm.store.passages import EARLIEST_NS, LATEST_NS
 from shm.util.times import DAY_NS, iso
 
 MOST_POINTS = 400
@@ -13,57 +15,54 @@ _LEAST_BREAK_NS = 3 * DAY_NS
 _FIGURES = ("beta", "beta_miner", "beta_drop", "provisional", "trusted", "cycles")
 
 
-def history(db: Database, sensor: str, days: int | None) -> list[dict[str, Any]]:
+def history(assessor: DamageAssessor, sensor: str, days: int | None) -> list[dict[str, Any]]:
     """Return a sensor's figures over time, oldest first. A blank point is a time without data."""
-    stored = assessments.points_until(db, sensor, most=MOST_POINTS + 1)
-    if not stored:
+    past = assessor.past(sensor)
+    if (last := past.until(LATEST_NS)) is None:
         return []
-    last_ns = stored[0].end_ns
-    first_ns = assessments.first_point_ns(db, sensor, last_ns - days * DAY_NS if days else -(2**63))
-    assert first_ns is not None
-    step_ns = (last_ns - first_ns) // (MOST_POINTS - 1)
-    stored = [point for point in stored[::-1] if point.end_ns >= first_ns]
-    if len(stored) > MOST_POINTS:
-        times_ns = [first_ns + step * step_ns for step in range(MOST_POINTS - 1)] + [last_ns]
-        sampled = (assessments.points_until(db, sensor, time_ns)[0] for time_ns in times_ns)
-        stored = list({point.end_ns: point for point in sampled}.values())
+    last_ns = last[0]
+    times_ns = past.ends_from(last_ns - days * DAY_NS if days else EARLIEST_NS, MOST_POINTS + 1)
+    step_ns = (last_ns - times_ns[0]) // (MOST_POINTS - 1)
+    if len(times_ns) > MOST_POINTS:
+        times_ns = [times_ns[0] + step * step_ns for step in range(MOST_POINTS - 1)] + [last_ns]
     points: list[dict[str, Any]] = []
-    for earlier, point in zip([stored[0], *stored], stored, strict=False):
-        if point.end_ns - earlier.end_ns > max(_LEAST_BREAK_NS, 3 * step_ns):
-            points.append(_blank_document((earlier.end_ns + point.end_ns) // 2))
+    earlier: tuple[int, float] | None = None
+    for end_ns, then in filter(None, map(past.until, times_ns)):
+        if earlier is not None and end_ns == earlier[0]:
+            continue
+        earlier_ns, passages = earlier or (end_ns, then.totals.passages)
+        if end_ns - earlier_ns > max(_LEAST_BREAK_NS, 3 * step_ns):
+            points.append(_blank_document((earlier_ns + end_ns) // 2))
+        # A dead or excluded gauge keeps a β, which must not be drawn as though it were measured.
+        unseen = then.totals.outcome != Outcome.COUNTED and then.totals.passages == passages
         points.append(
-            _blank_document(point.end_ns)
-            if _missed_all_since(point, earlier)
-            else _point_document(point)
+            _blank_document(end_ns) if unseen else _document(assessor, sensor, past, end_ns, then)
         )
+        earlier = end_ns, then.totals.passages
     return points
 
 
-def changes(db: Database, sensor: str) -> list[dict[str, Any]]:
+def changes(assessor: DamageAssessor, sensor: str) -> list[dict[str, Any]]:
     """Return the sensor's figures a week, a month and a year before its last passage."""
-    return [
-        {"days": days, **_point_document(then)}
-        for last in assessments.points_until(db, sensor)
+    past = assessor.past(sensor)
+    if (last := past.until(LATEST_NS)) is None:
+        return []
+    found = (
+        {"days": days, **_document(assessor, sensor, past, *then)}
         for days in _LOOK_BACK_DAYS
-        for then in assessments.points_until(db, sensor, last.end_ns - days * DAY_NS)
-        if then.figures.beta is not None
-    ]
-
-
-def _missed_all_since(point: HistoryPoint, earlier: HistoryPoint) -> bool:
-    """Tell whether the sensor missed every passage since the earlier point.
-
-    A dead gauge keeps a β, which must not be drawn as though it were measured.
-    """
-    return point.totals.blind and point.totals.passages == earlier.totals.passages
+        if (then := past.until(last[0] - days * DAY_NS))
+    )
+    return [each for each in found if each["beta"] is not None]
 
 
 def _blank_document(time_ns: int) -> dict[str, Any]:
     return {"time": iso(time_ns), **dict.fromkeys(_FIGURES)}
 
 
-def _point_document(point: HistoryPoint) -> dict[str, Any]:
-    now = point.figures
+def _document(
+    assessor: DamageAssessor, sensor: str, past: StoredHistory, end_ns: int, then: History
+) -> dict[str, Any]:
+    now = assessor.figures(sensor, then.assess(past.newest), end_ns)
     flags = bool(now.provisional), bool(now.trusted)
-    figures = now.beta, now.beta_miner, now.beta_drop, *flags, point.totals.cycles
-    return {"time": iso(point.end_ns), **dict(zip(_FIGURES, figures, strict=True))}
+    figures = now.beta, now.beta_miner, now.beta_drop, *flags, then.totals.cycles
+    return {"time": iso(end_ns), **dict(zip(_FIGURES, figures, strict=True))}

@@ -14,10 +14,11 @@ from reliability.spectrum import DetailProperties, Spectrum
 from reliability.traffic import DAY_S, YEAR_S, NoRate
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
-from shm.results.current import current_assessments, stored_figures_outdated
+from shm.pipeline.readings import corrected_spectra
+from shm.results.current import current_assessment, reader_assessor, stored_figures_outdated
 from shm.results.views import NotFound
 from shm.results.views.history import changes, history
-from shm.store import assessments
+from shm.results.views.life import life_view
 from shm.store.connection import Database
 from shm.store.intervals import as_of_ns
 from shm.util.times import iso
@@ -33,11 +34,20 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     sensor = next((each for each in sensors_of(db, setup.config) if each.id == name), None)
     if sensor is None:
         raise NotFound(f"This bridge has no sensor {name}.")
-    now_ns, outdated = as_of_ns(db) or 0, stored_figures_outdated(db, setup)
-    current = current_assessments(db, setup, [sensor])[name]
-    past, assessment = current.history, current.assessment
-    count = (assessment.window_passages or len(past.window)) if assessment else 0
-    counted = assessments.counted_spectra(db, name, min(count, _MOST_TRAINS))
+    now_ns, target = as_of_ns(db) or 0, setup.config.reliability.target
+    with reader_assessor(db, setup, [name]) as assessor:
+        current, stored = current_assessment(assessor, sensor, now_ns), assessor.past(name)
+        past, assessment = current.history, current.assessment
+        count = (assessment.window_passages or len(past.window)) if assessment else 0
+        counted = corrected_spectra(
+            db, setup.basis, name, stored.last_counted(min(count, _MOST_TRAINS))
+        )
+        years_ahead = _years_to_horizon(setup, now_ns)
+        over_time = {
+            "history": history(assessor, name, days),
+            "changes": changes(assessor, name),
+            "life": assessment and life_view(stored, past, assessment, target, years_ahead),
+        }
     spectra, properties = [spectrum for _, spectrum in counted], setup.properties(sensor)
     damages = [spectrum.to_damage(properties) for spectrum in spectra]
     ranges_mpa = np.array(
@@ -46,11 +56,12 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     first_recent = len(damages) - len(past.window.split_damages(setup.basis.traffic.recent_s)[1])
     return {
         "sensor": name,
-        "target": setup.config.reliability.target,
-        "repriced": outdated,
-        "history": [] if outdated else history(db, name, days),
-        "changes": [] if outdated else changes(db, name),
-        "outlook": _forecast_curves(setup, assessment.forecast if assessment else None, now_ns),
+        "target": target,
+        "repriced": stored_figures_outdated(db, setup),
+        **over_time,
+        "outlook": _forecast_curves(
+            assessment.forecast if assessment else None, now_ns, years_ahead
+        ),
         "recent_days": setup.basis.traffic.recent_s / DAY_S,
         "rise": assessment and _rate_change(past, assessment),
         "trains": [
@@ -67,13 +78,17 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     }
 
 
+def _years_to_horizon(setup: Setup, now_ns: int) -> float:
+    left = setup.config.reliability.horizon_years - (setup.basis.age_years(now_ns) or 0)
+    return max(left, _LEAST_YEARS_AHEAD)
+
+
 def _forecast_curves(
-    setup: Setup, forecast: BetaForecast | None, now_ns: int
+    forecast: BetaForecast | None, now_ns: int, years_ahead: float
 ) -> dict[str, list[float]]:
     if forecast is None:
         return {"year": [], "beta": [], "beta_miner": []}
-    last = max(setup.config.reliability.horizon_years - forecast.age_years, _LEAST_YEARS_AHEAD)
-    ahead = np.linspace(0, last, _CURVE_POINTS).tolist()
+    ahead = np.linspace(0, years_ahead, _CURVE_POINTS).tolist()
     return {
         "year": [1970 + now_ns / 1e9 / YEAR_S + years for years in ahead],
         "beta": [forecast.beta(years) for years in ahead],
@@ -89,7 +104,9 @@ def _rate_change(past: History, assessment: Assessment) -> dict[str, Any] | None
     finite, counted = math.isfinite(rate_change.damage_ratio), assessment.measured_per_year
     return {
         "trains_ratio": None if isinstance(counted, NoRate) else rate_change.trains_ratio,
-        "load_ratio": rate_change.damage_ratio ** (1 / past.resistance.m) if finite else None,
+        "load_ratio": rate_change.damage_ratio ** (1 / past.detail.resistance.m)
+        if finite
+        else None,
         "damage_ratio": rate_change.damage_ratio * rate_change.trains_ratio if finite else None,
         "beta_drop": rate_change.beta_drop,
     }

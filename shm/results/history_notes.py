@@ -1,0 +1,83 @@
+"""The notes on a bridge's stated history: its traffic, its reference, and what is excluded."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from reliability.history import Assessment
+from reliability.reference import ENOUGH_PASSAGES, LEAST_PASSAGES, ReferenceKind
+from reliability.traffic import YEAR_DAYS
+from shm.config.schema import Sensor
+from shm.config.setup import Setup
+from shm.results.current import CurrentAssessment
+from shm.util.text import counted, listed
+
+
+def notes_on_history(setup: Setup, states: Sequence[CurrentAssessment]) -> Iterator[str]:
+    assessed = {state.sensor: state.assessment for state in states if state.assessment}
+    yield from _on_rate(states)
+    yield from _on_references(setup, assessed)
+    if excluded := [
+        f"{s.sensor.id} ({s.totals.excluded:,.0f})" for s in states if s.totals.excluded
+    ]:
+        yield f"Passages excluded by [[events]], whose time is an outage: {listed(excluded)}."
+    if any(a.forecast and a.window_passages < ENOUGH_PASSAGES for a in assessed.values()):
+        yield f"β is provisional until a sensor's window holds {ENOUGH_PASSAGES} passages."
+
+
+def _on_rate(states: Sequence[CurrentAssessment]) -> Iterator[str]:
+    """Advise on more trains than are stated. To raise the bridge's rate would change its past."""
+    above = [
+        (float(state.assessment.measured_per_year) / YEAR_DAYS, state.history)
+        for state in states
+        if state.assessment and state.assessment.above_stated_rate
+    ]
+    if not above:
+        return
+    per_day, history = max(above, key=lambda pair: pair[0])
+    timeline = history.detail.timeline
+    segment = timeline.segment_at(history.totals.time_s)
+    stated = f"trains_per_day = {timeline.trains_per_day_in(segment):g}"
+    if segment.period is None:
+        keep, whole = "That rate also stands for the past, so keep it", "since the opening"
+    else:
+        stated += " in today's [[traffic]] period"
+        keep, whole = "End that period", "throughout that period"
+    yield (
+        f"The data shows {per_day:.1f} trains a day, clearly above {stated}, so β is too high. "
+        f"Has the traffic risen? {keep}, and add a [[traffic]] period from the day that it rose, "
+        f"with the new rate. Change the rate itself only if it was wrong {whole}."
+    )
+
+
+def _on_references(setup: Setup, assessed: Mapping[Sensor, Assessment]) -> Iterator[str]:
+    alike = defaultdict(list)
+    for sensor, assessment in assessed.items():
+        if text := _on_reference(setup, sensor, assessment):
+            alike[text].append(sensor.id)
+    for text, names in alike.items():
+        yield text.replace("{}", listed(names), 1)
+
+
+def _on_reference(setup: Setup, sensor: Sensor, assessment: Assessment) -> str | None:
+    reference, stated = assessment.reference, sensor.reference or setup.config.reliability.reference
+    table = "[[sensors]]" if sensor.reference else "[reliability]"
+    entry = f"{table} reference = [{', '.join(stated)}]" if stated else ""
+    holds = f"{entry} holds {counted(reference.stated_passages, 'train')}"
+    if reference.kind is ReferenceKind.TOO_FEW:
+        return (
+            f"Not trusted: {{}}. {holds}, too few to stand for the past, so the first observed "
+            f"year is used. Choose a time with {ENOUGH_PASSAGES} or more, or import its files."
+        )
+    if reference.kind is ReferenceKind.AWAITED:
+        return (
+            f"β is provisional at {{}}. {holds} so far, which is too few. Until it has "
+            f"{LEAST_PASSAGES}, the first observed year stands for the past."
+        )
+    if not reference.sound and assessment.window_trusted and not assessment.lacks_heavy_trains:
+        return (
+            "Not trusted: {}. In the time that stands for the past, heavy trains clipped or the "
+            "estimates were not trusted. Set [reliability] reference to a time with sound data."
+        )
+    if reference.kind is ReferenceKind.STATED and reference.provisional:
+        return f"β is provisional at {{}}. {holds}; under {ENOUGH_PASSAGES} are too few to rely on."
+    return None
