@@ -13,6 +13,7 @@ class Rule(StrEnum):
     """The alert rules, the most severe first."""
 
     BELOW_TARGET = "beta_below_target"
+    CONFLICTING_IMPORTS = "conflicting_imports"
     DROP = "beta_drop"
     YEARS_LEFT = "years_left"
     TRAFFIC_CHANGED = "traffic_changed"

@@ -100,7 +100,7 @@ class Intake:
             return [Batch(changes)]
         return [Batch([], replaces_tentative=True), Batch(changes), self._preview_end()]
 
-    def pause(self) -> list[Batch]:
+    def pause(self, for_good: bool = False) -> list[Batch]:
         """Return what is still open as tentative, because the data has stopped."""
         batches = [self._batch_of(self._flush_join_buffer(everything=True)), *self.resegment()]
         self._paused = True

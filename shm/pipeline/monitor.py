@@ -104,9 +104,9 @@ class Monitor:
         self._db.commit()
         self._faults.retried = True
 
-    def pause(self) -> list[Passage]:
-        """Store what is open as tentative, because the data has stopped."""
-        return self._record(self.intake.pause())
+    def pause(self, for_good: bool = False) -> list[Passage]:
+        """Store what is open, because the data has stopped: as tentative, unless `for_good`."""
+        return self._record(self.intake.pause(for_good))
 
     def resegment(self) -> list[Passage]:
         """Store the passages of the samples that came late."""
