@@ -18,12 +18,7 @@ from reliability.spectrum import Spectrum
 from shm.config.basis import AssessmentBasis
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.pipeline.corrections import (
-    ModelCorrections,
-    corrected_passage,
-    corrections_without_model,
-    gains_in,
-)
+from shm.pipeline.corrections import ModelCorrections, corrected_passage, gains_in
 from shm.store.corrections import Corrections
 from shm.store.passages import PassageRecord, SensorResult, Source
 
@@ -71,10 +66,10 @@ def analyse(
 ) -> AnalysedPassage:
     """Classify a passage, estimate the strain where no gauge works, and count all cycles.
 
-    The class and the estimates come from corrected readings. A gauge's own cycles stay as measured.
+    The model is given corrected readings. A gauge's own cycles stay as measured.
     """
     residue = residue or setup.config.reliability.residue
-    corrected = corrected_passage(passage, setup.basis)
+    corrected = corrected_passage(passage, setup.basis) if model else passage
     sensing = classify_and_estimate(corrected, setup.basis, sensors, model, suspicion)
     record = PassageRecord(
         start_ns=passage.start_ns,
@@ -122,12 +117,10 @@ def classify_and_estimate(
     `suspicion` is the last passage's. No virtual sensor's column is read.
     """
     permanent = [sensor for sensor in sensors if not sensor.virtual]
-    span_ns = passage.start_ns, passage.end_ns
     if model is None:
-        corrections = corrections_without_model(basis, [s.id for s in permanent], *span_ns)
-        return VirtualSensing(_loaded_track(passage, permanent), {}, corrections=corrections)
+        return VirtualSensing(_loaded_track(passage, permanent), {})
     applied = ModelCorrections(model.campaign, basis)
-    corrections = applied.corrections(*span_ns)
+    corrections = applied.corrections(passage.start_ns, passage.end_ns)
     before = {basis.present_id(name): level for name, level in (suspicion or {}).items()}
     working = {s.id for s in permanent if passage.health_of(s.id) is Health.OK}
     if working.isdisjoint(applied.permanent):

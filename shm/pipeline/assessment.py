@@ -11,6 +11,7 @@ from reliability.history import Assessment, History
 from reliability.traffic import YEAR_DAYS
 from shm.alerts.updates import PassageUpdate, SensorUpdate, TimeWithoutTrains
 from shm.config.basis import AssessmentBasis
+from shm.pipeline.estimate_check import EstimateCheck
 from shm.pipeline.faults import FaultGuard
 from shm.pipeline.observed_time import ObservedTime
 from shm.pipeline.readings import Readings, corrected_results
@@ -39,6 +40,7 @@ class DamageAssessor:
     ) -> None:
         self._db = self._store = db
         self.basis = basis
+        self.estimates = EstimateCheck(db, basis)
         self._faults, self._work = faults or FaultGuard(), work or LongWork()
         self._histories: dict[str, History] = {}
         self._skipped_ns = db.get(facts.SKIPPED_FROM_NS)
@@ -71,9 +73,12 @@ class DamageAssessor:
         self._skipped_ns = self._db.get(facts.SKIPPED_FROM_NS)
         assessments.save(self._db, {sensor: self._newest_figures(sensor) for sensor in sensors})
 
-    def replay_in_memory(self, sensors: Sequence[str]) -> None:
+    def replay_in_memory(
+        self, sensors: Sequence[str], estimates: EstimateCheck | None = None
+    ) -> None:
         """Work the histories out again outside the ledger, when its own have another basis."""
         self._store, self._histories = histories.temporary(self._db), {}
+        self.estimates = estimates or self.estimates
         for _ in self._add_from(EARLIEST_NS, sensors):
             pass
 
@@ -170,7 +175,9 @@ class DamageAssessor:
         self, numbered: list[Numbered], sensors: Sequence[str]
     ) -> Iterator[tuple[Readings, dict[str, tuple[History, History]]]]:
         """Add one batch. After a fault it is halved, until only the passage at fault is skipped."""
-        readings = Readings(self._db, self.basis, sensors, numbered, self.last_end_ns)
+        readings = Readings(
+            self._db, self.basis, sensors, numbered, self.last_end_ns, self.estimates
+        )
         try:
             extended = {s: both for s in sensors if (both := self._extended(s, readings))}
         except Exception:
@@ -202,7 +209,8 @@ class DamageAssessor:
         self, readings: Readings, place: int, extended: dict[str, tuple[History, History]]
     ) -> PassageUpdate:
         number, record = readings.numbered[place]
-        results, updates = corrected_results(self._db, self.basis, number, record), []
+        results = corrected_results(self._db, self.basis, number, record, self.estimates)
+        updates = []
         for sensor, (before, history) in extended.items():
             if (own := place - len(readings.numbered) + history.table.shape[1]) >= 0:
                 result, assessment = results.get(sensor), None

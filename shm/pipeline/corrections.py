@@ -89,14 +89,6 @@ def corrected_passage(passage: Passage, basis: AssessmentBasis) -> Passage:
     )
 
 
-def corrections_without_model(
-    basis: AssessmentBasis, gauges: Sequence[str], start_ns: int, end_ns: int
-) -> Corrections:
-    """Return the corrections of a passage that no model has seen. They bear on its track alone."""
-    gains = gains_in(basis, basis.present_ids(gauges), start_ns, end_ns)
-    return Corrections(_other_than_one(gauges, gains))
-
-
 class ModelCorrections:
     """A model's gauges as the config now has them: their ids, their scales, and where it holds.
 

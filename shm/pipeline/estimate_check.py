@@ -1,13 +1,14 @@
 """Whether a stored passage's estimates still hold, now that the config's events are as they are."""
 
 from bisect import bisect_right
-from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ingest.frame import NS_PER_S
-from ingest.health import Health
 from shm.config.basis import AssessmentBasis
+from shm.pipeline.analysis import AnalysedPassage
 from shm.pipeline.corrections import Doubt, ModelCorrections
 from shm.store import corrections, models
 from shm.store.connection import Database
@@ -15,36 +16,43 @@ from shm.store.corrections import Corrections
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
-    """What the events have changed since a passage was estimated, by the sensors' present ids."""
+class Doubts:
+    """Why a passage's estimates do not hold. Passages between the same events share one."""
 
-    inputs: frozenset[str]
-    """The gauges that would now be corrected in another way."""
-    rescaled: frozenset[str]
-    """The sensors whose estimates would now be scaled in another way."""
-    doubts: Mapping[str, Doubt]
-    """The sensors that its model cannot be trusted to estimate."""
-    every: Doubt | None = None
-    """Set if that goes for all of them."""
+    by_sensor: Mapping[str, Doubt] = field(default_factory=dict)
+    of_the_others: Doubt | None = None
+    outdated: bool = False
+    """Analysing the passage again would give other results."""
 
-    def doubt(self, sensor: str, read: Collection[str]) -> Doubt | None:
-        """Return why a sensor's estimate does not hold, given the gauges that gave a reading."""
-        outdated = sensor in self.rescaled or not self.inputs.isdisjoint(read)
-        return self.every or self.doubts.get(sensor) or (Doubt.INPUTS if outdated else None)
+    def of(self, sensor: str) -> Doubt | None:
+        return self.by_sensor.get(sensor, self.of_the_others)
 
 
-def was_read(health: str, source: str | None) -> bool:
-    """Tell from a stored result whether the sensor's own gauge gave a reading."""
-    return source == "measured" or health == Health.INCONSISTENT
+@dataclass(frozen=True, eq=False)
+class _Change:
+    """What the events have changed for some passages."""
+
+    inputs: Sequence[str] = ()
+    """Every id of the gauges that would now be corrected in another way."""
+    if_read: Doubts | None = None
+    """For a passage in which one of those gave a reading."""
+    otherwise: Doubts | None = None
 
 
 class EstimateCheck:
-    """Compares passages with the config. Passages between the same events share one answer."""
+    """Compares the corrections that passages were estimated with to those of the config."""
 
-    def __init__(self, db: Database, basis: AssessmentBasis) -> None:
+    def __init__(
+        self,
+        db: Database,
+        basis: AssessmentBasis,
+        revised: Mapping[int, AnalysedPassage] | None = None,
+    ) -> None:
         self._db, self._basis = db, basis
+        self.revised = revised or {}
+        """The passages that a reader has analysed again, which stand for the stored ones."""
         self._models: dict[str, ModelCorrections | None] = {}
-        self._changes: dict[Hashable, Changes | None] = {}
+        self._changes: dict[Hashable, _Change] = {}
 
     def model(self, name: str) -> ModelCorrections | None:
         """Return how the events bear on a model, or None if its file cannot be read."""
@@ -60,36 +68,53 @@ class EstimateCheck:
         known = (models.campaign_of(self._db, n) for n in models.names(models.state_of(self._db)))
         return any(each is not None and each.gains is not None for each in known)
 
-    def changes(self, stored: str | None, model: str, start_ns: int, end_ns: int) -> Changes | None:
-        """Return what has changed for a passage with these stored corrections, if anything has."""
+    def doubts(self, numbers: Sequence[int] | None = None) -> dict[int, Doubts]:
+        """Return the doubts on those of these passages that have any; by default, of all."""
+        alike: dict[_Change, list[int]] = defaultdict(list)
+        for number, model, stored, start_ns, end_ns in corrections.of_passages(self._db, numbers):
+            if (again := self.revised.get(number)) is None:
+                used = model, stored
+            else:
+                used = again.record.model or model, corrections.pack(again.corrections)
+            alike[self._change(*used, start_ns, end_ns)].append(number)
+        found: dict[int, Doubts] = {}
+        for change, group in alike.items():
+            if change.otherwise:
+                found |= dict.fromkeys(group, change.otherwise)
+            if change.if_read:
+                read = corrections.with_a_reading(self._db, group, change.inputs)
+                found |= dict.fromkeys(read, change.if_read)
+        return found
+
+    def _change(self, model: str, stored: str | None, start_ns: int, end_ns: int) -> _Change:
         edges_s = self._edges_s
         among = bisect_right(edges_s, start_ns / NS_PER_S), bisect_right(edges_s, end_ns / NS_PER_S)
         if (key := (model, stored, among)) not in self._changes:
-            self._changes[key] = self._compare(corrections.unpack(stored), model, start_ns, end_ns)
+            self._changes[key] = self._compare(model, corrections.unpack(stored), start_ns, end_ns)
         return self._changes[key]
 
-    def _compare(self, used: Corrections, name: str, start_ns: int, end_ns: int) -> Changes | None:
+    def _compare(self, name: str, used: Corrections, start_ns: int, end_ns: int) -> _Change:
         if (model := self.model(name)) is None:
-            return (
-                Changes(frozenset(), frozenset(), {}, Doubt.NO_MODEL)
-                if used or self._edges_s
-                else None
-            )
-        due, ids = model.corrections(start_ns, end_ns), model.id_of
-        inputs = frozenset(ids[gauge] for gauge in differing(used.inputs, due.inputs))
-        rescaled = frozenset(ids[gauge] for gauge in differing(used.estimates, due.estimates))
-        doubts = model.doubts(start_ns)
-        return Changes(inputs, rescaled, doubts) if inputs or rescaled or doubts else None
+            unknown = Doubts(of_the_others=Doubt.NO_MODEL, outdated=True)
+            return _Change(otherwise=unknown if used or self._edges_s else None)
+        due = model.corrections(start_ns, end_ns)
+        inputs = [model.id_of[gauge] for gauge in _differing(used.inputs, due.inputs)]
+        rescaled = [model.id_of[gauge] for gauge in _differing(used.estimates, due.estimates)]
+        doubts = dict.fromkeys(rescaled, Doubt.INPUTS) | model.doubts(start_ns)
+        return _Change(
+            [name for each in inputs for name in (each, *self._basis.detail(each).former_ids)],
+            Doubts(doubts, Doubt.INPUTS, outdated=True) if inputs else None,
+            Doubts(doubts, outdated=bool(rescaled)) if doubts else None,
+        )
 
     @cached_property
     def _edges_s(self) -> list[float]:
-        timelines = [
-            d.timeline for d in (*self._basis.details.values(), self._basis.default_detail)
-        ]
+        details = *self._basis.details.values(), self._basis.default_detail
+        timelines = (detail.timeline for detail in details)
         spans = [span for t in timelines for span in (*t.gains, *t.exclusions, *t.strengthenings)]
         return sorted({time_s for span in spans for time_s in span[:2]})
 
 
-def differing(one: Mapping[str, float], other: Mapping[str, float]) -> set[str]:
+def _differing(one: Mapping[str, float], other: Mapping[str, float]) -> set[str]:
     """Return the names whose factors differ. One that is left out is 1."""
     return {name for name, _ in one.items() ^ other.items()}

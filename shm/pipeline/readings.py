@@ -7,10 +7,12 @@ import numpy as np
 
 from ingest.frame import NS_PER_S
 from reliability.accumulation import Elapsed, SensorPassages
+from reliability.arrays import BoolArray
 from reliability.reference import may_take
 from reliability.spectrum import PassageDamages, Spectrum
 from reliability.totals import DamageTotals, Outcome
 from shm.config.basis import AssessmentBasis
+from shm.pipeline.estimate_check import EstimateCheck
 from shm.pipeline.observed_time import ObservedTime
 from shm.store import passages, result_columns
 from shm.store.connection import Database
@@ -18,18 +20,29 @@ from shm.store.passages import Numbered, PassageRecord, SensorResult
 
 
 def corrected_results(
-    db: Database, basis: AssessmentBasis, number: int, record: PassageRecord
+    db: Database,
+    basis: AssessmentBasis,
+    number: int,
+    record: PassageRecord,
+    estimates: EstimateCheck | None = None,
 ) -> dict[str, SensorResult]:
-    """Return each sensor's result under its present id, with its gain, and marked if excluded."""
+    """Return each sensor's result under its present id, with its gain, and marked if excluded.
+
+    An estimate that no longer holds is untrusted. For many passages, pass one `estimates` to all.
+    """
+    estimates = estimates or EstimateCheck(db, basis)
+    again, doubts = estimates.revised.get(number), estimates.doubts([number]).get(number)
     start_s, end_s = np.array([[record.start_ns], [record.end_ns]]) / NS_PER_S
     corrected = {}
-    for stored_id, result in passages.results_of(db, number).items():
+    for stored_id, result in (again.results if again else passages.results_of(db, number)).items():
         sensor = basis.present_id(stored_id)
         timeline = basis.detail(sensor).timeline
         # An estimate has the gains of the gauges that it was made from.
         if timeline.gains and result.spectrum is not None and result.source == "measured":
             gain = float(timeline.gain_at(start_s)[0])
             result = replace(result, spectrum=result.spectrum.scaled(gain))
+        if doubts and result.source == "virtual" and doubts.of(sensor):
+            result = replace(result, trusted=False)
         if timeline.exclusions and timeline.excludes(start_s, end_s)[0]:
             result = replace(result, excluded=True)
         if sensor == stored_id or sensor not in corrected:
@@ -62,6 +75,7 @@ class Readings:
         sensors: Sequence[str],
         numbered: Sequence[Numbered],
         last_end_ns: int | None,
+        estimates: EstimateCheck,
     ) -> None:
         self._basis, self.numbered = basis, numbered
         times_ns = np.array([(record.start_ns, record.end_ns) for _, record in numbered]).T
@@ -70,7 +84,11 @@ class Readings:
         ends_ns = times_ns[1].tolist()
         self._time = ObservedTime(db, basis.longest_silence_ns, last_end_ns, ends_ns)
         ids = {sensor: (sensor, *basis.detail(sensor).former_ids) for sensor in sensors}
-        self._results = result_columns.read(db, self.keys[1].tolist(), ids)
+        numbers, revised = self.keys[1].tolist(), estimates.revised
+        instead = {place: revised[n].results for place, n in enumerate(numbers) if n in revised}
+        self._results = result_columns.read(db, numbers, ids, instead)
+        doubts = estimates.doubts(numbers)
+        self._doubts = [doubts.get(number) for number in numbers] if doubts else []
 
     def first_with(self, sensor: str) -> int | None:
         """Return the place of the first passage at which a sensor was fitted."""
@@ -97,7 +115,7 @@ class Readings:
             outcome[first:],
             PassageDamages(*(np.array(damage) * counted)[:, first:]),
             results.load_error[first:],
-            results.trusted[first:],
+            self._trusted(sensor)[first:],
             (code_damage_at * counted)[:, first:] if factors else None,
         )
 
@@ -105,3 +123,11 @@ class Readings:
         """Return the passages as though the sensor had missed them."""
         elapsed = self._time.of_a_sensor(self._basis.detail(sensor).timeline)
         return SensorPassages.uncounted(self._end_s, elapsed, Outcome.MISSED)
+
+    def _trusted(self, sensor: str) -> BoolArray:
+        results = self._results[sensor]
+        estimated = results.counted & ~results.measured
+        if not self._doubts or not estimated.any():
+            return results.trusted
+        doubted = [bool(each and each.of(sensor)) for each in self._doubts]
+        return np.asarray(results.trusted & ~(estimated & doubted))

@@ -3,22 +3,27 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 from estimators.model import Model
 from ingest.health import Health
 from ingest.passage import Passage
 from reliability.rainflow.counting import Residue
-from shm.config.renames import by_present_id
 from shm.config.schema import Sensor
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.pipeline.analysis import AnalysedPassage, analyse
-from shm.pipeline.corrections import corrections_without_model, with_present_ids
-from shm.pipeline.estimate_check import EstimateCheck, differing, was_read
-from shm.store import corrections, facts, models, passages, waveforms
+from shm.pipeline.config_change import change_since_assessed
+from shm.pipeline.corrections import with_present_ids
+from shm.pipeline.estimate_check import EstimateCheck
+from shm.store import facts, models, passages, waveforms
 from shm.store.connection import Database
 from shm.store.passages import Outcome, PassageRecord, SensorResult
+
+# A report reads each sensor in turn, on one connection.
+_of_readers: WeakKeyDictionary[Database, tuple[object, dict[int, AnalysedPassage]]]
+_of_readers = WeakKeyDictionary()
 
 
 class Reanalysis:
@@ -29,34 +34,35 @@ class Reanalysis:
         self._check = EstimateCheck(db, setup.basis)
         self._sensors = {sensor.id: sensor for sensor in sensors_of(db, setup.config)}
         self._newest = models.name_in_use(db, setup.state)
-        self._models: dict[str, Model | None] = {}
+        self._models: dict[str | None, Model | None] = {}
         self._newly_renamed = _newly_renamed(db, setup)
         self._revised: dict[int, tuple[PassageRecord, PassageRecord]] = {}
-        """The records before and after, of the passages whose suspicion has changed."""
+        """The records before and after, of the passages that were analysed again."""
 
     def candidates(self) -> list[passages.Numbered]:
         """Return the kept passages that may have to be analysed again, oldest first."""
-        concerned = self._newly_renamed or self._check.concerned()
-        return passages.with_strain(self._db) if concerned else []
+        if self._newest is None or not (self._newly_renamed or self._check.concerned()):
+            return []
+        return [(n, record) for n, record in passages.with_strain(self._db) if record.model]
 
     def revise(self, number: int, record: PassageRecord) -> AnalysedPassage | None:
         """Analyse the next of the candidates again, unless that would change nothing."""
+        assert record.model is not None
         outcomes = passages.outcomes_of(self._db, number)
         ids = dict(zip(self._basis.present_ids(list(outcomes)), outcomes, strict=True))
         present = {sensor: outcomes[stored_id] for sensor, stored_id in ids.items()}
         suspected, suspicion = self._suspicion_before(record)
-        outdated = suspected != suspicion or self._outdated(number, record, present, ids)
-        name = self._model_for(record, present, outdated)
+        outdated = suspected != suspicion or self._outdated(number, record.model, ids)
+        name = self._newest if self._newest_is_better(record, present) else record.model
         if not outcomes or not (outdated or name != record.model):
             return None
-        strain = waveforms.get(self._db, number)
-        if strain is None or (name is not None and self._load(name) is None):
+        if self._load(name) is None:
+            name = self._newest
+        if (strain := waveforms.get(self._db, number)) is None or self._load(name) is None:
             return None
-        if name != record.model:
-            suspicion = self._suspicion_before(replace(record, model=name))[1]
+        suspicion = self._suspicion_before(replace(record, model=name))[1]
         analysed = self._analyse(strain, record, present, name, suspicion)
-        if (analysed.record.model, analysed.record.suspicion) != (record.model, record.suspicion):
-            self._revised[number] = record, analysed.record
+        self._revised[number] = record, analysed.record
         stored = passages.results_of(self._db, number)
         results = {
             ids[sensor]: _keeping_measured(stored[ids[sensor]], result)
@@ -64,45 +70,27 @@ class Reanalysis:
         }
         return replace(analysed, results=stored | results)
 
-    def _outdated(
-        self,
-        number: int,
-        record: PassageRecord,
-        outcomes: Mapping[str, Outcome],
-        stored_ids: Mapping[str, str],
-    ) -> bool:
-        """Tell whether the corrections, or the gauges that its model knows, have changed."""
-        read = [sensor for sensor, outcome in outcomes.items() if was_read(*outcome)]
-        stored, span_ns = corrections.text_of(self._db, number), (record.start_ns, record.end_ns)
-        if record.model is None:
-            now = corrections_without_model(self._basis, read, *span_ns)
-            then = by_present_id(corrections.unpack(stored).inputs, self._setup.config.renames)
-            return not differing(then, now.inputs).isdisjoint(read)
-        changes = self._check.changes(stored, record.model, *span_ns)
-        if changes and (changes.every or changes.rescaled or not changes.inputs.isdisjoint(read)):
+    def _outdated(self, number: int, name: str, stored_ids: Mapping[str, str]) -> bool:
+        """Tell whether a passage's corrections have changed, or the gauges its model knows."""
+        if (doubts := self._check.doubts([number]).get(number)) and doubts.outdated:
             return True
-        model = self._check.model(record.model)
+        model = self._check.model(name)
         return model is not None and any(
             stored_ids.get(sensor, gauge) != gauge
             for gauge, sensor in model.id_of.items()
             if sensor in self._newly_renamed
         )
 
-    def _model_for(
-        self, record: PassageRecord, outcomes: Mapping[str, Outcome], outdated: bool
-    ) -> str | None:
-        """Return the passage's own model, or the newest where only that can serve or be trusted."""
-        if record.model is None or self._newest in (None, record.model):
-            return record.model
-        assert self._newest is not None
+    def _newest_is_better(self, record: PassageRecord, outcomes: Mapping[str, Outcome]) -> bool:
+        """Tell whether the newest model can be trusted for estimates that the passage's cannot."""
+        if record.model is None or self._newest is None or self._newest == record.model:
+            return False
         own, newest = self._check.model(record.model), self._check.model(self._newest)
         estimated = {sensor for sensor, (_, source) in outcomes.items() if source == "virtual"}
-        if newest is None or not estimated <= set(newest.gauges):
-            return record.model
-        if own is None or (outdated and self._load(record.model) is None):
-            return self._newest if outdated else record.model
+        if own is None or newest is None or not estimated <= set(newest.gauges):
+            return False
         by_own, by_newest = (estimated & m.doubts(record.start_ns).keys() for m in (own, newest))
-        return self._newest if by_newest < by_own else record.model
+        return by_newest < by_own
 
     def _suspicion_before(self, record: PassageRecord) -> tuple[dict[str, int], dict[str, int]]:
         """Return the gauges that were under suspicion before a passage, and those that now are."""
@@ -125,7 +113,7 @@ class Reanalysis:
         suspicion: Mapping[str, int],
     ) -> AnalysedPassage:
         """Analyse a passage with the sensors that it had, whichever the config lists today."""
-        model = None if name is None else self._load(name)
+        model = self._load(name)
         virtual = self._basis.present_ids(model.virtual) if model else ()
         sensors = [self._as_it_was(sensor, each, virtual) for sensor, each in outcomes.items()]
         strain = with_present_ids(strain, self._basis)
@@ -140,20 +128,27 @@ class Reanalysis:
         )
         return sensor.model_copy(update={"virtual": was_virtual})
 
-    def _load(self, name: str) -> Model | None:
+    def _load(self, name: str | None) -> Model | None:
         if name not in self._models:
             self._models[name] = None
             with suppress(ShmError):
-                if self._setup.state is not None:
+                if self._setup.state is not None and name is not None:
                     self._models[name] = models.load(self._setup.state, name)
         return self._models[name]
 
 
-def revisions(db: Database, setup: Setup) -> dict[int, AnalysedPassage]:
-    """Return, for a reader, the passages that the next writer with this config will change."""
-    reanalysis = Reanalysis(db, setup)
-    modelled = ((n, record) for n, record in reanalysis.candidates() if record.model is not None)
-    return {n: again for n, record in modelled if (again := reanalysis.revise(n, record))}
+def reader_estimates(db: Database, setup: Setup) -> EstimateCheck:
+    """Return the estimates as the next writer with this config will leave them."""
+    key = setup, db.total_changes, db.revision()
+    if db not in _of_readers or _of_readers[db][0] != key:
+        revised = {}
+        if change_since_assessed(db, setup).basis:
+            reanalysis = Reanalysis(db, setup)
+            for number, record in reanalysis.candidates():
+                if (again := reanalysis.revise(number, record)) is not None:
+                    revised[number] = again
+        _of_readers[db] = key, revised
+    return EstimateCheck(db, setup.basis, _of_readers[db][1])
 
 
 def _newly_renamed(db: Database, setup: Setup) -> set[str]:

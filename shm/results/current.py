@@ -10,6 +10,7 @@ from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.config_change import change_since_assessed
+from shm.pipeline.reanalysis import reader_estimates
 from shm.store import facts
 from shm.store.assessments import StoredAssessment
 from shm.store.connection import Database
@@ -36,7 +37,7 @@ def reader_assessor(db: Database, setup: Setup, sensors: Sequence[str]) -> Itera
     """Yield an assessor whose histories of these sensors are by this config. It stores nothing."""
     with closing(DamageAssessor(db, setup.basis)) as assessor:
         if change_since_assessed(db, setup).basis:
-            assessor.replay_in_memory(sensors)
+            assessor.replay_in_memory(sensors, reader_estimates(db, setup))
         yield assessor
 
 

@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.corrections import Doubt
-from shm.pipeline.estimate_check import Changes, EstimateCheck, was_read
-from shm.store import corrections, facts, models, passages
+from shm.pipeline.estimate_check import Doubts, EstimateCheck
+from shm.pipeline.readings import corrected_results
+from shm.pipeline.reanalysis import reader_estimates
+from shm.store import facts, models, passages
 from shm.store.connection import Database
 from shm.util.text import listed
 from shm.util.times import format_minute
 
-# Enough to find any cause that bears on a twentieth of the passages.
-_MOST_LOOKED_AT = 200
+# Of each run of passages that are alike. They nearly all have the same sensors estimated.
+_MOST_LOOKED_AT = 40
+_MINUTE_NS = 60 * 10**9
 
 
 @dataclass
@@ -27,32 +30,30 @@ class DoubtedEstimates:
 
     def note(self, order: Sequence[str]) -> str:
         names = listed([name for name in order if name in self.sensors])
-        first, last = (format_minute(end(self.times_ns)) for end in (min, max))
+        first, last = map(format_minute, (min(self.times_ns), max(self.times_ns) + _MINUTE_NS))
         return f"Not trusted: {names}, as estimated from {first} to {last}. {self.doubt.value}"
 
 
 def doubted_estimates(db: Database, setup: Setup, among: Collection[str]) -> list[DoubtedEstimates]:
     """Return why the events leave estimates of these sensors untrusted."""
-    check = EstimateCheck(db, setup.basis)
-    if not among or not check.concerned():
+    if not among or not EstimateCheck(db, setup.basis).concerned():
         return []
-    alike: dict[tuple[Changes, bool], list[tuple[int, int]]] = defaultdict(list)
-    for number, model, start_ns, end_ns, stored, kept in corrections.of_estimated_passages(db):
-        if changes := check.changes(stored, model, start_ns, end_ns):
-            alike[changes, kept].append((number, start_ns))
+    estimates = reader_estimates(db, setup)
+    alike: dict[Doubts, list[int]] = defaultdict(list)
+    for number, doubts in estimates.doubts().items():
+        alike[doubts].append(number)
     found: dict[Doubt, DoubtedEstimates] = {}
-    for (changes, kept), changed in alike.items():
-        for number, start_ns in [*changed[:: 1 + len(changed) // _MOST_LOOKED_AT], changed[-1]]:
-            outcomes = passages.outcomes_of(db, number)
-            ids = dict(zip(setup.basis.present_ids(list(outcomes)), outcomes.values(), strict=True))
-            read = [sensor for sensor, outcome in ids.items() if was_read(*outcome)]
-            for sensor in (n for n in among if n in ids and ids[n][1] == "virtual"):
-                doubt = changes.doubt(sensor, read)
-                # What is kept is estimated again.
-                if doubt and not (kept and doubt is Doubt.INPUTS):
+    for doubts, numbers in alike.items():
+        for number in *numbers[:: 1 + len(numbers) // _MOST_LOOKED_AT], numbers[-1]:
+            record = passages.get(db, number)
+            assert record is not None
+            results = corrected_results(db, setup.basis, number, record, estimates)
+            for sensor in results.keys() & among:
+                counts = results[sensor].source == "virtual" and not results[sensor].excluded
+                if counts and (doubt := doubts.of(sensor)):
                     each = found.setdefault(doubt, DoubtedEstimates(doubt))
                     each.sensors.add(sensor)
-                    each.times_ns.append(start_ns)
+                    each.times_ns += record.start_ns, record.end_ns
     return list(found.values())
 
 

@@ -1,9 +1,10 @@
 """The corrections that each passage was estimated with. Most have none, and no row."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ingest.health import Health
 from shm.store.connection import Database
 
 
@@ -22,25 +23,35 @@ class Corrections:
 
 def put(db: Database, number: int, corrections: Corrections) -> None:
     if corrections:
-        text = json.dumps({"inputs": corrections.inputs, "estimates": corrections.estimates})
-        db.execute("REPLACE INTO corrections VALUES (?, ?)", (number, text))
+        db.execute("REPLACE INTO corrections VALUES (?, ?)", (number, pack(corrections)))
     else:
         db.execute("DELETE FROM corrections WHERE passage = ?", (number,))
 
 
-def text_of(db: Database, number: int) -> str | None:
-    """Return a passage's corrections as they are stored. Many passages have the same text."""
-    text: str | None = db.one("SELECT json FROM corrections WHERE passage = ?", number)
-    return text
+def of_passages(
+    db: Database, numbers: Sequence[int] | None
+) -> Iterator[tuple[int, str, str | None, int, int]]:
+    """Yield the id, model, packed corrections, start and end of each that a model has seen.
+
+    With None for `numbers`, it goes through all the passages, oldest first.
+    """
+    query = """SELECT id, model, json, start_ns, end_ns
+        FROM passages LEFT JOIN corrections ON passage = id WHERE model IS NOT NULL"""
+    if numbers is None:
+        return db.execute(f"{query} ORDER BY end_ns")
+    return db.execute(f"{query} AND id IN (SELECT value FROM json_each(?))", (json.dumps(numbers),))
 
 
-def of_estimated_passages(db: Database) -> Iterator[tuple[int, str, int, int, str | None, bool]]:
-    """Yield each passage's id, model, start, end, corrections, and whether its strain is kept."""
-    return db.execute(
-        """SELECT id, model, start_ns, end_ns, json, id IN (SELECT passage FROM raw)
-        FROM passages LEFT JOIN corrections ON passage = id
-        WHERE model IS NOT NULL ORDER BY end_ns"""
-    )
+def with_a_reading(db: Database, numbers: Sequence[int], gauges: Sequence[str]) -> list[int]:
+    """Return those of these passages in which any of these gauges gave a reading."""
+    query = f"""SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 FROM results
+        WHERE passage = value AND sensor IN ({", ".join("?" * len(gauges))})
+        AND (source = 'measured' OR health = '{Health.INCONSISTENT}'))"""
+    return [number for (number,) in db.execute(query, (json.dumps(numbers), *gauges))]
+
+
+def pack(corrections: Corrections) -> str:
+    return json.dumps({"inputs": corrections.inputs, "estimates": corrections.estimates})
 
 
 def unpack(text: str | None) -> Corrections:

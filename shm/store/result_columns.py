@@ -12,6 +12,7 @@ from ingest.health import Health
 from reliability.arrays import BoolArray, FloatArray
 from reliability.spectrum import Spectra
 from shm.store.connection import Database
+from shm.store.passages import SensorResult
 
 _PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED = 1, 2, 4, 8, 16
 # Python takes far longer over a column of a row than SQLite does, so the flags come as one.
@@ -50,18 +51,35 @@ class ResultColumns:
 
 
 def read(
-    db: Database, numbers: Sequence[int], sensors: Mapping[str, Sequence[str]]
+    db: Database,
+    numbers: Sequence[int],
+    sensors: Mapping[str, Sequence[str]],
+    instead: Mapping[int, Mapping[str, SensorResult]],
 ) -> dict[str, ResultColumns]:
     """Read each sensor's results for these passages, given the ids that it may be stored under.
 
-    Where a passage has a result under several, the first id's is taken.
+    Where a passage has a result under several, the first id's is taken. `instead` has results
+    that stand for the stored ones, by their passage's place.
     """
     rows: dict[str, list[Any]] = {
         name: [_ABSENT] * len(numbers) for names in sensors.values() for name in names
     }
     for row in db.execute(_QUERY, (json.dumps(numbers), json.dumps(list(rows)))):
         rows[row[0]][row[1]] = row
+    for place, results in instead.items():
+        for name in results.keys() & rows.keys():
+            rows[name][place] = _as_a_row(results[name])
     return {sensor: _columns([rows[name] for name in names]) for sensor, names in sensors.items()}
+
+
+def _as_a_row(result: SensorResult) -> tuple[Any, ...]:
+    """Return what the query would give for a result, had it been stored."""
+    flags = _PRESENT + _CLIPPED * (result.health == Health.CLIPPED) + _TRUSTED * result.trusted
+    if (spectrum := result.spectrum) is None:
+        return "", 0, flags, result.load_error, 0.0, 0.0, None
+    flags += _COUNTED + _MEASURED * (result.source == "measured")
+    packed = zlib.compress(np.array([spectrum.ranges_ue, spectrum.counts], "<f4").tobytes())
+    return "", 0, flags, result.load_error, spectrum.sum_ue3, spectrum.max_range_ue, packed
 
 
 def _columns(by_id: list[list[Any]]) -> ResultColumns:
