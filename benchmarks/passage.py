@@ -1,6 +1,7 @@
 """A passage in memory to β, beside a plain script: 20 simulated gauges, 5 of them virtual."""
 
 from collections.abc import Iterator
+from dataclasses import astuple, replace
 from functools import partial
 
 import numpy as np
@@ -11,10 +12,12 @@ from ingest.passage import Passage
 from ingest.segment import GaugeLayout, Segmenter, SegmenterSettings
 from ingest.segment.finalize import finalize
 from ingest.segment.open_passage import OpenPassage
-from reliability.history import Elapsed, History
+from reliability.accumulation import Elapsed, SensorPassages
+from reliability.history import History
 from reliability.resistance import failure_probability
-from reliability.spectrum import PassageDamage
-from reliability.traffic import DAY_S, Traffic
+from reliability.spectrum import PassageDamage, PassageDamages
+from reliability.timeline import Timeline
+from reliability.traffic import DAY_S, YEAR_S, Traffic
 from shm.pipeline.analysis import classify_and_estimate, count_passage, sum_ue3
 from shm.pipeline.calibration import calibration_data_of
 from shm.simulation import GAUGES, HIDDEN, TRACKS, Simulation
@@ -24,7 +27,7 @@ TARGET = 10.0
 RATES_HZ = 100.0, 250.0  # the simulator's own, and that of the truss records
 PASSAGES, CAMPAIGN = 40, 120
 TRAINS_PER_DAY, WINDOW_DAYS, AGE_YEARS, GROWTH, TARGET_BETA = 30, 60, 100.0, 0.01, 2.0
-HEADWAY = Elapsed(DAY_S / TRAINS_PER_DAY)
+HEADWAY_S = DAY_S / TRAINS_PER_DAY
 
 
 class Ours:
@@ -34,8 +37,19 @@ class Ours:
         self.model = calibration_data_of(campaign, SENSORS).fit(
             HIDDEN, "kmeans", "weighted", sum_ue3
         )
-        traffic = Traffic(TRAINS_PER_DAY, GROWTH, WINDOW_DAYS)
-        self.histories = [History(SETUP.resistance(sensor), traffic) for sensor in SENSORS]
+        traffic = Traffic(TRAINS_PER_DAY, GROWTH, WINDOW_DAYS, future_growth=GROWTH)
+        timeline = Timeline(traffic, opened_s=WINDOW_DAYS * DAY_S - AGE_YEARS * YEAR_S)
+        details = (replace(SETUP.basis.detail(sensor.id), timeline=timeline) for sensor in SENSORS)
+        self.histories = [History.of(detail) for detail in details]
+
+    def add(self, loads: list[PassageDamage]) -> None:
+        zero = np.zeros(1)
+        elapsed, end_s = Elapsed(zero + HEADWAY_S, zero, zero), zero + HEADWAY_S
+        end_s += self.histories[0].totals.time_s
+        for place, load in enumerate(loads):
+            damage = PassageDamages(*np.array(astuple(load))[:, None])
+            passage = SensorPassages(end_s, end_s, elapsed, zero, damage, zero, zero == 0)
+            self.histories[place] = self.histories[place].extended(passage)
 
     def loads(self, passage: Passage) -> list[PassageDamage]:
         sensing = classify_and_estimate(passage, SETUP.basis, SENSORS, self.model)
@@ -45,10 +59,10 @@ class Ours:
         ]
 
     def take(self, open_passage: OpenPassage) -> list[tuple[float, ...]]:
-        found, loads = [], self.loads(finalize(open_passage, open_passage.blocks, whole=True))
-        for history, load in zip(self.histories, loads, strict=True):
-            history.add(HEADWAY, AGE_YEARS, load)
-            forecast = history.assess(Elapsed(), AGE_YEARS).forecast
+        found = []
+        self.add(self.loads(finalize(open_passage, open_passage.blocks, whole=True)))
+        for history in self.histories:
+            forecast = history.assess().forecast
             betas = forecast.beta(), forecast.beta_miner()
             years = forecast.years_to_target(TARGET_BETA)
             found.append((*betas, failure_probability(min(betas)), years))
@@ -80,8 +94,7 @@ def compare(rate_hz: float) -> None:
     window = [ours.loads(passage) for passage in campaign]
     window *= TRAINS_PER_DAY * WINDOW_DAYS // CAMPAIGN
     for loads in window:
-        for history, load in zip(ours.histories, loads, strict=True):
-            history.add(HEADWAY, AGE_YEARS, load)
+        ours.add(loads)
     plain.cycles = np.array([[load.cycles for load in loads] for loads in window])
     plain.damages = np.array([[load.damage for load in loads] for loads in window])
 

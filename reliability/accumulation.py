@@ -177,13 +177,12 @@ def _enter_unseen(
 def _shortfall(
     due: FloatArray, counted: BoolArray, most_spare: FloatArray, spare: float
 ) -> tuple[FloatArray, list[float]]:
-    """Return the trains that were due before each passage and did not come, and those spare."""
+    """Return the trains that were due by each passage and did not come, and those spare."""
     short, spares = [], []
     for trains, seen, most in zip(due.tolist(), counted.tolist(), most_spare.tolist(), strict=True):
-        spare -= trains
+        spare += seen - trains
         short.append(-spare if spare < 0 else 0.0)
-        spare = seen if spare < 0 else spare + seen
-        spares.append(spare := most if spare > most else spare)
+        spares.append(spare := 0.0 if spare < 0 else most if spare > most else spare)
     return np.array(short), spares
 
 

@@ -129,7 +129,7 @@ class History:
         load_model = window.load_model(detail.resistance, stress_ratio)
         reference = reference_of(self.table[:, -1], detail, newest.table[:, -1] if newest else None)
         life, forecast = self._life_and_forecast(window, load_model, reference)
-        measured, stated = window.measured_rate(), self._most_stated(window)
+        measured = window.measured_rate()
         since_s = now.observed_s - detail.timeline.traffic.window_s
         return Assessment(
             load_model,
@@ -138,9 +138,8 @@ class History:
             forecast,
             window_passages=len(current),
             measured_per_year=measured,
-            above_stated_rate=stated is not None
-            and not isinstance(measured, NoRate)
-            and clearly_above(len(window), window.length_s, stated),
+            above_stated_rate=not isinstance(measured, NoRate)
+            and self._above_stated(window, reference),
             window_trusted=window.trusted,
             lacks_heavy_trains=now.overloaded_s >= 0 and now.overloaded_s > since_s,
             rate_change=damage_rate_change(current, forecast, stress_ratio) if forecast else None,
@@ -166,11 +165,15 @@ class History:
         age_years = timeline.age_years(now.time_s) or 0.0
         return life, BetaForecast(load_model, age_years, life.passages, life.damage, future)
 
-    def _most_stated(self, window: Window) -> float | None:
-        """Return the highest rate that is stated for the window's time, if all of it has one."""
+    def _above_stated(self, window: Window, reference: Reference) -> bool:
+        """Tell whether the window's rate is clearly above every rate that is stated for its time.
+
+        Trains from before a stated reference stand neither for the past nor for today.
+        """
         timeline, most = self.detail.timeline, 0.0
         for segment in timeline.segments_between(window.first_s, self.totals.time_s + 1):
             if (stated := timeline.trains_per_day_in(segment)) is None:
-                return None
+                return False
             most = max(most, stated)
-        return most
+        from_s = reference.totals.from_s if reference.kind is ReferenceKind.STATED else 0
+        return clearly_above(*window.counted_since(from_s), most)

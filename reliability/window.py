@@ -88,6 +88,12 @@ class Window:
         first = self.table[_OBSERVED_S].searchsorted(self.observed_s - recent_s, side="right")
         return self.table[_DAMAGE, :first], self.table[_DAMAGE, first:]
 
+    def counted_since(self, time_s: float) -> tuple[int, float]:
+        """Return how many of its passages ended from a time on, and their observed time."""
+        if not (earlier := int(self.table[_TIME_S].searchsorted(time_s))):
+            return len(self), self.length_s
+        return len(self) - earlier, self.observed_s - float(self.table[_OBSERVED_S, earlier - 1])
+
     def measured_rate(self) -> float | NoRate:
         """Return the passages a year of observed time, or the reason why there is no such rate."""
         return self._measured_rate

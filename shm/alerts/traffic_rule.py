@@ -68,7 +68,7 @@ class TrafficRule:
                 yield from (f"If the {name}{beta}:", *_lines(level))
         before, after = step.before, step.after
         rates = [level.trains_per_day or 1e-9 for level in (before, after)]
-        alone = change.steady or len(change.stepped) == 1
+        alone = len(change.stepped) <= max(change.steady, 1)
         if alone and max(rates) < _SAME_RATE * min(rates) and after.mean_damage > 0:
             m = self._setup.basis.detail(change.sensor).resistance.m
             only = f"Only {listed(change.stepped)} changed. " if change.steady else ""

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from reliability.beta import BetaForecast, LoadModel
+from reliability.beta import LoadModel
 from reliability.kde import density, silverman_bandwidth
 from reliability.resistance import BUILT_IN, failure_probability
-from reliability.traffic import traffic_years
+from reliability.traffic import traffic_between
+from tests.support.histories import steady_forecast
 
 N = np.array([400, 380, 120, 900, 410, 60, 520, 300.0])
 S = np.array([9, 8.5, 3, 6, 9.5, 2.5, 7, 4.0])
@@ -14,7 +15,7 @@ S = np.array([9, 8.5, 3, 6, 9.5, 2.5, 7, 4.0])
 def example(name, growth=0.0, cycles=N, ranges=S, error=0.0):
     resistance = BUILT_IN[name]
     load_model = LoadModel.of(cycles, cycles * ranges**resistance.m, resistance, error)
-    return BetaForecast(load_model, 100, 30 * 365.25, growth)
+    return steady_forecast(load_model, 30 * 365.25, growth)
 
 
 @pytest.mark.parametrize(
@@ -38,8 +39,8 @@ def test_the_worked_example(name, growth, now, at_150, years):
 
 def test_the_papers_cumulative_cycles():
     a_year = 4_638_783 * 6
-    assert a_year * traffic_years(100, 100, 0.01) == pytest.approx(1.75426e9, rel=1e-5)
-    assert a_year * traffic_years(200, 100, 0.01) == pytest.approx(6.49922e9, rel=1e-5)
+    assert a_year * traffic_between(-100, 0, 0.01) == pytest.approx(1.75426e9, rel=1e-5)
+    assert a_year * traffic_between(-100, 100, 0.01) == pytest.approx(6.49922e9, rel=1e-5)
 
 
 def test_years_to_target_stop_at_zero_and_a_thousand():

@@ -5,29 +5,27 @@ import math
 import numpy as np
 import pytest
 
-from reliability.history import Elapsed, History
-from reliability.resistance import BUILT_IN
-from reliability.spectrum import PassageDamage
-from reliability.traffic import Traffic
+from tests.support import histories
+from tests.support.histories import DAY, START_S, YEAR, after, later, new_history
 
-DAY = 86_400
 DAMAGE = 2e5
 
 
 def miner_index(damage_a_day):
-    load_ksi = (damage_a_day * 365.25 * 100) ** (1 / 3) / 6.894757
-    return (2140 - load_ksi) / math.hypot(208, 0.1 * load_ksi)
+    return histories.miner_index(damage_a_day * 365.25 * 100)
 
 
 def change_after(*spells, every_train_recorded=True):
-    """Spells of (days, trains a day, each train's damage), of a bridge 100 years old."""
-    history = History(BUILT_IN["riveted-d"], Traffic(30, every_train_recorded=every_train_recorded))
+    """Spells of (days, trains a day, each train's damage), of a bridge then 100 years old."""
+    opened_s = START_S + DAY * sum(days for days, *_ in spells) - 100 * YEAR
+    history = new_history(
+        {"opened_s": opened_s}, trains_per_day=30, every_train_recorded=every_train_recorded
+    )
     for days, trains_a_day, damages in spells:
-        for damage in np.broadcast_to(damages, round(days * trains_a_day)):
-            # Chosen records are each a stretch of data of their own.
-            elapsed = Elapsed(DAY / trains_a_day, breaks=not every_train_recorded)
-            history.add(elapsed, 100, PassageDamage(100 * (damage > 0), damage, 50, damage))
-    return history.assess(Elapsed(1), 100).rate_change
+        # Chosen records are each a stretch of data of their own.
+        count, breaks = round(days * trains_a_day), not every_train_recorded
+        history = after(history, count, DAY / trains_a_day, damages, breaks=breaks)
+    return later(history, 1).assess().rate_change
 
 
 def test_heavier_trains():

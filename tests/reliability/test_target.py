@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from reliability.beta import BetaForecast, LoadModel
+from reliability.beta import LoadModel
 from reliability.resistance import BUILT_IN, LognormalResistance
+from tests.support.histories import steady_forecast
 
 load_models = st.builds(
     lambda resistance, cycles, range_mpa, share, error: LoadModel(
@@ -34,7 +35,7 @@ def root(falling, target, most):
     load_models, targets, st.sampled_from([-0.1, -0.002, 0, 0.01]), st.sampled_from([None, 1e11])
 )
 def test_years_to_target(load_model, target, growth, damage_so_far):
-    forecast = BetaForecast(load_model, 100, 11_000, growth, damage_so_far)
+    forecast = steady_forecast(load_model, 11_000, growth, damage_so_far)
     expected = root(forecast.lower, target, 1000)
     assert forecast.years_to_target(target) == pytest.approx(expected, abs=1e-6)
 

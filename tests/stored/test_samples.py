@@ -1,23 +1,35 @@
 """Each sample gives the figures of the release that wrote it: as it is, and after going on."""
 
 import json
+import re
 import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import shm
 from tests.stored import samples
 from tests.stored.samples import LEDGER, SPOOL
+from tests.support.histories import YEAR, miner_index, year_s
 
 SAMPLES = [
     folder / f"{name}.zip"
     for folder in sorted(Path(__file__).parent.glob("[0-9]*"))
     for name in ("killed", "loggers", "history")
 ]
+
+# Up to ledger 2, the first full window stood for the past, and `history` has one of 12 days. Now
+# all its 18 days do, so these figures have moved, and InfluxDB is sent every passage again.
+MOVED = re.compile(r"\.(beta_miner|years_to_target|damage|pf|verdict\.beta|outbox|repriced)\b")
+
+
+def has_moved(sample):
+    return sample.stem == "history" and int(sample.parent.name) <= 2
 
 
 @pytest.fixture(params=SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -50,8 +62,9 @@ def differences(ours, released, path=""):
         yield f"{path} is {ours!r}, and was {released!r}"
 
 
-def assert_as_released(ours, released, name):
+def assert_as_released(sample, ours, released, name):
     found = list(differences(ours, released, name))
+    found = [each for each in found if not (has_moved(sample) and MOVED.search(each))]
     assert not found, "\n".join([f"{len(found)} differences:", *found[:20]])
 
 
@@ -68,7 +81,7 @@ def content(folder):
 def test_reading_gives_the_released_figures_and_changes_nothing(sample, expected, tmp_path):
     shutil.unpack_archive(sample, tmp_path)
     shutil.unpack_archive(sample, tmp_path / "unread")
-    assert_as_released(samples.figures(), expected["opened"], "opened")
+    assert_as_released(sample, samples.figures(), expected["opened"], "opened")
     assert content(tmp_path) == content(tmp_path / "unread")
 
 
@@ -76,13 +89,13 @@ def test_the_state_alone_gives_the_released_status(sample, expected, tmp_path):
     shutil.unpack_archive(sample, tmp_path / "sample")
     state = (tmp_path / "sample/state").rename(tmp_path / "moved")
     shutil.rmtree(tmp_path / "sample")
-    assert_as_released(shm.status(state=state), expected["opened"]["status"], "status")
+    assert_as_released(sample, shm.status(state=state), expected["opened"]["status"], "status")
 
 
 def test_going_on_gives_the_released_figures(sample, expected):
     """Among them is the size of the outbox, which would show all history being sent again."""
     with samples.unpacked(sample) as servers:
-        assert_as_released(dict(samples.go_on(servers)), expected["after"], "after")
+        assert_as_released(sample, dict(samples.go_on(servers)), expected["after"], "after")
     counted = [row["sum_s3"] for row in shm.export_passages() if row["sensor"] == "B"]
     by_rainflow = expected["sum_s3_of_B_by_rainflow"]
     assert counted == pytest.approx(by_rainflow, rel=1e-6)
@@ -92,8 +105,26 @@ def test_going_on_gives_the_released_figures(sample, expected):
 def test_what_waited_is_delivered_and_nothing_else(sample, expected):
     released = expected["delivered"]
     with samples.unpacked(sample) as servers:
-        assert_as_released(
-            samples.deliver(servers, len(released["notices"])), released, "delivered"
-        )
+        ours = samples.deliver(servers, len(released["notices"]))
+    for name in ("passage", "reliability") if has_moved(sample) else ():
+        assert len({row["time"] for row in ours[name]}) == shm.status()["passages"]
+        ours[name] = ours[name][-len(released[name]) :]
+    assert_as_released(sample, ours, released, "delivered")
     assert released["passage"]
     assert released["outbox"] == 0
+
+
+@pytest.mark.parametrize("sample", filter(has_moved, SAMPLES), ids=lambda path: path.parent.name)
+def test_what_has_moved_is_the_life_of_the_mean_train_that_the_release_counted(sample, expected):
+    shutil.unpack_archive(sample, ".")
+    released, sensors = expected["opened"], shm.status()["sensors"]
+    age = (datetime.fromisoformat(released["status"]["as_of"]).timestamp() - year_s(1925)) / YEAR
+    trains = 12 * 365.25 * (1 - 1.01**-age) / 0.01
+    mean = {
+        name: np.mean([row["sum_s3"] for row in released["passages"] if row["sensor"] == name])
+        for name in "AB"
+    }
+    for name in "AB":
+        assert sensors[name]["beta_miner"] == pytest.approx(miner_index(trains * mean[name]))
+    # AREMA's category D has N·S³ = 22e8 ksi³.
+    assert sensors["A"]["damage"] == pytest.approx(trains * mean["A"] / 22e8 / 6.894757**3, 1e-5)

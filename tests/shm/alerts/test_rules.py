@@ -57,7 +57,9 @@ def test_heavier_trains_fire_once_for_the_bridge_and_resolve_once(line):
     line.setup = bridge(("S1", "S6", "S9", "S14"), stress_factor=1.4)
     line.run(50)
     raised_ns = line.now_ns
-    (fired,) = day_by_day(line, 21, load=1.25)
+    fired, lasting = day_by_day(line, 21, load=1.25)
+    assert (lasting["rule"], lasting["state"]) == ("traffic_changed", "firing")
+    assert lasting["figures"]["ratio"] == pytest.approx(1.25**3, rel=0.15)
     first = min(alerts.still_open(line.db), key=lambda alert: alert.since_ns)
     assert first.since_ns - raised_ns < 14 * DAY_NS
     assert len(open_now(line)) > len(fired["sensors"])
@@ -69,7 +71,7 @@ def test_heavier_trains_fire_once_for_the_bridge_and_resolve_once(line):
     assert "heavier trains" in fired["message"]
     line.run(50, load=1.25)
     assert [(each["rule"], each["state"]) for each in told(line)] == [("beta_drop", "resolved")]
-    assert open_now(line) == []
+    assert open_now(line) == [("traffic_changed", None)]
 
 
 def test_more_trains_are_named_as_the_cause(line):
@@ -99,6 +101,7 @@ def test_beta_that_hovers_at_the_target_does_not_flap(line):
     sensor = status_of(line.db, line.setup)["sensors"]["S1"]
     target = min(sensor["beta"], sensor["beta_miner"]) + 0.001
     line.setup = bridge(("S1",), reliability={"target": target}, alerts={"years_left": 0})
+    line.run(0)
     line.run(90)
     assert [(alert.rule, alert.resolved_ns) for alert in alerts.recent(line.db, 9)] == [
         ("beta_below_target", None)

@@ -1,7 +1,5 @@
 """The assessor by itself, on passages of one cycle each, against the closed form."""
 
-import math
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,10 +10,10 @@ from shm.store.database import writing
 from shm.store.intervals import Intervals
 from shm.store.passages import PassageRecord, SensorResult
 from tests.support.bridges import setup_of
+from tests.support.histories import miner_index
 from tests.support.ledgers import START_NS, measured
 
 HOUR_NS, TRAIN_NS = 3600 * 10**9, 30 * 10**9
-KSI = 6.894757
 
 
 def basis_of(**tables):
@@ -30,19 +28,12 @@ def store(db, hour, **results):
     return end_ns
 
 
-def beta_miner(damage_mpa3):
-    load_ksi = damage_mpa3 ** (1 / 3) / KSI
-    return (2140 - load_ksi) / math.hypot(208, 0.1 * load_ksi)
-
-
 def trains_since_1925(end_ns):
     return 30 * (end_ns / 1e9 / 86_400 + 16_436)  # days from 1925 to 1970
 
 
 def stored(db):
-    return db.execute(
-        "SELECT sensor, end_ns, window_row, account, beta, beta_miner FROM tallies ORDER BY 1, 2"
-    ).fetchall()
+    return db.execute("SELECT * FROM histories ORDER BY 1, 2").fetchall()
 
 
 @pytest.fixture
@@ -57,19 +48,25 @@ def test_each_passage_is_yielded_and_stored_with_the_beta_of_the_mean_so_far(db)
     assert [update.record.end_ns for update in updates] == ends_ns
     assert [update.sensors[0].totals_before.passages for update in updates] == [0, 1, 2]
     means = [100 * 40**3, 100 * (40**3 + 20**3) / 2, 100 * (40**3 + 20**3 + 60**3) / 3]
-    expected = [beta_miner(trains_since_1925(ns) * m) for ns, m in zip(ends_ns, means, strict=True)]
-    assert [row[-1] for row in stored(db)] == pytest.approx(expected, rel=1e-6)
+    expected = [
+        miner_index(trains_since_1925(ns) * m) for ns, m in zip(ends_ns, means, strict=True)
+    ]
+    past = DamageAssessor(db, basis_of()).past("A")
+    found = [past.until(end_ns)[1].assess().forecast.beta_miner() for end_ns in ends_ns]
+    assert found == pytest.approx(expected, rel=1e-6)
 
 
-def test_past_the_first_window_each_passage_adds_its_own_damage(db):
+def test_each_passage_adds_its_own_damage(db):
     basis = basis_of(bridge={"opened": 1925}, reliability={"window_days": 2})
     for hour in range(120):
         store(db, hour, A=measured([200]))
     assessor = DamageAssessor(db, basis)
     list(assessor.update(["A"], START_NS))
-    before = assessor.history("A").totals.life_damage
+    before = assessor.history("A").totals.life_measured
     list(assessor.update(["A"], store(db, 120, A=measured([1000], [5]))))
-    assert assessor.history("A").totals.life_damage - before == pytest.approx(5 * 200**3, rel=1e-6)
+    assert assessor.history("A").totals.life_measured - before == pytest.approx(
+        5 * 200**3, rel=1e-6
+    )
 
 
 def test_with_no_change_nothing_is_yielded_or_written(db):
@@ -110,9 +107,12 @@ def test_silence_is_an_outage_unless_a_triggered_logger_may_keep_it(
     store(db, 0, A=measured([200]))
     Intervals(db, "observed").add(START_NS + 5 * HOUR_NS - TRAIN_NS, START_NS + 5 * HOUR_NS, 0)
     assessor = DamageAssessor(db, basis_of(signal={"recording": recording}))
-    elapsed = assessor.since_last_passage(START_NS + 100 * HOUR_NS)
-    assert (elapsed.observed_s, elapsed.breaks) == (observed_s, breaks)
-    assert elapsed.outage_s == 100 * 3600 - observed_s
+    list(assessor.update(["A"], START_NS))
+    then, now = (
+        assessor.history("A").totals,
+        assessor.history_at("A", START_NS + 100 * HOUR_NS).totals,
+    )
+    assert (now.observed_s - then.observed_s, now.breaks - then.breaks) == (observed_s, breaks)
 
 
 def test_a_reader_replays_another_basis_and_stores_nothing(db):
@@ -124,12 +124,26 @@ def test_a_reader_replays_another_basis_and_stores_nothing(db):
     assert stored(db) == before
 
 
+HISTORY = {
+    "reliability": {"window_days": 2, "reference": ["2024-01-02", "2024-01-07"]},
+    "sensors": [{"id": "A", "category": "EN 71"}],
+    "traffic": [{"from": "2024-01-04", "trains_per_day": 3, "load_factor": 1.1}],
+    "events": [
+        {"kind": "exclude", "from": "2024-01-02", "until": "2024-01-03"},
+        {"kind": "gain", "from": "2024-01-05", "factor": 0.8},
+        {"kind": "renewed", "date": "2024-01-06"},
+        {"kind": "strengthened", "date": "2024-01-07", "factor": 0.7},
+    ],
+}
+
+
 @settings(max_examples=30)
 @given(
-    st.lists(st.tuples(st.integers(0, 200), st.booleans()), unique_by=lambda t: t[0], max_size=12)
+    st.lists(st.tuples(st.integers(0, 200), st.booleans()), unique_by=lambda t: t[0], max_size=12),
+    st.booleans(),
 )
-def test_the_order_of_arrival_and_restarts_change_nothing_that_is_stored(arrivals):
-    basis = basis_of(reliability={"window_days": 2})
+def test_the_order_of_arrival_and_restarts_change_nothing_that_is_stored(arrivals, with_history):
+    basis = basis_of(**(HISTORY if with_history else {"reliability": {"window_days": 2}}))
     with writing(None) as db:
         assessor = DamageAssessor(db, basis)
         for hour, restart in arrivals:
@@ -139,4 +153,4 @@ def test_the_order_of_arrival_and_restarts_change_nothing_that_is_stored(arrival
         piecemeal = stored(db)
         list(DamageAssessor(db, basis).update(["A"], None, new_basis=True))
         assert piecemeal == stored(db)
-        assert len(piecemeal) == len(arrivals)
+        assert len(DamageAssessor(db, basis).past("A").ends_from(0, 99)) == len(arrivals)

@@ -68,11 +68,12 @@ def with_key(table, key, value):
 def commit(setup, from_scratch=False):
     """Gives how many passages were queued for InfluxDB, and the stored assessments."""
     with writing(setup.state) as db:
-        db.execute("DELETE FROM outbox")
+        db.executescript("DELETE FROM outbox; DELETE FROM purges")
         if from_scratch:
             db.put(facts.ASSESSED_SETUP, None)
         Monitor(db, setup).commit()
-        return influx_outbox.size(db), db.execute("SELECT * FROM tallies").fetchall()
+        tables = (f"SELECT * FROM {table} ORDER BY 1, 2" for table in ("histories", "last_figures"))
+        return influx_outbox.size(db), [db.execute(query).fetchall() for query in tables]
 
 
 def open_rules():
@@ -137,7 +138,7 @@ def test_a_change_that_was_not_committed_is_still_due():
 
 @pytest.mark.parametrize(("key", "again"), [("years_left", False), ("within_days", True)])
 def test_a_released_ledger_that_meets_a_changed_config_at_its_upgrade(key, again):
-    shutil.unpack_archive(REPOSITORY / "tests/stored/1/history.zip", "released")
+    shutil.unpack_archive(REPOSITORY / "tests/stored/1/killed.zip", "released")
     setup = resolve({"config": "released/bridge.toml"})
     rules = setup.config.rules.model_copy(update={key: 0.9 * getattr(setup.config.rules, key)})
     setup = replace(setup, config=setup.config.model_copy(update={"alerts": rules}))

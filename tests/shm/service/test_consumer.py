@@ -31,7 +31,7 @@ TABLES = {"signal": {"recording": "triggered"}, "sensors": [{"id": "A"}, {"id": 
 STEPS = {
     "analysis": (analysis, "count_passage", lambda passage, *_: passage.strain_ue.max() > 300),
     "storing": (passages, "_write_results", lambda _d, _n, results: is_heavy(results)),
-    "assessment": (History, "add", lambda _h, _e, _a, damage, *_: damage.max_range_mpa > 60),
+    "assessment": (History, "extended", lambda _h, added: added.damage.max_range_mpa.max() > 60),
     "rules": (BetaRules, "check", lambda _r, _s, assessment, *_: assessment.window_passages == 2),
 }
 

@@ -1,7 +1,6 @@
 """What is stored comes back whole, in the released form, whatever the attributes are called."""
 
 import io
-import json
 from dataclasses import fields, replace
 
 import numpy as np
@@ -9,10 +8,8 @@ import pytest
 
 from ingest.health import Health
 from ingest.passage import Passage
-from reliability.history import DamageTotals, History
-from reliability.resistance import BUILT_IN
-from reliability.traffic import Traffic
-from shm.store import alerts, assessments, facts, passages, replay_journal, waveforms
+from reliability.totals import empty_table
+from shm.store import alerts, assessments, facts, histories, passages, replay_journal, waveforms
 from shm.store.assessments import StoredAssessment
 from shm.store.database import writing
 from shm.store.passages import PassageRecord
@@ -43,29 +40,24 @@ def test_a_passages_record(db):
 
 
 def test_a_sensors_totals_and_figures(db):
-    totals = DamageTotals(
-        observed_s=1.5,
-        breaks=2,
-        passages=3,
-        missed=4,
-        blind=True,
-        cycles=6.5,
-        sum_s3=7.5,
-        max_range_mpa=8.5,
-        life_damage=9.5,
-        life_code_damage=10.5,
-        spare_trains=11.5,
-        rate_per_year=12.5,
-        overloaded_s=13.5,
-    )
+    table = np.random.default_rng(0).random((len(empty_table()), 300))
+    table[7] = 5  # A row that never changes is stored once.
+    keys = np.array([1_700_000_000_000_000_001 + np.arange(300), np.arange(300)])
+    for part in (slice(0, 1), slice(1, 130), slice(130, 300)):
+        histories.append(db, "A", histories.Block(keys, table).part(part))
+    blocks = [histories.get(db, block_id) for block_id, _ in histories.ends(db, "A")]
+    assert [block.keys.shape[1] for block in blocks] == [128, 128, 44]
+    np.testing.assert_equal(np.hstack([block.table for block in blocks]), table)
+    np.testing.assert_equal(np.hstack([block.keys for block in blocks]), keys)
     figures = StoredAssessment(1.5, 2.5, 3.5, 4.5, True, False, 7.5)
-    assert no_field_is_default(totals)
     assert no_field_is_default(figures)
-    assessments.insert(db, "A", 9, 1, History(BUILT_IN["riveted-d"], Traffic(), totals), figures)
+    assessments.save(db, {"A": figures})
     point = assessments.last_point(db, "A")
-    assert (point.end_ns, point.totals, point.figures) == (9, totals, figures)
-    stored = json.loads(db.one("SELECT account FROM tallies"))
-    assert stored == [1.5, 2, 3, 4, True, 6.5, 7.5, 8.5, 9.5, 10.5, 11.5, 12.5, 13.5]
+    assert (point.end_ns, point.totals.time_s, point.figures) == (
+        keys[0, -1],
+        table[0, -1],
+        figures,
+    )
 
 
 @pytest.mark.parametrize("flag", [f.name for f in fields(Passage) if f.default is False])
