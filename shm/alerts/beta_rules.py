@@ -49,7 +49,7 @@ class BetaRules:
         if assessment.forecast is not None:
             margin = 0.0 if new_config else _MARGIN
             self._check_level(sensor, assessment, assessment.forecast, time_ns, margin)
-            self._check_drop(sensor, assessment, assessment.forecast, time_ns)
+            self._check_drop(sensor, assessment, assessment.forecast, time_ns, new_config)
 
     def _check_level(
         self,
@@ -74,7 +74,12 @@ class BetaRules:
                 state.resolve(rule, sensor, time_ns, self._present_text(forecast))
 
     def _check_drop(
-        self, sensor: str, assessment: Assessment, forecast: BetaForecast, time_ns: int
+        self,
+        sensor: str,
+        assessment: Assessment,
+        forecast: BetaForecast,
+        time_ns: int,
+        new_config: bool,
     ) -> None:
         limits, rate_change = self._limits, assessment.rate_change
         if rate_change is not None and rate_change.beta_drop > limits.drop:
@@ -84,6 +89,10 @@ class BetaRules:
                 f"{self._present_text(forecast)}{_caveat(assessment)}"
             )
             self._state.fire(Rule.DROP, sensor, time_ns, text, self._figures(assessment, forecast))
+        elif new_config and not self._state.unseen_for(0, Rule.DROP, sensor, time_ns):
+            # The last passage showed the drop. Left open, it would later seem to have eased.
+            text = f"No drop of over {limits.drop:g} is shown. {self._present_text(forecast)}"
+            self._state.resolve(Rule.DROP, sensor, time_ns, text)
         else:
             clear = rate_change is None or rate_change.beta_lost < limits.drop / 2
             # With too few trains to tell, it waits until β itself rests on the new traffic.

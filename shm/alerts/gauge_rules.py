@@ -3,7 +3,7 @@
 from ingest.health import Health
 from shm.alerts.state import AlertState, Rule
 from shm.config.schema import Sensor
-from shm.store import passages
+from shm.store import facts, passages
 from shm.store.connection import Database
 from shm.store.passages import PassageRecord, SensorResult
 from shm.util.times import DAY_NS
@@ -41,6 +41,19 @@ class GaugeRules:
             if (clear := self._state.count_clear_passage(alert)) >= _HEALTHY_PASSAGES * 2**relapses:
                 text = f"The gauge has been healthy for {clear} passages."
                 self._state.resolve(Rule.FAULTY_GAUGE, sensor.id, record.end_ns, text)
+
+    def recheck(self, sensor: Sensor, last_end_ns: int) -> None:
+        """Resolve an alert whose fault the data that is left does not show."""
+        if (alert := self._state.open.get((Rule.FAULTY_GAUGE, sensor.id))) is None:
+            return
+        health = alert.figures["health"]
+        if self._db.get(facts.HEALTH_AT_REST).get(sensor.id) != health and not (
+            passages.count_with_health(
+                self._db, sensor.names, health, last_end_ns, _HEALTHY_PASSAGES
+            )
+        ):
+            text = "The readings that showed the fault are no longer on record."
+            self._state.resolve(Rule.FAULTY_GAUGE, sensor.id, last_end_ns, text)
 
     def fire(self, sensor: str, health: str, time_ns: int) -> None:
         cause = _CAUSES[Health(health)] if health in _CAUSES else _INCONSISTENT

@@ -50,14 +50,21 @@ class RangeRules:
                 figures = {"max_range_mpa": range_mpa, "limit_mpa": limit_mpa}
                 self._state.fire(rule, sensor.id, record.end_ns, text, figures)
             elif self._state.unseen_for(clear_days, rule, sensor.id, record.end_ns):
-                text = f"No such range has been seen for {clear_days:g} days."
+                above = f"range above {limit_mpa:.1f} MPa" if limit_mpa else "such range"
+                text = f"No {above} has been seen for {clear_days:g} days."
                 self._state.resolve(rule, sensor.id, record.end_ns, text)
 
+    def close_removed(self, sensor: str, totals: DamageTotals[float], time_ns: int) -> None:
+        alert = self._state.open.get((Rule.HIGH_RANGE, sensor))
+        if alert is not None and totals.max_range_mpa <= float(alert.figures["limit_mpa"]):
+            text = "The readings that had this range are no longer on record."
+            self._state.resolve(Rule.HIGH_RANGE, sensor, time_ns, text)
+
     def recheck(self, sensor: str, totals: DamageTotals[float], time_ns: int) -> None:
-        """Resolve the alerts on ranges that a new config has excluded, corrected or allowed for."""
+        """Resolve the alerts on ranges that a change has excluded, corrected or allowed for."""
         valid_mpa = self._basis.detail(sensor).resistance.valid_to_mpa
         if valid_mpa is None or totals.max_range_mpa <= valid_mpa:
-            text = "With the new config, no range is beyond the resistance's validity."
+            text = "No range that counts is now beyond the resistance's validity."
             self._state.resolve(Rule.BEYOND_VALIDITY, sensor, time_ns, text)
         alert = self._state.open.get((Rule.HIGH_RANGE, sensor))
         timeline = self._basis.detail(sensor).timeline

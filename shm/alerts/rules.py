@@ -18,14 +18,15 @@ from shm.util.times import format_duration, format_minute
 
 # A long weekend may have no train, and a branch line none for a week.
 _LEAST_QUIET_S, _TRAINS_OVERDUE = 4 * DAY_S, 15
+_ON_PASSAGES = Rule.BELOW_TARGET, Rule.YEARS_LEFT, Rule.DROP, Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE
 
 
 class AlertRules:
     """Applies the rules on β, ranges, gauges and traffic to one bridge."""
 
-    def __init__(self, db: Database, setup: Setup) -> None:
+    def __init__(self, db: Database, setup: Setup, state: AlertState | None = None) -> None:
         self._db, self._window_days = db, setup.config.reliability.window_days
-        self.state = AlertState(db, setup.config.bridge.id)
+        self.state = state or AlertState(db, setup.config.bridge.id)
         self.gauges = GaugeRules(db, self.state, several_loggers=len(setup.config.topics) > 1)
         self._ranges = RangeRules(self.state, setup)
         self._beta = BetaRules(self.state, BetaLimits.of(setup.config))
@@ -63,11 +64,24 @@ class AlertRules:
                 self._ranges.recheck(each.sensor, each.totals_before, latest.record.end_ns)
             self._check_beta(latest, new_config)
 
+    def close_removed(self, latest: PassageUpdate | None, sensors: Sequence[Sensor]) -> None:
+        """Close the alerts whose cause was in data that has been removed."""
+        self._checked_ns = None if latest is None else latest.record.end_ns
+        time_ns = self._checked_ns or 0
+        totals = {each.sensor: each.totals_before for each in latest.sensors} if latest else {}
+        for sensor in sensors:
+            self.gauges.recheck(sensor, time_ns)
+            if (left := totals.get(sensor.id)) is not None and left.passages:
+                self._ranges.close_removed(sensor.id, left, time_ns)
+            else:
+                for rule in _ON_PASSAGES:
+                    self.state.resolve(rule, sensor.id, time_ns, "No passage of it is left.")
+        if latest is None:
+            self.state.resolve(Rule.NO_TRAINS, None, time_ns, "No passage is left.")
+
     def finish(self, sensors: Sequence[Sensor], quiet: TimeWithoutTrains | None) -> None:
         """Check where the history now ends, and close the alerts of sensors that are gone."""
-        self.checked_number, time_ns = self._highest_number, self._checked_ns or 0
-        self._db.put(facts.LAST_CHECKED, (self.checked_number, self._checked_ns))
-        self._beta_checked_ns = None
+        time_ns = self._checked_ns or 0
         names = {None, *(sensor.id for sensor in sensors)}
         for rule, name in [key for key in self.state.open if key[1] not in names]:
             self.state.resolve(rule, name, time_ns, "The config no longer lists it.")
@@ -75,6 +89,11 @@ class AlertRules:
             self.state.resolve(Rule.FAULTY_GAUGE, name, time_ns, "It is now virtual.")
         if quiet is not None:
             self._check_quiet(quiet)
+
+    def save(self) -> None:
+        """Record how far the passages have been checked."""
+        self.checked_number, self._beta_checked_ns = self._highest_number, None
+        self._db.put(facts.LAST_CHECKED, (self.checked_number, self._checked_ns))
 
     def report_faults(self, faults: Sequence[ProgramFault], retried: bool) -> None:
         """Raise the alert that a step was skipped. It stays while the figures lack a passage.

@@ -4,14 +4,20 @@ from collections import Counter
 from dataclasses import dataclass
 
 from shm.alerts.beta_rules import BetaLimits
+from shm.alerts.change_advice import advice_on
+from shm.config.differences import differences, new_notes
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
 from shm.intake.segmentation import segments_alike
 from shm.store import alerts, checkpoints, facts, influx_outbox, passages, replay_journal
+from shm.store.change_log import Change
 from shm.store.connection import Database
+from shm.store.facts import Fact
+from shm.version import __version__
 
 # Raise this when a correction changes stored assessments: they are then worked out again.
 _METHOD = 2
+_RELEASE: Fact[str | None] = Fact("release", None, lambda stored: stored)
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class ConfigChange:
     """The alert limits differ, so the present figures have to be checked again."""
     earlier: Setup | None = None
     """The config that they were worked out with, if there was one and anything differs."""
+    logged: tuple[Change, ...] = ()
+    """The upgrade and the change of config, as the log is to have them."""
 
     @property
     def affects_alerts(self) -> bool:
@@ -36,7 +44,9 @@ def change_since_assessed(db: Database, setup: Setup) -> ConfigChange:
     if record is None:
         return ConfigChange(differs=True, basis=True, limits=True)
     new_method = db.get(facts.ASSESSMENT_METHOD) != _METHOD
-    if record == setup.record() and not new_method:
+    release = db.get(_RELEASE)
+    upgraded = new_method or release not in (None, __version__)
+    if record == setup.record() and not upgraded:
         return ConfigChange()
     earlier = Setup.from_record(record, setup.state)
     return ConfigChange(
@@ -44,7 +54,22 @@ def change_since_assessed(db: Database, setup: Setup) -> ConfigChange:
         basis=new_method or earlier.basis != setup.basis,
         limits=BetaLimits.of(earlier.config) != BetaLimits.of(setup.config),
         earlier=earlier,
+        logged=(*[_upgrade(release, new_method)] * upgraded, *_edits(earlier, setup)),
     )
+
+
+def _upgrade(release: str | None, new_method: bool) -> Change:
+    since = f" from {release}" if release not in (None, __version__) else ""
+    method = ", which works out the history again" if new_method else ""
+    return Change("upgrade", f"Upgrade of bridge-shm{since} to {__version__}{method}")
+
+
+def _edits(earlier: Setup, setup: Setup) -> list[Change]:
+    if not (keys := tuple(differences(earlier, setup))):
+        return []
+    note = "\n".join(new_notes(earlier, setup)) or None
+    advice = tuple(advice_on(earlier.config, setup.config))
+    return [Change("config", "Change of config", keys, note, advice)]
 
 
 def mark_assessed(db: Database, setup: Setup, change: ConfigChange) -> ConfigChange:
@@ -52,6 +77,7 @@ def mark_assessed(db: Database, setup: Setup, change: ConfigChange) -> ConfigCha
     if change.differs:
         db.put(facts.ASSESSED_SETUP, setup.record())
         db.put(facts.ASSESSMENT_METHOD, _METHOD)
+        db.put(_RELEASE, __version__)
     return ConfigChange()
 
 

@@ -5,21 +5,22 @@ from collections.abc import Iterable, Sequence
 from ingest.frame import Frame
 from ingest.passage import Passage
 from shm.alerts.rules import AlertRules
-from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.intake.intake import Batch, Intake
 from shm.pipeline.analyser import PassageAnalyser
 from shm.pipeline.analysis import missed_by_all
 from shm.pipeline.assessment import DamageAssessor
+from shm.pipeline.change_tracker import ChangeTracker
 from shm.pipeline.config_change import apply_config, mark_assessed
 from shm.pipeline.faults import FaultGuard
 from shm.pipeline.influx_updates import queue_points
 from shm.pipeline.model_in_use import ModelInUse
 from shm.pipeline.precomputed import Precomputed
+from shm.pipeline.present import check_present
 from shm.pipeline.reanalysis import Reanalysis
 from shm.pipeline.recorder import PassageRecorder
-from shm.pipeline.traffic_change import traffic_change
 from shm.store import facts, waveforms
+from shm.store.change_log import Change, Kind
 from shm.store.connection import Database
 from shm.util.progress import LongWork
 
@@ -50,6 +51,7 @@ class Monitor:
         self.recorder = PassageRecorder(db, setup)
         self._assessor = DamageAssessor(db, setup.basis, self._faults, self._work)
         self.alerts = AlertRules(db, setup)
+        self._changes = ChangeTracker(db, setup, self.alerts.state)
         self._retry_due = not self._faults.retried
 
     def feed(self, frame: Frame) -> list[Passage]:
@@ -83,17 +85,10 @@ class Monitor:
         """Work out damage and β for what has been stored, and check the alert rules."""
         retried = self._retry_skipped()
         self.resegment()
-        sensors, change = self.intake.sensors, self._config_change
+        change = self._config_change
         self._use_newest_model(new_basis=change.basis)
-        names, seen = [sensor.id for sensor in sensors], self.alerts.checked_number
-        changed_ns = self.recorder.flush()
-        for update in self._assessor.update(names, changed_ns, change.basis, seen):  # damage, β
-            with self._faults.around("the alert rules", update.record.end_ns):
-                self.alerts.check(update, sensors)
-        queue_points(self._db, self.setup, change, changed_ns)
-        if change.affects_alerts or changed_ns is not None:
-            with self._faults.around("the alert rules", self._assessor.last_end_ns):
-                self._check_the_present(sensors, change.affects_alerts)
+        with self._changes.around_assessing(change, self.analyser.model.name) as changes:  # the log
+            self._assess_history(changes)
         self.alerts.report_faults(self._faults.take(), retried)
         self._config_change = mark_assessed(self._db, self.setup, change)
 
@@ -103,6 +98,23 @@ class Monitor:
         self.intake.save()
         self._db.commit()
         self._faults.retried = True
+
+    def begin_change(self, kind: Kind, what: str) -> None:
+        """Say that an "import" or a "removal" follows. Call it before the record is touched.
+
+        A changed config is assessed first, so that each has its own β before and after. Nothing
+        is committed here. Every commit logs it, with the lowest β so far, until `end_change`.
+        """
+        self.assess()
+        self._changes.begin(kind, what)
+
+    def end_change(self, what: str | None = None) -> None:
+        """Have the next commit apply `reassessed` to the change, and log it under its final words.
+
+        A new Monitor may end the change of an earlier one, before it first assesses. Otherwise it
+        logs that change as interrupted.
+        """
+        self._changes.end(what)
 
     def pause(self, for_good: bool = False) -> list[Passage]:
         """Store what is open, because the data has stopped: as tentative, unless `for_good`."""
@@ -116,15 +128,18 @@ class Monitor:
         """Free the memory that can be read again from the ledger. Call it after `commit`."""
         self._assessor.drop_cache()
 
-    def _check_the_present(self, sensors: Sequence[Sensor], new_config: bool) -> None:
-        """Apply the rules that look at where the history now ends."""
-        assessor, names = self._assessor, [sensor.id for sensor in sensors]
-        if new_config or not self.alerts.has_checked(assessor.last_end_ns):
-            self.alerts.recheck(assessor.latest(names), new_config)
-        self.alerts.finish(sensors, assessor.time_without_trains(names))
-        rule = self.alerts.traffic
-        if new_config or rule.is_due(assessor.last_end_ns, assessor.went_back):
-            rule.check(traffic_change(assessor, names, rule.is_open), assessor.last_end_ns)
+    def _assess_history(self, changes: Sequence[Change]) -> None:
+        sensors, config = self.intake.sensors, self._config_change
+        names, seen = [sensor.id for sensor in sensors], self.alerts.checked_number
+        changed_ns, removal = self.recorder.flush(), any(c.kind == "removal" for c in changes)
+        for update in self._assessor.update(names, changed_ns, config.basis, seen):  # damage, β
+            with self._faults.around("the alert rules", update.record.end_ns):
+                self.alerts.check(update, sensors)
+        queue_points(self._db, self.setup, config, changed_ns)
+        if config.affects_alerts or removal or changed_ns is not None:
+            with self._faults.around("the alert rules", self._assessor.last_end_ns):
+                check_present(self.alerts, self._assessor, sensors, config.affects_alerts, removal)
+            self.alerts.save()
 
     def _use_newest_model(self, new_basis: bool = False) -> None:
         """Take up a new model, and apply it and the config's events to the kept passages."""

@@ -1,0 +1,109 @@
+"""Logging each change of the settings or the record, with the lowest β before and after it."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypedDict
+
+from shm.alerts.reassessed_rule import Standing, check_change, lowest_beta, named, standing_of
+from shm.alerts.state import AlertState
+from shm.config.setup import Setup
+from shm.pipeline.config_change import ConfigChange
+from shm.store import assessments, change_log, facts, passages
+from shm.store.change_log import Change, Kind
+from shm.store.connection import Database
+from shm.store.facts import Fact
+
+log = logging.getLogger(__name__)
+
+
+class UnfinishedChange(TypedDict):
+    """An import or a removal that has begun. It may take many commits, or be interrupted."""
+
+    entry: int
+    kind: Kind
+    what: str
+    before: Standing
+
+
+UNFINISHED: Fact[UnfinishedChange | None] = Fact("unfinished_change", None, lambda stored: stored)
+_LOGGED_MODEL: Fact[str | None] = Fact("logged_model", None, lambda stored: stored)
+
+
+def stored_standing(db: Database, setup: Setup, state: AlertState) -> Standing:
+    """Return the standing as of the last assessment, whichever config that was made with."""
+    record = db.get(facts.ASSESSED_SETUP)
+    listed = [each["id"] for each in record["config"]["sensors"]] if record else []
+    names = {*listed, *db.get(facts.SENSORS), *setup.basis.details}
+    return standing_of({name: assessments.last_figures(db, name) for name in sorted(names)}, state)
+
+
+class ChangeTracker:
+    """Writes the log, and applies `reassessed` to what it logs."""
+
+    def __init__(self, db: Database, setup: Setup, state: AlertState) -> None:
+        self._db, self._setup, self._state = db, setup, state
+        self._job = db.get(UNFINISHED)
+        self._interrupted, self._ending = self._job is not None, False
+
+    def begin(self, kind: Kind, what: str) -> None:
+        before = self._standing()
+        entry = change_log.add(self._db, time.time_ns(), Change(kind, what), lowest_beta(before))
+        self._job = {"entry": entry, "kind": kind, "what": what, "before": before}
+        self._db.put(UNFINISHED, self._job)
+
+    def end(self, what: str | None) -> None:
+        assert self._job is not None, "no change has begun"
+        self._job["what"] = what or self._job["what"]
+        self._interrupted, self._ending = False, True
+
+    @contextmanager
+    def around_assessing(self, config: ConfigChange, model: str | None) -> Iterator[list[Change]]:
+        """Yield the changes that bear on an assessment, and log what it made of them."""
+        if self._job is not None and self._interrupted:
+            self._job["what"] += ", interrupted"
+            self._interrupted = False
+            self._update_job(self._job, finished=True)
+        calibration = self._calibration(model)
+        found = [*config.logged, *calibration]
+        before = self._standing() if found else None
+        bearing = found if config.affects_alerts else calibration
+        job = [Change(self._job["kind"], self._job["what"])] if self._job else []
+        with self._state.closing_by([*bearing, *job]):
+            yield [*bearing, *job]
+        if before is not None:
+            self._log(found, before)
+        if self._job is not None:
+            self._update_job(self._job, self._ending)
+
+    def _calibration(self, model: str | None) -> list[Change]:
+        if model is None or model == (logged := self._db.get(_LOGGED_MODEL)):
+            return []
+        self._db.put(_LOGGED_MODEL, model)
+        # A ledger of an earlier release has used models that were never logged.
+        logged = logged or next((last.model for _, last in passages.latest(self._db)), None)
+        instead = f", in place of {logged}" if logged else ""
+        return [Change("calibration", f"Calibration: model {model}{instead}")] * (model != logged)
+
+    def _log(self, changes: Sequence[Change], before: Standing) -> None:
+        after = self._standing()
+        for change in changes:
+            entry = change_log.add(self._db, time.time_ns(), change, lowest_beta(before))
+            change_log.set_outcome(self._db, entry, change.what, lowest_beta(after))
+            log.info("%s", named([change]))
+            for advice in change.advice:
+                log.warning("%s", advice)
+        check_change(self._state, self._setup.basis, changes, before, after)
+
+    def _update_job(self, job: UnfinishedChange, finished: bool) -> None:
+        after = self._standing()
+        change_log.set_outcome(self._db, job["entry"], job["what"], lowest_beta(after))
+        if finished:
+            changes = [Change(job["kind"], job["what"])]
+            check_change(self._state, self._setup.basis, changes, job["before"], after)
+            self._job, self._ending = None, False
+            self._db.put(UNFINISHED, None)
+
+    def _standing(self) -> Standing:
+        return stored_standing(self._db, self._setup, self._state)
