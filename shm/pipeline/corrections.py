@@ -17,6 +17,7 @@ from shm.util.times import DAY_NS
 
 # The times of files with no clock count from zero.
 _UNDATED_BEFORE_NS = 365 * DAY_NS
+IMPORT_AGAIN = "`shm forget` that time and import its files again."
 
 
 class Doubt(Enum):
@@ -24,7 +25,7 @@ class Doubt(Enum):
 
     INPUTS = (
         "A gain or an exclusion has changed since the estimates were made, and their strain is no "
-        "longer kept. To make them again, `shm forget` that time and import its files again."
+        f"longer kept. To make them again, {IMPORT_AGAIN}"
     )
     CALIBRATION = (
         "The model learned from readings that [[events]] have since excluded, or corrected for a "
@@ -36,7 +37,7 @@ class Doubt(Enum):
     )
     NO_MODEL = (
         "The model that made the estimates cannot be read, so nothing shows whether [[events]] "
-        "bear on them. Restore its file to the state's folder `models`."
+        f"bear on them. To make them again, {IMPORT_AGAIN}"
     )
 
 
