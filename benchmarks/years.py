@@ -31,13 +31,13 @@ RUNS = 9
 _RESTART = """
 from shm.config.resolve import resolve
 from shm.service.service import open_service
-from shm.intake.channel_map import sensors_of
-from shm.pipeline.assessment import Tally
-from shm.store import facts
+from shm.pipeline.assessment import DamageAssessor
 from shm.store.database import reading
 setup = resolve({{"config": {!r}}})
 with open_service(setup), reading(setup.state) as db:
-    Tally(db, setup).load(sensors_of(db, setup.config))
+    assessor = DamageAssessor(db, setup.basis)
+    for sensor in setup.config.sensors:
+        assessor.history(sensor.id)
 """
 
 

@@ -42,7 +42,7 @@ class SensorPassages(NamedTuple):
     """A row for each of the detail's range factors, if these passages may be of a reference."""
 
     @classmethod
-    def uncounted(cls, end_s: FloatArray, elapsed: Elapsed, outcome: Outcome) -> "SensorPassages":
+    def uncounted(cls, end_s: FloatArray, elapsed: Elapsed, outcome: float) -> "SensorPassages":
         zero = np.zeros(len(end_s))
         nothing = PassageDamages(zero, zero, zero, zero, zero)
         return cls(end_s, end_s, elapsed, zero + outcome, nothing, zero, zero == 0)
@@ -85,7 +85,7 @@ def totals_after(
     early = np.zeros(len(counted), dtype=bool)
     new.early_until_s[:], new.early_observed_s[:] = before.early_until_s, before.early_observed_s
     if is_short(before.observed_s, before.passages):
-        early = previous(is_short(new.observed_s, new.passages).astype(float), 1.0) > 0
+        early = previous(np.asarray(is_short(new.observed_s, new.passages), float), 1.0) > 0
         new.early_until_s[:] = held(new.time_s, early, 0.0)
         new.early_observed_s[:] = held(new.observed_s, early, 0.0)
         new.early_passages[:] = counted & early

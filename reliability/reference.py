@@ -80,9 +80,9 @@ class Reference:
         )
 
 
-def is_short(observed_s: T, passages: T) -> BoolArray:
+def is_short(observed_s: T, passages: T) -> bool | BoolArray:
     """Tell whether a record is too short for its window to stand for the trains that it missed."""
-    return np.asarray((observed_s < SHORT_RECORD_DAYS * DAY_S) | (passages < ENOUGH_PASSAGES))
+    return (observed_s < SHORT_RECORD_DAYS * DAY_S) | (passages < ENOUGH_PASSAGES)
 
 
 def reference_of(column: FloatArray, detail: Detail, newest: FloatArray | None = None) -> Reference:

@@ -4,6 +4,7 @@ Times are seconds since 1970. A stretch includes its first time, and not its las
 """
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -101,13 +102,17 @@ class Timeline:
     def segments_between(self, from_s: float, until_s: float) -> list[Segment]:
         """Return the segments within a time, cut to it."""
         return [
-            Segment(max(each.from_s, from_s), min(each.until_s, until_s), *each[2:])
-            for each in self.segments
-            if each.from_s < until_s and each.until_s > from_s and from_s < until_s
+            Segment(max(first_s, from_s), min(last_s, until_s), period, stress_ratio)
+            for first_s, last_s, period, stress_ratio in self.segments
+            if first_s < until_s and last_s > from_s and from_s < until_s
         ]
 
     def segment_at(self, time_s: float) -> Segment:
-        return next(each for each in self.segments if time_s < each.until_s)
+        return self.segments[bisect_right(self._segment_ends_s, time_s)]
+
+    @cached_property
+    def _segment_ends_s(self) -> list[float]:
+        return [each.until_s for each in self.segments[:-1]]
 
     def trains_per_day_in(self, segment: Segment) -> float | None:
         """Return the rate that is stated for a segment, by its period or for the bridge."""

@@ -1,7 +1,6 @@
 """A sensor's running totals: a table with a row for each figure and a column for each passage."""
 
-from enum import IntEnum
-from typing import Generic, NamedTuple, TypeVar
+from typing import Final, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,15 +9,15 @@ from reliability.arrays import BoolArray, FloatArray
 T = TypeVar("T", float, FloatArray)
 
 
-class Outcome(IntEnum):
-    """What became of a passage at one sensor."""
+class Outcome:
+    """What became of a passage at one sensor. They are not an enum, which numpy compares slowly."""
 
-    COUNTED = 0
-    MISSED = 1
-    TOO_HEAVY = 2
+    COUNTED: Final = 0.0
+    MISSED: Final = 1.0
+    TOO_HEAVY: Final = 2.0
     """Missed, because it was beyond the logger's range."""
-    EXCLUDED = 3
-    NO_PASSAGE = 4
+    EXCLUDED: Final = 3.0
+    NO_PASSAGE: Final = 4.0
     """Only time has gone by."""
 
 
@@ -143,12 +142,14 @@ def accumulate(increments: FloatArray, before: FloatArray) -> None:
 
 def held(values: FloatArray, when: BoolArray, before: float) -> FloatArray:
     """Return at each place the last value for which `when` was true, or else `before`."""
-    if when.all():
-        return values
+    if (count := np.count_nonzero(when)) in (0, len(when)):
+        return values if count else np.full(len(when), before)
     last = np.maximum.accumulate(np.where(when, np.arange(len(when)), -1))
     return np.where(last < 0, before, values[last])
 
 
 def previous(values: FloatArray, before: float) -> FloatArray:
     """Return at each place the value of the place before."""
-    return np.concatenate(([before], values[:-1]))
+    shifted = np.empty(len(values))
+    shifted[0], shifted[1:] = before, values[:-1]
+    return shifted

@@ -139,7 +139,8 @@ def _chosen(
 ) -> BoolArray:
     """Mark the windows, each from a first passage to a last, that look like chosen records."""
     breaks = table[_BREAKS]
-    if traffic.every_train_recorded:
+    unbroken = breaks[0] == breaks[-1] and not np.count_nonzero(first == last)
+    if traffic.every_train_recorded or unbroken:
         return np.zeros(len(first), dtype=bool)
     lone = (first == last).astype(np.intp)
     if breaks[0] < breaks[-1]:

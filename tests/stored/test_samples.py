@@ -114,7 +114,7 @@ def test_what_waited_is_delivered_and_nothing_else(sample, expected):
     assert released["outbox"] == 0
 
 
-@pytest.mark.parametrize("sample", filter(has_moved, SAMPLES), ids=lambda path: path.parent.name)
+@pytest.mark.parametrize("sample", [*filter(has_moved, SAMPLES)], ids=lambda path: path.parent.name)
 def test_what_has_moved_is_the_life_of_the_mean_train_that_the_release_counted(sample, expected):
     shutil.unpack_archive(sample, ".")
     released, sensors = expected["opened"], shm.status()["sensors"]
