@@ -1,17 +1,25 @@
 """Advice on keys that hold for all time, and are easily changed to say what happened on one day."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from shm.config.differences import key_name
 from shm.config.schema import Config
 from shm.util.text import listed
 
 
-def advice_on(old: Config, new: Config) -> Iterator[str]:
-    """Yield what a change of config has rewritten, and what to write if that was not meant."""
-    yield from _on_rate(old, new)
+def advice_on(old: Config, new: Config, put_back: Collection[str] = ()) -> Iterator[str]:
+    """Yield what a change of config has rewritten, and what to write if that was not meant.
+
+    The keys that are `put_back` follow earlier advice, and get none.
+    """
+    if "bridge.trains_per_day" not in put_back:
+        yield from _on_rate(old, new)
     before, after = old.bridge, new.bridge
-    if before.traffic_growth != after.traffic_growth:
+    knows_of_forecasts = (
+        before.future_growth != after.future_growth or "bridge.traffic_growth" in put_back
+    )
+    if before.traffic_growth != after.traffic_growth and not knows_of_forecasts:
         yield (
             "traffic_growth says how the traffic grew since the opening, so this rewrote the "
             f"past. If {after.traffic_growth:g} is a forecast, put traffic_growth = "
@@ -22,7 +30,7 @@ def advice_on(old: Config, new: Config) -> Iterator[str]:
             "opened holds for every sensor. If only a member was replaced, put opened = "
             f'{before.opened} back, and add an event of kind "renewed" for its sensors.'
         )
-    yield from _on_stress_factors(old, new)
+    yield from _on_stress_factors(old, new, put_back)
     known = {name for sensor in new.sensors for name in sensor.names}
     if new.sensors and (gone := [sensor.id for sensor in old.sensors if sensor.id not in known]):
         yield (
@@ -52,11 +60,12 @@ def _on_rate(old: Config, new: Config) -> Iterator[str]:
         )
 
 
-def _on_stress_factors(old: Config, new: Config) -> Iterator[str]:
+def _on_stress_factors(old: Config, new: Config, put_back: Collection[str]) -> Iterator[str]:
     earlier = {new.renames.get(each.id, each.id): each.stress_factor for each in old.sensors}
     alike = defaultdict(list)
     for sensor in new.sensors:
-        if earlier.get(sensor.id, sensor.stress_factor) != sensor.stress_factor:
+        changed = earlier.get(sensor.id, sensor.stress_factor) != sensor.stress_factor
+        if changed and f"sensors.{key_name(sensor.id)}.stress_factor" not in put_back:
             alike[earlier[sensor.id], sensor.stress_factor].append(sensor.id)
     has_new_gain = any(each.kind == "gain" and each not in old.events for each in new.events)
     for (before, after), names in alike.items():

@@ -58,7 +58,9 @@ class GaugeRules:
     def fire(self, sensor: str, health: str, time_ns: int) -> None:
         cause = _CAUSES[Health(health)] if health in _CAUSES else _INCONSISTENT
         text = f"The gauge is faulty: {health.replace('_', ' ')}. Likely cause: {cause}."
-        self._state.fire(Rule.FAULTY_GAUGE, sensor, time_ns, text, {"health": str(health)})
+        so_far = self._state.figures(Rule.FAULTY_GAUGE, sensor).get("faults", ())
+        figures = {"health": str(health), "faults": sorted({*so_far, str(health)})}
+        self._state.fire(Rule.FAULTY_GAUGE, sensor, time_ns, text, figures)
 
     def _lasts(self, sensor: Sensor, health: str, record: PassageRecord) -> bool:
         times = among = 1

@@ -62,7 +62,8 @@ def enqueue(db: Database, config: Config, channels: Sequence[str]) -> None:
         changes: list[tuple[State, list[Alert]]] = [("firing", fired), ("resolved", resolved)]
         if rule == Rule.DROP:
             span_ns = _ONE_DROP_IN_RECENT_SPANS * config.rules.within_days * DAY_NS
-            known = fired and any(fired[0].since_ns - each.since_ns < span_ns for each in sent)
+            unseen = [each for each in sent if each.acknowledged is None]
+            known = fired and any(fired[0].since_ns - each.since_ns < span_ns for each in unseen)
             changes = [("firing", [] if known else fired), ("resolved", [] if sent else resolved)]
         # The last notification on a sensor must give its present state.
         if {each.sensor for each in still_open} & {each.sensor for each in resolved}:

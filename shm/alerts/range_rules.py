@@ -47,7 +47,13 @@ class RangeRules:
                     f"A range of {range_mpa:.2f} MPa at {when} is {against}. "
                     "Likely cause: a very heavy train, a wheel flat, a blow, or a gauge's glitch."
                 )
-                figures = {"max_range_mpa": range_mpa, "limit_mpa": limit_mpa}
+                so_far_mpa = self._state.figures(rule, sensor.id).get("highest_range_mpa", 0)
+                figures = {
+                    "max_range_mpa": range_mpa,
+                    "limit_mpa": limit_mpa,
+                    # A correction may have lowered the earlier ranges.
+                    "highest_range_mpa": max(range_mpa, min(so_far_mpa, before.max_range_mpa)),
+                }
                 self._state.fire(rule, sensor.id, record.end_ns, text, figures)
             elif self._state.unseen_for(clear_days, rule, sensor.id, record.end_ns):
                 above = f"range above {limit_mpa:.1f} MPa" if limit_mpa else "such range"

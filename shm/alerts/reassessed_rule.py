@@ -78,7 +78,7 @@ def check_change(
     if len(texts) > _MOST_CHANGES:
         texts[_MOST_CHANGES - 1 :] = ["`shm log` has the earlier changes."]
     closing = (
-        "This comes from the change, and need not mean that the bridge is better. If it is right, "
+        "This need not mean that the bridge is better. Once the change is checked, or put right, "
         'run `shm alerts ack reassessed --note "WHY"`.'
     )
     text = "\n".join([*texts, closing])

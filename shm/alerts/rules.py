@@ -113,7 +113,8 @@ class AlertRules:
                 f"({fault.error}), and was skipped. So {effect}. Please report it, with the "
                 "traceback from the service's log. A passage is tried again at each start."
             )
-            figures = {"step": fault.step}
+            so_far = self.state.figures(Rule.PROGRAM_FAULT, None).get("steps", ())
+            figures = {"step": fault.step, "steps": sorted({*so_far, fault.step})}
             self.state.fire(Rule.PROGRAM_FAULT, None, max(fault.time_ns, now_ns), text, figures)
         if faults or lacking:
             return

@@ -1,6 +1,6 @@
 """Raising and resolving alerts, so that each fires once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import StrEnum
@@ -112,6 +112,11 @@ class AlertState:
             self._close(alert, time_ns, text, tell=True)
             self.changed = True
 
+    def figures(self, rule: Rule, sensor: str | None) -> Figures:
+        """Return an open alert's figures; if none is open, no figures."""
+        alert = self.open.get((rule, sensor))
+        return {} if alert is None else alert.figures
+
     def unseen_for(self, days: float, rule: Rule, sensor: str | None, time_ns: int) -> bool:
         """Tell whether an alert is open, and its cause has not been seen for this long."""
         alert = self.open.get((rule, sensor))
@@ -144,3 +149,30 @@ class AlertState:
 
     def _with_subject(self, sensor: str | None, text: str) -> str:
         return f"{self._bridge}: {text}" if sensor is None else f"{self._bridge}, {sensor}: {text}"
+
+
+class UnsavedAlertState(AlertState):
+    """The open alerts for a reader, which applies rules to them in memory only."""
+
+    def __init__(self, db: Database, bridge: str, renames: Mapping[str, str]) -> None:
+        super().__init__(db, bridge)
+        renamed = (
+            replace(a, sensor=renames.get(a.sensor or "", a.sensor)) for a in self.open.values()
+        )
+        self.open = {(each.rule, each.sensor): each for each in renamed}
+
+    @property
+    def unsaved(self) -> tuple[Alert, ...]:
+        """The open alerts that have fired here."""
+        return tuple(each for each in self.open.values() if not each.id)
+
+    def _insert(
+        self, rule: Rule, sensor: str | None, time_ns: int, message: str, figures: Figures
+    ) -> Alert:
+        return Alert(0, rule.value, sensor, time_ns, message, figures, seen_ns=time_ns)
+
+    def _close(self, alert: Alert, time_ns: int, text: str, tell: bool) -> None:
+        pass
+
+    def _save(self, alert: Alert) -> None:
+        self.open[alert.rule, alert.sensor] = alert

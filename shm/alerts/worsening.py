@@ -27,7 +27,8 @@ def is_clearly_worse(rule: str, seen: Acknowledgement, now: Figures) -> bool:
             drop = then["beta_drop"]
             return bool(now["beta_drop"] > max(_GROWN_BY_HALF * drop, drop + _LEAST_FURTHER_DROP))
         case "range_beyond_validity" | "high_range":
-            return bool(now["max_range_mpa"] > _HIGHER_RANGE * then["max_range_mpa"])
+            highest_mpa = then.get("highest_range_mpa", then["max_range_mpa"])
+            return bool(now["max_range_mpa"] > _HIGHER_RANGE * highest_mpa)
         case "traffic_changed":
             moved = abs(now["step_ns"] - then["step_ns"]) > _ANOTHER_STEP_NS
             step, was = (math.log(min(max(f["ratio"], 0.01), 100)) for f in (now, then))
@@ -35,9 +36,9 @@ def is_clearly_worse(rule: str, seen: Acknowledgement, now: Figures) -> bool:
         case "conflicting_imports":
             return not set(now["imports"]) <= set(then["imports"])
         case "faulty_gauge":
-            return bool(now["health"] != then["health"])
+            return now["health"] not in then.get("faults", [then["health"]])
         case "program_fault":
-            return bool(now["step"] != then["step"])
+            return now["step"] not in then.get("steps", [then["step"]])
         case "no_trains":
             return bool(now["quiet_days"] > 2 * then["quiet_days"])
         case _:  # The rules on the service, which go by the wall clock.

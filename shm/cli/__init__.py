@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 from ingest.errors import IngestError
-from shm.cli import bridge, files, inspect, live, maintenance, rail, simulated, sn, virtual, web
+from shm.cli import (
+    bridge,
+    changes,
+    files,
+    inspect,
+    live,
+    maintenance,
+    rail,
+    simulated,
+    sn,
+    virtual,
+    web,
+)
 from shm.errors import ShmError
 from shm.version import __version__
 
@@ -26,6 +38,7 @@ for command in (
     bridge.init,
     bridge.analyze,
     bridge.status,
+    changes.log,
     live.run,
     *files.COMMANDS,
     live.sync,
@@ -40,7 +53,8 @@ for command in (
 export = typer.Typer(help="Write out what is stored.", no_args_is_help=True)
 export.command("passages")(bridge.export_passages)
 app.add_typer(export, name="export")
-alerts = typer.Typer(help="Try the alerts' channels.", no_args_is_help=True)
+alerts = typer.Typer(help="Acknowledge an alert, or try the channels.", no_args_is_help=True)
+alerts.command("ack")(changes.alerts_ack)
 alerts.command("test")(live.alerts_test)
 app.add_typer(alerts, name="alerts")
 app.add_typer(sn.app, name="sn")

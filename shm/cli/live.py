@@ -37,7 +37,7 @@ def run(
         str | None, typer.Option(metavar="I/N", help="Take this share of the fleet; I is 1 to N.")
     ] = None,
 ) -> None:
-    """Run the live service, until SIGTERM or Ctrl-C."""
+    """Run the live service, until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
     logging.basicConfig(
         level=logging.INFO, format="%(asctime)s %(levelname)s %(bridge)s%(message)s", force=True
     )

@@ -3,6 +3,7 @@
 from shm.cli.tables import figure, print_notes, print_table, say
 from shm.results.documents import BridgeStatus, SensorStatus
 from shm.results.ranking import alerts_by_rule, lower_beta, worst_first
+from shm.util.plain_text import plain
 from shm.util.text import counted, listed, years
 
 
@@ -41,7 +42,14 @@ def _print_alerts(status: BridgeStatus) -> None:
     for alert in alerts_by_rule(status):
         also = f" Also at {listed(alert['also'])}." if alert["also"] else ""
         since = alert["since"][:16].replace("T", " ")
-        say(f"ALERT {alert['rule']}, since {since} UTC: {alert['message']}{also}", "red")
+        text = "\n    ".join(map(plain, f"{alert['message']}{also}".split("\n")))
+        if seen := alert["acknowledged"]:
+            say(f"acknowledged {alert['rule']}, since {since} UTC: {text}", "yellow")
+            say(f"    Acknowledged on {seen['time'][:10]}: {plain(seen['note'])}", "yellow")
+        elif "pending" in alert:
+            say(f"ALERT {alert['rule']}, pending until the change is taken up: {text}", "red")
+        else:
+            say(f"ALERT {alert['rule']}, since {since} UTC: {text}", "red")
 
 
 def _print_beside_truth(sensors: dict[str, SensorStatus]) -> None:

@@ -30,6 +30,11 @@ def new_notes(earlier: Setup, later: Setup) -> list[str]:
     return list(dict.fromkeys(each["note"] for each in added if each["note"]))
 
 
+def key_name(name: str) -> str:
+    """Return a name as part of a dotted key: in quotes, unless TOML needs none."""
+    return name if _BARE_KEY.fullmatch(name) else _spelt("", name)
+
+
 def _document(setup: Setup) -> dict[str, Any]:
     """Return the keys that the ledger remembers, with the sensors by id, and without the lists."""
     record = setup.record()
@@ -50,7 +55,7 @@ def _only_in(setup: Setup, other: Setup, name: str) -> list[dict[str, Any]]:
 def _between(path: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[KeyChange]:
     for name in {**old, **new}:
         before, after = old.get(name), new.get(name)
-        key = path + (name if _BARE_KEY.fullmatch(name) else _spelt("", name))
+        key = path + key_name(name)
         if isinstance(before, dict) and isinstance(after, dict):
             yield from _between(f"{key}.", before, after)
         elif before != after:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Unpack
@@ -10,12 +11,14 @@ from ingest.errors import IngestError
 from ingest.mqtt.subscriber import Subscriber
 from shm.config.fleet import resolve_fleet, share_of
 from shm.config.options import BridgeOptions, PathLike
+from shm.config.resolve import DEFAULT_CONFIG
 from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.results.documents import ServiceHealth
+from shm.service.reloading import require_reloadable
 from shm.service.service import Service, open_service
 from shm.util.backoff import Backoff
-from shm.util.signals import until_stopped
+from shm.util.signals import reload_requests, until_stopped
 from shm.util.text import counted
 
 log = logging.getLogger(__name__)
@@ -31,25 +34,43 @@ def run(
 ) -> None:
     """Run the live service until `stop` is set; without one, until SIGTERM or Ctrl-C.
 
-    `configs` are files or folders of them. In a fleet, one bridge's fault stops no other.
+    `configs` are files or folders of them. In a fleet, one bridge's fault stops no other. On the
+    main thread, SIGHUP reloads the configs.
     """
-    fleet = resolve_fleet(configs, options)
-    unusable, usable = [s for s in fleet if s.fault], [s for s in fleet if not s.fault]
-    for setup in unusable:
-        log.error("left out until the next start: %s", setup.fault)
-    assigned = usable if shard is None else share_of(usable, shard)
-    bridges = [_BridgeRunner(setup, in_fleet=len(fleet) > 1) for setup in assigned]
-    with until_stopped(stop) as stopping:
-        if len(fleet) == 1 and bridges:
-            bridges[0].serve(stopping, lambda: _dashboards(bridges))
-        else:
-            log.info("monitoring %s of %d", counted(len(bridges), "bridge"), len(fleet))
-            _serve_fleet(bridges, unusable, stopping)
+    if not configs and options.get("config") is None and DEFAULT_CONFIG.exists():
+        options["config"] = (
+            DEFAULT_CONFIG  # Should it go, a reload must not fall back on the state.
+        )
+    with reload_requests() as reload_requested:
+        fleet = resolve_fleet(configs, options)
+        unusable = [setup for setup in fleet if setup.fault]
+        for setup in unusable:
+            log.error("left out until the next start: %s", setup.fault)
+        bridges = [_BridgeRunner(each, in_fleet=len(fleet) > 1) for each in _share(fleet, shard)]
+        dashboards = _Dashboards(bridges, unusable, essential=len(fleet) == 1)
+
+        def follow_configs() -> None:
+            if reload_requested():
+                _offer_configs(bridges, lambda: resolve_fleet(configs, options), shard)
+            dashboards.refresh()
+
+        with until_stopped(stop) as stopping:
+            if len(fleet) == 1 and bridges:
+                bridges[0].serve(stopping, dashboards.serving, follow_configs)
+            else:
+                log.info("monitoring %s of %d", counted(len(bridges), "bridge"), len(fleet))
+                with dashboards.serving():
+                    _serve_fleet(bridges, stopping, follow_configs)
     log.info("stopped")
 
 
 def subscriber_for(setup: Setup) -> Subscriber:
     return Subscriber(setup.broker(), setup.config.topics, setup.config.client_id)
+
+
+def _share(fleet: Sequence[Setup], shard: str | None) -> list[Setup]:
+    usable = [setup for setup in fleet if not setup.fault]
+    return usable if shard is None else share_of(usable, shard)
 
 
 class _BridgeRunner:
@@ -58,11 +79,22 @@ class _BridgeRunner:
     def __init__(self, setup: Setup, in_fleet: bool) -> None:
         self.setup, self.id, self._in_fleet = setup, setup.config.bridge.id, in_fleet
         self._service: Service | None = None
-        self._trouble = "it is starting"
+        self._trouble, self._refusal = "it is starting", ""
+        self._offered: deque[Setup] = deque(maxlen=1)
+
+    def offer(self, setup: Setup) -> None:
+        """Have the service take up a config at its next turn. Any thread may call it."""
+        self._offered.append(setup)
+
+    def refuse(self, cause: str) -> None:
+        self._refusal = f"The reload was refused, and the old config stays in force: {cause}"
+        log.error("%s: reload refused, and the old config stays in force: %s", self.id, cause)
 
     def health(self) -> ServiceHealth:
         if (service := self._service) is not None:
-            return service.health()
+            health = service.health()
+            health["troubles"] += filter(None, [self._refusal])
+            return health
         return {
             "running": False,
             "connected": False,
@@ -71,13 +103,23 @@ class _BridgeRunner:
             "troubles": [f"The service: {self._trouble}"],
         }
 
-    def serve(self, stop: threading.Event, alongside: Callable[[], Any] = ExitStack) -> None:
+    def serve(
+        self,
+        stop: threading.Event,
+        alongside: Callable[[], Any] = ExitStack,
+        between_turns: Callable[[], None] = lambda: None,
+    ) -> None:
         """Run the service until `stop` is set, within the context that `alongside` returns."""
+
+        def after_a_turn() -> None:
+            self._take_up_config()
+            between_turns()
+
         subscriber = subscriber_for(self.setup)
         with open_service(self.setup, low_memory=self._in_fleet) as self._service, alongside():
             log.info("monitoring %s, with its state in %s", self.id, self.setup.state)
             try:
-                self._service.serve(subscriber, stop)
+                self._service.serve(subscriber, stop, after_a_turn)
             finally:
                 subscriber.close()
 
@@ -88,62 +130,120 @@ class _BridgeRunner:
             try:
                 self.serve(stop)
             except Exception as error:
-                expected = isinstance(error, ShmError | IngestError)
-                trouble = " ".join(str(error).split()) if expected else repr(error)
+                trouble, expected = _one_line(error), isinstance(error, ShmError | IngestError)
                 if trouble != self._trouble:
                     message = "%s has stopped, and will be tried again: %s"
                     log.error(message, self.id, trouble, exc_info=not expected)
                 self._service, self._trouble = None, trouble
                 stop.wait(backoff.fail())
+                self._take_up_config()
+
+    def _take_up_config(self) -> None:
+        if not self._offered:
+            return
+        setup = self._offered.pop()
+        changed = setup != self.setup
+        try:
+            require_reloadable(self.setup, setup)
+            if changed and self._service is not None:
+                self._service.reload(setup)
+        except Exception as error:
+            self.refuse(_one_line(error))
+        else:
+            self.setup, self._refusal = setup if changed else self.setup, ""
+            log.info("reloaded the config of %s%s", self.id, "" if changed else ": no change")
+
+
+def _offer_configs(
+    bridges: Sequence[_BridgeRunner], read: Callable[[], list[Setup]], shard: str | None
+) -> None:
+    """Read the configs again, and give each running bridge its own."""
+    try:
+        fleet = read()
+    except Exception as error:
+        for bridge in bridges:
+            bridge.refuse(_one_line(error))
+        return
+    unclaimed = {setup.config.bridge.id: setup for setup in _share(fleet, shard)}
+    by_state = {setup.state: setup for setup in fleet}
+    faults = [setup.fault for setup in fleet if setup.fault]
+    for bridge in bridges:
+        if (setup := unclaimed.get(bridge.id) or by_state.get(bridge.setup.state)) is not None:
+            unclaimed.pop(setup.config.bridge.id, None)
+            bridge.offer(setup)
+        else:
+            gone = "its config is gone. A bridge leaves only when the service is restarted."
+            bridge.refuse(" ".join(faults) or gone)
+    for name in unclaimed:
+        log.warning("%s is not started by a reload. Restart the service to add it.", name)
+
+
+def _one_line(error: Exception) -> str:
+    return (
+        " ".join(str(error).split()) if isinstance(error, ShmError | IngestError) else repr(error)
+    )
 
 
 def _serve_fleet(
-    bridges: list[_BridgeRunner], unusable: list[Setup], stop: threading.Event
+    bridges: list[_BridgeRunner], stop: threading.Event, follow_configs: Callable[[], None]
 ) -> None:
     _raise_open_file_limit()
     threads = [
         threading.Thread(target=b.serve_with_restarts, args=(stop,), name=b.id) for b in bridges
     ]
-    with _dashboards(bridges, unusable, essential=False):
+    for thread in threads:
+        thread.start()
+    try:
+        while not stop.wait(0.5):
+            follow_configs()
+    finally:
+        stop.set()
         for thread in threads:
-            thread.start()
-        try:
-            while not stop.wait(0.5):
-                pass
-        finally:
-            stop.set()
-            for thread in threads:
-                thread.join()
+            thread.join()
 
 
-@contextmanager
-def _dashboards(
-    bridges: list[_BridgeRunner], unusable: Sequence[Setup] = (), essential: bool = True
-) -> Iterator[None]:
-    """Serve one dashboard for each address, with the bridges that name it.
+class _Dashboards:
+    """One dashboard for each address, with the bridges that name it, by their configs in force."""
 
-    One that cannot start is only logged, unless it is `essential`.
-    """
-    by_address: dict[str, list[Setup]] = {}
-    for bridge in bridges:
-        if (web := bridge.setup.config.web) is not None:
-            by_address.setdefault(web.listen, []).append(bridge.setup)
+    def __init__(
+        self, bridges: list[_BridgeRunner], unusable: list[Setup], essential: bool
+    ) -> None:
+        """Prepare them. One that cannot start is only logged, unless it is `essential`."""
+        self._bridges, self._unusable, self._essential = bridges, unusable, essential
+        self._servers = ExitStack()
+        self._shown: list[Setup] = []
 
-    def health() -> dict[str, ServiceHealth]:
-        return {bridge.id: bridge.health() for bridge in bridges}
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        with self._servers:
+            self._start(self._essential)
+            yield
 
-    with ExitStack() as stack:
+    def refresh(self) -> None:
+        """Start them again if a bridge has taken up another config."""
+        if self._shown != [bridge.setup for bridge in self._bridges]:
+            self._servers.close()
+            self._start(essential=False)
+
+    def _start(self, essential: bool) -> None:
+        self._shown = [bridge.setup for bridge in self._bridges]
+        by_address: dict[str, list[Setup]] = {}
+        for setup in self._shown:
+            if setup.config.web is not None:
+                by_address.setdefault(setup.config.web.listen, []).append(setup)
         for listen, setups in by_address.items():
             from shm.web.server import serving
 
             try:
-                server = serving([*setups, *unusable], listen, health)
-                log.info("dashboard at %s", stack.enter_context(server))
+                server = serving([*setups, *self._unusable], listen, self._health)
+                log.info("dashboard at %s", self._servers.enter_context(server))
             except ShmError as error:
                 if essential:
                     raise
                 log.error("no dashboard: %s", error)
-        yield
+
+    def _health(self) -> dict[str, ServiceHealth]:
+        return {bridge.id: bridge.health() for bridge in self._bridges}
 
 
 def _raise_open_file_limit() -> None:

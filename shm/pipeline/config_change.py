@@ -9,7 +9,15 @@ from shm.config.differences import differences, new_notes
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
 from shm.intake.segmentation import segments_alike
-from shm.store import alerts, checkpoints, facts, influx_outbox, passages, replay_journal
+from shm.store import (
+    alerts,
+    change_log,
+    checkpoints,
+    facts,
+    influx_outbox,
+    passages,
+    replay_journal,
+)
 from shm.store.change_log import Change
 from shm.store.connection import Database
 from shm.store.facts import Fact
@@ -54,7 +62,7 @@ def change_since_assessed(db: Database, setup: Setup) -> ConfigChange:
         basis=new_method or earlier.basis != setup.basis,
         limits=BetaLimits.of(earlier.config) != BetaLimits.of(setup.config),
         earlier=earlier,
-        logged=(*[_upgrade(release, new_method)] * upgraded, *_edits(earlier, setup)),
+        logged=(*[_upgrade(release, new_method)] * upgraded, *_edits(db, earlier, setup)),
     )
 
 
@@ -64,11 +72,15 @@ def _upgrade(release: str | None, new_method: bool) -> Change:
     return Change("upgrade", f"Upgrade of bridge-shm{since} to {__version__}{method}")
 
 
-def _edits(earlier: Setup, setup: Setup) -> list[Change]:
+def _edits(db: Database, earlier: Setup, setup: Setup) -> list[Change]:
     if not (keys := tuple(differences(earlier, setup))):
         return []
     note = "\n".join(new_notes(earlier, setup)) or None
-    advice = tuple(advice_on(earlier.config, setup.config))
+    warned_of: dict[str, tuple[str | None, bool]] = {}
+    for logged in change_log.of_kind(db, "config"):
+        warned_of |= {k["key"]: (k["old"], bool(logged.change.advice)) for k in logged.change.keys}
+    put_back = [each["key"] for each in keys if warned_of.get(each["key"]) == (each["new"], True)]
+    advice = tuple(advice_on(earlier.config, setup.config, put_back))
     return [Change("config", "Change of config", keys, note, advice)]
 
 

@@ -54,6 +54,11 @@ class Monitor:
         self._changes = ChangeTracker(db, setup, self.alerts.state)
         self._retry_due = not self._faults.retried
 
+    @property
+    def has_pending_change(self) -> bool:
+        """Whether the next assessment takes up another config, or an upgrade."""
+        return bool(self._config_change.logged)
+
     def feed(self, frame: Frame) -> list[Passage]:
         """Take in a frame, and store and return the passages that it completes."""
         return self._record(self.intake.feed(frame))  # map, de-duplicate, reorder, segment
@@ -83,6 +88,7 @@ class Monitor:
 
     def assess(self) -> None:
         """Work out damage and β for what has been stored, and check the alert rules."""
+        self._changes.take_up_acknowledgements()
         retried = self._retry_skipped()
         self.resegment()
         change = self._config_change
@@ -97,6 +103,7 @@ class Monitor:
         self.assess()
         self.intake.save()
         self._db.commit()
+        self._changes.after_commit()
         self._faults.retried = True
 
     def begin_change(self, kind: Kind, what: str) -> None:

@@ -9,7 +9,14 @@ from shm.config.schema import Sensor
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
-from shm.results.current import CurrentAssessment, current_assessments, stored_figures_outdated
+from shm.results.change_notes import notes_on_changes
+from shm.results.current import (
+    CurrentAssessment,
+    current_assessment,
+    current_assessments,
+    reader_assessor,
+    stored_figures_outdated,
+)
 from shm.results.documents import (
     BridgeOverview,
     BridgeStatus,
@@ -18,10 +25,11 @@ from shm.results.documents import (
     SensorStatus,
 )
 from shm.results.notes import notes_on
+from shm.results.pending import Pending, open_alerts, pending_changes
 from shm.results.ranking import most_severe_first
 from shm.results.sensor_health import sensor_health, sensor_sources
 from shm.results.verdict import verdict_on
-from shm.store import alerts, assessments, facts, influx_outbox, models
+from shm.store import assessments, facts, influx_outbox, models
 from shm.store.assessments import StoredAssessment
 from shm.store.connection import Database
 from shm.store.intervals import as_of_ns
@@ -33,8 +41,8 @@ def status_of(db: Database, setup: Setup) -> BridgeStatus:
     require_matching_state(db, setup)
     sensors, now_ns = sensors_of(db, setup.config), as_of_ns(db)
     health, sources = sensor_health(db, sensors), sensor_sources(db, sensors)
-    current = current_assessments(db, setup, sensors)
-    summary = _summary(db, setup, [current[s.id] for s in _one_working(sensors, health)])
+    current, pending = _assess(db, setup, sensors)
+    summary = _summary(db, setup, [current[s.id] for s in _one_working(sensors, health)], pending)
     figures = {n: _sensor_status(setup, now, health[n], sources[n]) for n, now in current.items()}
     return {
         "bridge": summary["bridge"],
@@ -49,7 +57,10 @@ def status_of(db: Database, setup: Setup) -> BridgeStatus:
         "unjoined_samples": db.get(facts.UNJOINED_SAMPLES),
         "rejected_messages": db.get(facts.REJECTED_MESSAGES),
         "outbox": influx_outbox.size(db),
-        "notes": notes_on(db, setup, list(current.values()), health, now_ns),
+        "notes": [
+            *notes_on_changes(db, pending, summary["alerts"]),
+            *notes_on(db, setup, list(current.values()), health, now_ns),
+        ],
         "alerts": most_severe_first(summary["alerts"]),
         "traffic_understated": summary["traffic_understated"],
         "verdict": verdict_on(summary, figures, dated=setup.dated),
@@ -65,18 +76,31 @@ def overview(db: Database, setup: Setup) -> BridgeOverview:
     require_matching_state(db, setup)
     sensors = sensors_of(db, setup.config)
     health = sensor_health(db, sensors)
+    counting = _one_working(sensors, health) if setup.config.bridge.trains_per_day else []
     if stored_figures_outdated(db, setup):
-        now = current_assessments(db, setup, sensors)
+        now, pending = _assess(db, setup, sensors)
         figures = {n: _sensor_overview(health[n], s.totals, s.figures) for n, s in now.items()}
     else:
         last = {name: assessments.last_point(db, name) for name in health}
         figures = {n: _sensor_overview(health[n], p.totals, p.figures) for n, p in last.items()}
-    counting = _one_working(sensors, health) if setup.config.bridge.trains_per_day else []
-    current = current_assessments(db, setup, counting).values() if counting else []
-    return {**_summary(db, setup, list(current)), "sensors": figures}
+        now = current_assessments(db, setup, counting) if counting else {}
+        pending = pending_changes(db, setup)
+    return {**_summary(db, setup, [now[s.id] for s in counting], pending), "sensors": figures}
 
 
-def _summary(db: Database, setup: Setup, counting: Sequence[CurrentAssessment]) -> BridgeSummary:
+def _assess(
+    db: Database, setup: Setup, sensors: Sequence[Sensor]
+) -> tuple[dict[str, CurrentAssessment], Pending]:
+    """Assess every sensor, and any change that is pending, from one pass through the history."""
+    now_ns = as_of_ns(db) or 0
+    with reader_assessor(db, setup, [sensor.id for sensor in sensors]) as assessor:
+        current = {sensor.id: current_assessment(assessor, sensor, now_ns) for sensor in sensors}
+        return current, pending_changes(db, setup, assessor)
+
+
+def _summary(
+    db: Database, setup: Setup, counting: Sequence[CurrentAssessment], pending: Pending
+) -> BridgeSummary:
     now_ns = as_of_ns(db)
     return {
         "bridge": setup.config.bridge.id,
@@ -86,7 +110,7 @@ def _summary(db: Database, setup: Setup, counting: Sequence[CurrentAssessment]) 
         "traffic_understated": any(
             each.assessment is not None and each.assessment.above_stated_rate for each in counting
         ),
-        "alerts": [alert.document() for alert in alerts.still_open(db)],
+        "alerts": open_alerts(db, pending),
     }
 
 

@@ -20,19 +20,27 @@ def lower_beta(sensor: SensorOverview) -> float | None:
 
 
 def most_severe_first(alerts: Iterable[AlertDocument]) -> list[AlertDocument]:
-    return sorted(alerts, key=lambda alert: severity(alert["rule"]))
+    return sorted(alerts, key=_place)
 
 
 def alerts_by_rule(status: BridgeStatus) -> list[GroupedAlert]:
-    """Group the open alerts by rule, since heavier trains alert at every sensor."""
+    """Group the open alerts by rule, since heavier trains alert at every sensor.
+
+    One that is acknowledged or pending never stands for one that is not.
+    """
     places = {name: place for place, name in enumerate(worst_first(status["sensors"]))}
-    found: dict[str, GroupedAlert] = {}
+    found: dict[tuple[str, str, bool], GroupedAlert] = {}
     for alert in sorted(status["alerts"], key=lambda alert: places.get(alert["sensor"] or "", -1)):
-        if alert["rule"] not in found:
-            found[alert["rule"]] = {**alert, "also": []}
+        seen = alert["acknowledged"]
+        if (key := (alert["rule"], seen["time"] if seen else "", "pending" in alert)) not in found:
+            found[key] = {**alert, "also": []}
         elif alert["sensor"] is not None:
-            found[alert["rule"]]["also"].append(alert["sensor"])
-    return sorted(found.values(), key=lambda alert: severity(alert["rule"]))
+            found[key]["also"].append(alert["sensor"])
+    return sorted(found.values(), key=_place)
+
+
+def _place(alert: AlertDocument) -> tuple[bool, int]:
+    return alert["acknowledged"] is not None, severity(alert["rule"])
 
 
 def severity(rule: str) -> int:

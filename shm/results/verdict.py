@@ -1,10 +1,12 @@
 """Is the bridge all right? One answer, for the terminal, the pages and the report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
+from shm.alerts.state import Rule
 from shm.results.documents import BridgeSummary, SensorOverview, ServiceHealth, Verdict
 from shm.results.formatting import duration
 from shm.results.ranking import lower_beta
+from shm.store.alerts import AlertDocument
 from shm.util.text import counted, listed
 
 HEADLINES = {
@@ -40,8 +42,7 @@ def verdict_on(
         found = [("unknown", "No data has arrived yet.")]
     if bridge["traffic_understated"]:
         found.append(("unconfirmed", "More trains run than the config states, so β is too high."))
-    if bridge["alerts"]:
-        found.append(("alert", f"{counted(len(bridge['alerts']), 'alert')} open."))
+    found += _on_alerts(bridge["alerts"])
     found += _on_service(service) if service else []
     return _verdict(sorted(found, key=lambda reason: rank(reason[0])), sensors)
 
@@ -94,6 +95,16 @@ def _on_sensors(sensors: Mapping[str, SensorOverview], target: float) -> Iterato
             everywhere = len(names) == len(sensors) > 3
             where = f"all {len(names)} sensors" if everywhere else listed(names, _MOST_NAMES)
             yield level, f"{words} {where}."
+
+
+def _on_alerts(alerts: Sequence[AlertDocument]) -> Iterator[_Reason]:
+    if unseen := [each for each in alerts if not each["acknowledged"] and "pending" not in each]:
+        yield "alert", f"{counted(len(unseen), 'alert')} open."
+    if coming := list(dict.fromkeys(each["rule"] for each in alerts if "pending" in each)):
+        yield "alert", f"A change is pending, and would raise {listed(coming)}."
+    # An acknowledged change is settled. The cause of any other alert is still there.
+    if seen := [a for a in alerts if a["acknowledged"] and a["rule"] != Rule.REASSESSED]:
+        yield "caution", f"{counted(len(seen), 'alert')} acknowledged, and not resolved."
 
 
 def _on_age(age_s: float | None, stale_after_s: float) -> Iterator[_Reason]:

@@ -19,9 +19,10 @@ from shm.pipeline.model_in_use import ModelInUse
 from shm.pipeline.monitor import Monitor
 from shm.service.channel_owners import ChannelOwners
 from shm.service.outputs import Outputs
-from shm.store import dead_letters, facts
+from shm.store import ack_requests, dead_letters, facts
 from shm.store.connection import Database, is_storage_error
 from shm.store.intervals import as_of_ns
+from shm.util.progress import LongWork
 from shm.util.times import iso
 
 log = logging.getLogger(__name__)
@@ -37,12 +38,19 @@ class SpoolConsumer:
     fails again is left out: the message, or one step for one passage.
     """
 
-    def __init__(self, db: Database, spool: Spool, setup: Setup, low_memory: bool = False) -> None:
+    def __init__(
+        self,
+        db: Database,
+        spool: Spool,
+        setup: Setup,
+        low_memory: bool = False,
+        work: LongWork | None = None,
+    ) -> None:
         self._db, self._spool, self._setup, self._low_memory = db, spool, setup, low_memory
         self._zone = ZoneInfo(setup.config.bridge.timezone)
         self._wanted = setup.config.channels or None
         self.model = ModelInUse(setup.state, unattended=True)
-        self._faults = FaultGuard()
+        self._faults, self._work = FaultGuard(), work
         self._poisoned: dict[int, str] = {}
         self._retrying_until = -1
         """The last message that is on its second try."""
@@ -59,7 +67,7 @@ class SpoolConsumer:
         self._db.rollback()
         self.cursor = self._db.get(facts.SPOOL_CURSOR)
         self._near_ns = self._newest_ns = as_of_ns(self._db)
-        self.monitor = Monitor(self._db, self._setup, self.model, self._faults)
+        self.monitor = Monitor(self._db, self._setup, self.model, self._faults, self._work)
         self._owners = ChannelOwners(self._db, self._setup.config)
         self.outputs.resume()
         self._paused = False
@@ -86,6 +94,13 @@ class SpoolConsumer:
                     self._begin_retry(number, error)
                 return
             self.cursor, self._paused = number, False
+
+    def look_for_requests(self) -> None:
+        """Have a new model or an acknowledgement committed soon, even if no data comes."""
+        in_use = self.model.name, self.model.fault
+        self.model.refresh()
+        if in_use != (self.model.name, self.model.fault) or ack_requests.files(self._setup.state):
+            self.commit_due = True
 
     def pause(self) -> None:
         """Count what is open, because the messages have stopped."""

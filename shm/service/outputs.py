@@ -105,12 +105,14 @@ class Outputs:
     def _check_outboxes(self, alerts: AlertState) -> None:
         troubles = self.troubles
         if not troubles and (Rule.OUTBOX, None) not in alerts.open:
-            self.watchdog.check_outboxes(alerts, 0, {})
+            self.watchdog.check_outboxes(alerts, 0, {}, ())
             return
         points = 0 if self._influx is None else influx_outbox.size(self._db)
         if not points:
             troubles.pop("InfluxDB", None)
-        self.watchdog.check_outboxes(alerts, points + notification_outbox.size(self._db), troubles)
+        waiting = points + notification_outbox.size(self._db)
+        outputs = [*self._channels, *["InfluxDB"] * (self._influx is not None)]
+        self.watchdog.check_outboxes(alerts, waiting, troubles, outputs)
 
     def _add_heartbeat(self, influx: "InfluxSender", sensors: Sequence[Sensor]) -> None:
         if influx.heartbeat_due:

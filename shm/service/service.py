@@ -4,8 +4,8 @@ import logging
 import shutil
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Protocol
 
@@ -13,11 +13,14 @@ from ingest.mqtt.subscriber import Delivery
 from ingest.spool import Spool
 from reliability.rainflow.counting import kernel
 from shm.config.setup import Setup
+from shm.errors import ShmError
+from shm.intake.segmentation import segments_alike
 from shm.results.documents import ServiceHealth
 from shm.service.consumer import SpoolConsumer
 from shm.store import facts, models
 from shm.store.connection import Database, is_out_of_space
 from shm.store.database import SPOOL, writing
+from shm.util.progress import LongWork
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +31,7 @@ _SHUTDOWN_S = 3.0
 # What is left free, so that the backlog can still be counted and the alert still be stored.
 _RESERVE_BYTES, _RESERVE_SHARE = 64e6, 0.02
 _RETRY_DISK_S = 2.0
+_REQUESTS_EVERY_S = 1.0
 
 
 class Source(Protocol):
@@ -48,8 +52,11 @@ class Service:
     def __init__(
         self, state: Path, db: Database, spool: Spool, setup: Setup, low_memory: bool
     ) -> None:
-        self._state, self._db, self._spool, self._config = state, db, spool, setup.config
-        self._consumer = SpoolConsumer(db, spool, setup, low_memory)
+        self._state, self._db, self._spool, self.setup = state, db, spool, setup
+        self._low_memory = low_memory
+        self._source: Source | None = None
+        self._consumer = self._consumer_for(setup)
+        self._requests_due_s = self._receive_due_s = 0.0
         self._committed_s = self._worked_s = self._disk_check_due_s = time.monotonic()
         self._commit_took_s = 0.0
         self._paused = self._write_failed = False
@@ -78,15 +85,54 @@ class Service:
             "troubles": list(filter(None, troubles)),
         }
 
-    def serve(self, source: Source, stop: threading.Event) -> None:
+    def serve(
+        self,
+        source: Source,
+        stop: threading.Event,
+        between_turns: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._source = source
         while not stop.is_set():
             with self._handle_disk_full():
                 self._turn(source, stop)
+            between_turns()
         with self._handle_disk_full():
             self._finish()
 
+    def reload(self, setup: Setup) -> None:
+        """Go on with another config, between two turns. If this raises, the old one is in force."""
+        if self._disk_trouble:
+            raise ShmError(f"the disk of {self._state} is full. Make room, and reload again.")
+        with ExitStack() as undo:
+            undo.callback(self._consumer.rollback)
+            self._commit_and_send(pause=not segments_alike(self.setup.config, setup.config))
+            consumer = self._consumer_for(setup)
+            undo.callback(consumer.outputs.close)
+            consumer.commit()
+            undo.pop_all()
+        self.close()
+        self._consumer, self.setup, self._paused = consumer, setup, False
+
     def close(self) -> None:
         self._consumer.outputs.close()
+
+    def _consumer_for(self, setup: Setup) -> SpoolConsumer:
+        work = LongWork(self._receive_meanwhile)
+        return SpoolConsumer(self._db, self._spool, setup, self._low_memory, work)
+
+    @property
+    def _has_room(self) -> bool:
+        spool_full = self._spool.size_bytes >= self.setup.config.store.spool_mb * 1e6
+        return not (spool_full or self._disk_trouble)
+
+    def _receive_meanwhile(self) -> None:
+        """Spool what arrives during long work. Unread, the connection would time out."""
+        if self._source is None or time.monotonic() < self._receive_due_s:
+            return
+        until_s = time.monotonic() + _LONGEST_DEFERRAL_S
+        while self._has_room and time.monotonic() < until_s and self._receive(self._source, 0.002):
+            pass
+        self._receive_due_s = time.monotonic() + 0.1
 
     def _turn(self, source: Source, stop: threading.Event) -> None:
         """Take what has arrived, and then work on the spool unless more is arriving."""
@@ -96,9 +142,9 @@ class Service:
             self._paused = self._write_failed = False
         self._check_disk_space(source)
         arrived = False
-        spool_full = self._spool.size_bytes >= self._config.store.spool_mb * 1e6
-        if not (spool_full or self._disk_trouble):
-            arrived = self._receive(source)
+        if self._has_room:
+            busy = self._consumer.backlog or self._consumer.commit_due
+            arrived = self._receive(source, 0.002 if busy else 0.1)
         elif not self._consumer.backlog:
             self._consumer.commit_due |= self._spool.size_bytes > 0
             stop.wait(0.1 if self._disk_trouble else 0.01)
@@ -106,10 +152,9 @@ class Service:
         if not arrived or time.monotonic() - self._worked_s > _LONGEST_DEFERRAL_S:
             self._work()
 
-    def _receive(self, source: Source) -> bool:
+    def _receive(self, source: Source, wait_s: float) -> bool:
         """Spool the messages that have arrived, and tell whether there were any."""
-        busy = self._consumer.backlog or self._consumer.commit_due
-        self._unspooled = source.receive(0.002 if busy else 0.1)
+        self._unspooled = source.receive(wait_s)
         self._broker_trouble = source.trouble
         if not self._unspooled:
             return False
@@ -126,11 +171,16 @@ class Service:
     def _work(self) -> None:
         """Process some of the backlog, commit if that is due, and send what is committed."""
         consumer = self._consumer
+        if consumer.monitor.has_pending_change:
+            consumer.commit()  # By itself, so that the log has its effect and no new train's.
+        if time.monotonic() >= self._requests_due_s:
+            self._requests_due_s = time.monotonic() + _REQUESTS_EVERY_S
+            consumer.look_for_requests()
         if consumer.backlog:
             consumer.process()
             self._worked_s, self._paused = time.monotonic(), False
         now_s = time.monotonic()
-        if not self._paused and now_s - self._worked_s > self._config.signal.idle_s:
+        if not self._paused and now_s - self._worked_s > self.setup.config.signal.idle_s:
             consumer.pause()
             self._paused = consumer.commit_due = True
         if not consumer.backlog:
@@ -162,7 +212,11 @@ class Service:
         deadline_s = time.monotonic() + _SHUTDOWN_S
         while self._consumer.backlog and time.monotonic() < deadline_s:
             self._consumer.process()
-        self._consumer.pause()
+        self._commit_and_send(pause=True)
+
+    def _commit_and_send(self, pause: bool) -> None:
+        if pause:
+            self._consumer.pause()
         self._commit()
         self._consumer.outputs.drain(self._consumer.monitor.intake.sensors)
         self._commit()

@@ -11,6 +11,7 @@ from shm.config.schema import Config, Sensor
 from shm.outputs.influx_points import Fields, SensorPoint
 from shm.store import facts
 from shm.store.connection import Database
+from shm.util.text import listed
 from shm.util.times import format_duration, format_minute
 
 _CONTINUOUS_SILENCE_S = 600.0
@@ -79,7 +80,7 @@ class Watchdog:
         if silent_s <= self._silence_s:
             if self._last_data_s is not None:
                 alerts.resolve(Rule.SILENT, None, time.time_ns(), "Data is arriving again.")
-        elif (Rule.SILENT, None) not in alerts.open:
+        elif alerts.would_fire(Rule.SILENT, None, {}):
             cause = self._cause or "the logger is off, or its link is down"
             cause = f"the broker: {broker_trouble}" if broker_trouble else cause
             since = format_minute(self._last_data_ns[""])
@@ -90,25 +91,32 @@ class Watchdog:
             figures = {"seconds_since_data": silent_s}
             alerts.fire(Rule.SILENT, None, time.time_ns(), text, figures)
 
-    def check_outboxes(self, alerts: AlertState, waiting: int, troubles: Mapping[str, str]) -> None:
+    def check_outboxes(
+        self, alerts: AlertState, waiting: int, troubles: Mapping[str, str], outputs: Sequence[str]
+    ) -> None:
         """Alert if one of the outputs in `troubles`, which have entries waiting, stays so."""
         now_s, limit_s = time.monotonic(), self._rules.outbox_minutes * 60
         self._troubled_s = {name: self._troubled_s.get(name, now_s) for name in troubles}
         stuck = [name for name, since_s in self._troubled_s.items() if now_s - since_s > limit_s]
-        if stuck and (Rule.OUTBOX, None) not in alerts.open:
+        if stuck and alerts.would_fire(Rule.OUTBOX, None, {}):
             causes = " ".join(f"{name}: {troubles[name].rstrip('.')}." for name in stuck)
             text = (
                 f"The outbox has not drained for over {format_duration(limit_s)}; {waiting:,} "
                 f"entries wait, and are kept. Likely cause: {causes}"
             )
-            alerts.fire(Rule.OUTBOX, None, time.time_ns(), text, {"waiting": waiting})
-        elif not waiting:
-            alerts.resolve(Rule.OUTBOX, None, time.time_ns(), "The outbox has drained.")
+            alerts.fire(
+                Rule.OUTBOX, None, time.time_ns(), text, {"waiting": waiting, "outputs": stuck}
+            )
+        elif not waiting and (alert := alerts.open.get((Rule.OUTBOX, None))) is not None:
+            text = "The outbox has drained."
+            if gone := [name for name in alert.figures.get("outputs", ()) if name not in outputs]:
+                text = f"The config no longer has {listed(gone)}, so what waited was not delivered."
+            alerts.resolve(Rule.OUTBOX, None, time.time_ns(), text)
 
     def check_disk(self, alerts: AlertState, trouble: str) -> None:
         if not trouble:
             alerts.resolve(Rule.DISK, None, time.time_ns(), "The disk has room again.")
-        elif (Rule.DISK, None) not in alerts.open:
+        elif alerts.would_fire(Rule.DISK, None, {}):
             alerts.fire(Rule.DISK, None, time.time_ns(), trouble, {})
 
     def check_gauges(

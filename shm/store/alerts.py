@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from shm.store.connection import Database
 from shm.util.times import iso
@@ -36,6 +36,8 @@ class AlertDocument(TypedDict):
     since: str
     message: str
     acknowledged: AcknowledgementDocument | None
+    pending: NotRequired[bool]
+    """It will fire once a writer takes up a change that a reader can see already."""
 
 
 @dataclass(frozen=True)

@@ -65,8 +65,16 @@ def set_outcome(db: Database, number: int, what: str, beta_after: float | None) 
 
 def every(db: Database) -> list[LoggedChange]:
     """Return the whole log, oldest first."""
-    query = """SELECT id, time_ns, kind, what, keys, note, advice, beta_before, beta_after
-        FROM log ORDER BY id"""
+    return _select(db, "1 ORDER BY id")
+
+
+def of_kind(db: Database, kind: Kind) -> list[LoggedChange]:
+    return _select(db, "kind = ? ORDER BY id", kind)
+
+
+def _select(db: Database, condition: str, *values: str) -> list[LoggedChange]:
+    query = f"""SELECT id, time_ns, kind, what, keys, note, advice, beta_before, beta_after
+        FROM log WHERE {condition}"""
     return [
         LoggedChange(
             id=row[0],
@@ -83,5 +91,5 @@ def every(db: Database) -> list[LoggedChange]:
             beta_before=row[7],
             beta_after=row[8],
         )
-        for row in db.execute(query)
+        for row in db.execute(query, values)
     ]

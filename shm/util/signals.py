@@ -1,8 +1,8 @@
-"""Stopping cleanly on SIGTERM or Ctrl-C."""
+"""Stopping cleanly on SIGTERM or Ctrl-C, and reloading on SIGHUP."""
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
@@ -20,6 +20,30 @@ def until_stopped(stop: threading.Event | None) -> Iterator[threading.Event]:
     finally:
         for name, handler in earlier.items():
             signal.signal(name, handler)
+
+
+@contextmanager
+def reload_requests() -> Iterator[Callable[[], bool]]:
+    """Yield a function that tells whether SIGHUP has come since it was last called.
+
+    Off the main thread, and on Windows, none ever comes.
+    """
+    if not hasattr(signal, "SIGHUP") or threading.current_thread() is not threading.main_thread():
+        yield lambda: False
+        return
+    # Not an Event: a handler that waits for a lock which the code beneath it holds would hang.
+    came: list[int] = []
+
+    def take() -> bool:
+        count = len(came)
+        del came[:count]
+        return count > 0
+
+    earlier = signal.signal(signal.SIGHUP, lambda number, _frame: came.append(number))
+    try:
+        yield take
+    finally:
+        signal.signal(signal.SIGHUP, earlier)
 
 
 @contextmanager

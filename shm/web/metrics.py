@@ -17,6 +17,15 @@ def _nested(part: str, key: str) -> Callable[[_Figures], Any]:
     return lambda summary: summary[part] and summary[part][key]
 
 
+def _alerts(acknowledged: bool) -> Callable[[_Figures], int | None]:
+    """Return a function that counts a summary's alerts, or gives None if its state is not read."""
+    return lambda summary: (
+        None
+        if summary["passages"] is None
+        else sum(bool(each["acknowledged"]) == acknowledged for each in summary["alerts"])
+    )
+
+
 _OF_BRIDGES: _Metrics = {
     "ok": (
         "1 if β is above the target, with no alert or reservation.",
@@ -25,7 +34,8 @@ _OF_BRIDGES: _Metrics = {
     "state_readable": ("1 if the ledger could be read.", lambda b: b["passages"] is not None),
     "target_beta": ("The target index.", lambda b: b["target"]),
     "lowest_beta": ("The lowest index of any sensor.", _nested("verdict", "beta")),
-    "open_alerts": ("Open alerts.", lambda b: None if b["passages"] is None else len(b["alerts"])),
+    "open_alerts": ("Open alerts that are not acknowledged.", _alerts(acknowledged=False)),
+    "acknowledged_alerts": ("Open alerts that are acknowledged.", _alerts(acknowledged=True)),
     "passages": ("Passages on record.", lambda b: b["passages"]),
     "data_age_seconds": ("The age of the newest sample.", lambda b: b["data_age_s"]),
     "last_passage_age_seconds": ("Since the last train.", _nested("last_passage", "age_s")),
