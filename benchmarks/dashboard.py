@@ -15,6 +15,7 @@ import shm
 from benchmarks.measure import best_cpu_s, machine, verdict
 from shm.config.resolve import resolve
 from shm.config.setup import Setup
+from shm.pipeline.monitor import Monitor
 from shm.store import facts
 from shm.store.connection import Database
 from shm.store.database import writing
@@ -26,7 +27,7 @@ SENSORS = [f"S{number}" for number in range(1, 21)]
 DAYS, REPEATS, BRIDGES = 61, 60, 100
 PAGES = (
     *("status", "sensor?id=S1", "passages", "passages?day=2024-02-01", "passage?id=900"),
-    *("traffic", "alerts", "metrics", "healthz"),
+    *("traffic", "history", "alerts", "metrics", "healthz"),
 )
 
 
@@ -42,26 +43,20 @@ def repeat_rows(db: Database, table: str, where: str, **shifted: str) -> None:
 
 
 def lengthen(setup: Setup) -> int:
-    """The same days again and again: working out two million assessments would take too long."""
+    """Repeat the same days for ten years, and work out their histories."""
     with writing(setup.state) as db:
         count = db.get(facts.PASSAGES)
         for turn in range(1, REPEATS):
-            later_ns, seconds = turn * DAYS * DAY_NS, turn * DAYS * 86_400
-            number, end = f"passage + {turn * count}", f"end_ns + {later_ns}"
-            first, start = f"passage <= {count}", f"start_ns + {later_ns}"
-            clocks = {
-                column: f"json_set({column}, '$[0]', json_extract({column}, '$[0]') + {seconds})"
-                for column in ("window_row", "account")
-            }
-            new_id = f"id + {turn * count}"
-            repeat_rows(db, "passages", f"id <= {count}", id=new_id, start_ns=start, end_ns=end)
-            repeat_rows(db, "results", first, passage=number)
-            repeat_rows(db, "tallies", first, passage=number, end_ns=end, **clocks)
+            later_ns = turn * DAYS * DAY_NS
+            times = {column: f"{column} + {later_ns}" for column in ("start_ns", "end_ns")}
+            repeat_rows(db, "passages", f"id <= {count}", id=f"id + {turn * count}", **times)
+            repeat_rows(db, "results", f"passage <= {count}", passage=f"passage + {turn * count}")
             db.commit()
         for table in ("received", "observed"):
             db.execute(f"UPDATE {table} SET end_ns = end_ns + ?", (later_ns,))
         db.put(facts.PASSAGES, count * REPEATS)
-        db.commit()
+        db.put(facts.ASSESSED_SETUP, None)
+        Monitor(db, setup).commit()
     return count * REPEATS
 
 

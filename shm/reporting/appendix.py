@@ -5,7 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from ingest.frame import NS_PER_S
-from reliability.history import Assessment
+from reliability.history import Assessment, History
+from reliability.life import Life, past_trains, weighted
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.config.timeline import merged_spans
@@ -70,32 +71,39 @@ def coverage(db: Database, setup: Setup) -> dict[str, Any] | None:
 
 
 def workings(db: Database, setup: Setup) -> dict[str, dict[str, Any]]:
-    """Return each sensor's terms in the equations of the two indices."""
+    """Return each sensor's terms in the equations, and how its β depends on the past."""
     found = current_assessments(db, setup, sensors_of(db, setup.config))
-    return {name: _terms(each.assessment) for name, each in found.items()}
+    return {name: _terms(each.history, each.assessment) for name, each in found.items()}
 
 
-def lives(db: Database, setup: Setup) -> dict[str, dict[str, Any]]:
-    """Return how each sensor's β depends on the past; nothing for a sensor that has no β."""
-    found = current_assessments(db, setup, sensors_of(db, setup.config))
-    return {
-        name: dependence_on_the_past(each.assessment, each.assessment.life)
-        for name, each in found.items()
-        if each.assessment and each.assessment.life
-    }
-
-
-def _terms(assessment: Assessment | None) -> dict[str, Any]:
-    names = "window", "cycles", "mean_range_mpa", "bandwidth_mpa", "damage", "load_error"
-    if assessment is None or assessment.forecast is None:
+def _terms(history: History, assessment: Assessment | None) -> dict[str, Any]:
+    names = "window", "cycles", "mean_range_mpa", "bandwidth_mpa", "damage", "load_error", "past"
+    if assessment is None or assessment.life is None:
         return dict.fromkeys(names)
-    forecast, load_model = assessment.forecast, assessment.load_model
+    life, load_model = assessment.life, assessment.load_model
     terms = (
         assessment.window_passages,
-        forecast.passages_so_far * load_model.mean_cycles,
+        life.passages * load_model.mean_cycles,
         load_model.mean_range_mpa,
         load_model.bandwidth_mpa,
-        forecast.damage_so_far,
+        life.damage,
         load_model.load_error,
+        dependence_on_the_past(assessment, life) | _damage_terms(history, assessment, life),
     )
     return dict(zip(names, terms, strict=True))
+
+
+def _damage_terms(history: History, assessment: Assessment, life: Life) -> dict[str, float]:
+    """Split a life's damage into that before monitoring, that unseen since, and that measured."""
+    detail, totals, reference = history.detail, history.totals, assessment.reference
+    new_s = detail.timeline.new_since_s(totals.time_s) or 0.0
+    before = past_trains(detail, reference, history.grown_by_s, new_s, totals.monitored_from_s)
+    trains = weighted(before, detail.resistance.m)
+    unseen = life.assumed - trains * reference.mean_unstrengthened
+    return {
+        "trains": trains,
+        "train_damage": reference.mean_unstrengthened,
+        # Less than this is the rounding of the subtraction.
+        "unseen": unseen if abs(unseen) > 1e-12 * life.damage else 0.0,
+        "measured": life.measured,
+    }

@@ -109,7 +109,6 @@ def _template_values(db: Database, setup: Setup, names: Sequence[str]) -> Mappin
             name: life_chart(view, timeline_view(setup, name))
             for name, view in zip(names, views, strict=True)
         },
-        "lives": appendix.lives(db, setup),
         "log": log_view(db, setup),
         "traffic_charts": charts.of_traffic(traffic(db, setup)),
         "virtual": virtual,

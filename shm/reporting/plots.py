@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
@@ -108,7 +109,9 @@ def _draw_lanes(axes: Axes, panels: Sequence[Axes], lanes: Lanes) -> None:
             middle, edge = mark.start + width / 2, "white" if width > 2 * least else "none"
             axes.bar(middle, 0.8, max(width, least), row - 0.4, color=mark.colour, edgecolor=edge)
         for panel in panels if mark.through else ():
-            panel.axvspan(mark.start, mark.end, color=mark.colour, alpha=0.13, linewidth=0)
+            panel.axvspan(
+                mark.start, mark.end, color=mark.colour, alpha=0.13, linewidth=0, zorder=0
+            )
             for x in {mark.start, mark.end}:
                 panel.axvline(x, color=mark.colour, lw=0.8, ls=":" if mark.point else "-")
     for label in lanes.labels:
@@ -130,7 +133,8 @@ def _draw(axes: Axes, x: FloatArray, series: Series) -> None:
     if series.kind == "bars":
         axes.bar(x, np.nan_to_num(y), 0.92 * (np.diff(x).min() if len(x) > 1 else 1), **style)
     elif series.kind == "area":
-        axes.fill_between(x, y, facecolor=series.colour + "66", linewidth=1, **style)
+        pale = tuple(0.45 + 0.55 * part for part in to_rgb(series.colour))
+        axes.fill_between(x, y, facecolor=pale, linewidth=0.7, **style)
     elif series.kind == "dots":
         axes.plot(x, y, ".", markersize=2 if len(x) > 500 else 4, **style)
     else:

@@ -35,14 +35,11 @@ def of_sensor(sensor: _Document) -> list[Chart]:
 def history(sensor: _Document) -> Chart:
     points = sensor["history"]
     times = [point["time"] for point in points]
-    caption = "After each train, or a sample of them. A break in a line is a time without data."
+    caption = "As they stood after each train, or a sample of them. A break is a time without data."
     if not sensor["outlook"]["year"]:
         caption = NO_BETA
     elif sensor["repriced"]:
-        caption = (
-            "The stored history rests on other settings, so it is not shown. It is worked out "
-            "again when shm run or shm analyze next uses these."
-        )
+        caption += " It is worked out with these settings, which differ from the state's own."
     series = _index_series(
         times, [p["beta"] for p in points], [p["beta_miner"] for p in points], sensor
     )

@@ -16,7 +16,13 @@ _RULES = {
     "beta_below_target": "β below the target",
     "beta_drop": "Drop in β",
     "years_left": "Few years left",
+    "traffic_changed": "The traffic has changed",
+    "reassessed": "β was reassessed",
+    "conflicting_imports": "Imports that conflict",
 }
+# A table's heading on a line of its own, and the headings and keys that follow it.
+_TOML_HEADING = r"\[\[?[\w.]+\]\]?"
+_TOML = re.compile(rf"^({_TOML_HEADING}$(?:\n(?:{_TOML_HEADING}|\w+ = .*)$)+)", re.MULTILINE)
 _EVENTS = {
     "exclude": "Readings excluded",
     "gain": "Readings × {factor:g}",
@@ -41,7 +47,7 @@ def scientific(value: float | None, places: int = 2) -> str:
     if not value:
         return fixed(value)
     digits, power = f"{value:.{places}e}".split("e")
-    return f"{digits}×10{str(int(power)).translate(_SUPERSCRIPTS)}"
+    return f"{digits.replace('-', '−')}×10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
 def percent(share: float | None, places: int = 0, signed: bool = False) -> str:
@@ -107,6 +113,12 @@ def alert_text(alert: Mapping[str, Any], bridge: str, key: str = "message") -> s
     """Return an alert's text without the leading bridge and sensor, which a page has named."""
     head = bridge if alert["sensor"] is None else f"{bridge}, {alert['sensor']}"
     return str(alert[key]).removeprefix(f"{head}: ")
+
+
+def paragraphs(text: str) -> list[tuple[str, bool]]:
+    """Split a message into its words and its lines of config, and tell which are config."""
+    parts = enumerate(_TOML.split(text))
+    return [(part.strip(), place % 2 == 1) for place, part in parts if part.strip()]
 
 
 def rule(name: str) -> str:

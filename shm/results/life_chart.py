@@ -14,11 +14,11 @@ from shm.results.chart_spec import GREEN, GREY, ORANGE, RED, Chart, Label, Lanes
 _Document = dict[str, Any]
 _TITLE = "From the opening to the horizon"
 _BASIS, _TRAFFIC, _REFERENCE, _EVENTS = "Basis", "Traffic", "Reference", "Events"
-# Each part's line of damage, and its bar in the lane.
+# Each part's name in the lane, and its colour there. Monitored time has outages too.
 _PARTS = {
-    "assumed": ("#8a94a1", "#dde1e7"),
-    "measured": (GREEN, GREEN),
-    "forecast": ("#6f9bcf", "#d6e5f5"),
+    "assumed": ("Assumed", "#dde1e7"),
+    "measured": ("Monitored", GREEN),
+    "forecast": ("Forecast", "#d6e5f5"),
 }
 _PERIOD_COLOUR, _REFERENCE_COLOUR = "#f3e3b3", "#9a4a8c"
 # How many characters fit along the axis of years: on a screen or on paper, and on a phone.
@@ -69,35 +69,40 @@ def life_chart(sensor: _Document, timeline: _Document) -> Chart:
 def _caption(sensor: _Document) -> str:
     life = sensor["life"]
     halved, doubled = (
-        formatting.beta(life[f"beta_miner_past_{how}"], sensor["target"])
+        formatting.beta(
+            min(life[f"beta_past_{how}"], life[f"beta_miner_past_{how}"]), sensor["target"]
+        )
         for how in ("halved", "doubled")
     )
     return (
         "The limit is the damage at which β Miner meets the target. "
-        f"Of the damage so far, {formatting.share(life['past_share'])} is assumed from the "
-        f"reference's trains: with that part halved β Miner is {halved}, and doubled {doubled}. "
-        "The forecast takes the window's trains."
+        f"Of the damage so far, {formatting.share(life['past_share'])} is assumed and not "
+        f"measured. With that part halved, today's lower index is {halved}; doubled, {doubled}."
     )
 
 
 def _damage_series(life: _Document, target_name: str) -> Iterator[Series]:
+    """Yield the areas of damage. The assumed one covers all of the total but what was measured."""
     year, full = life["year"], life["damage_at_target"]
     if not full:
         return
-    percent = [100 * damage / full for damage in life["damage"]]
-    for part, (colour, _) in _PARTS.items():
-        if part in life["part"]:
-            y = [p if at == part else None for p, at in zip(percent, life["part"], strict=True)]
-            yield Series(f"Damage, {part}", year, y, "area", colour, lower=True)
-    if max(percent) > _LEAST_PERCENT:
+    for name, colour, key, parts in (
+        ("Measured, on top", GREEN, "damage", ["measured"]),
+        ("Assumed damage", "#8a94a1", "assumed_damage", ["assumed", "measured"]),
+        ("Forecast", "#6f9bcf", "damage", ["forecast"]),
+    ):
+        pairs = zip(life[key], life["part"], strict=True)
+        percent = [100 * damage / full if part in parts else None for damage, part in pairs]
+        yield Series(name, year, percent, "area", colour, lower=True)
+    if 100 * max(life["damage"]) / full > _LEAST_PERCENT:
         yield Series(target_name, [year[0], year[-1]], [100, 100], "line", RED, "dot", lower=True)
 
 
 def _parts(life: _Document) -> Iterator[Mark]:
     for part, run in groupby(zip(life["part"], life["year"], strict=True), lambda pair: pair[0]):
         years = [year for _, year in run]
-        name, length = part.capitalize(), formatting.duration((years[-1] - years[0]) * YEAR_S)
-        text, colour = f"{name}: {length}", _PARTS[part][1]
+        name, colour = _PARTS[part]
+        text = f"{name}: {formatting.duration((years[-1] - years[0]) * YEAR_S)}"
         yield Mark(_BASIS, years[0], years[-1], name, text, colour, through=part == "measured")
 
 
@@ -148,10 +153,10 @@ def _labels(marks: Sequence[Mark], ends: tuple[float, float], characters: int) -
         fitting = [text for text in wordings if len(text) * character_years < mark.end - mark.start]
         if mark.name and fitting and not mark.through:
             labels.append(Label(mark.lane, (mark.start + mark.end) / 2, fitting[0]))
-    # The measured time is often too short to hold its name, which goes above the lanes.
+    # The monitored time is often too short to hold its name, which goes above the lanes.
     if measured := [mark for mark in marks if mark.lane == _BASIS and mark.through]:
         length = formatting.duration(sum(mark.end - mark.start for mark in measured) * YEAR_S)
-        text, middle = f"Measured: {length}", (measured[0].start + measured[-1].end) / 2
+        text, middle = f"Monitored: {length}", (measured[0].start + measured[-1].end) / 2
         half = len(text) * character_years / 2
         labels.append(Label(None, min(max(middle, ends[0] + half), ends[1] - half), text, GREEN))
     return labels

@@ -34,6 +34,7 @@ def environment(*packages: str) -> Environment:
             formatting.event,
             formatting.fixed,
             formatting.moment,
+            formatting.paragraphs,
             formatting.percent,
             formatting.reference,
             formatting.rule,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,18 @@ from shm.util.times import iso
 
 _POINTS = 80
 _MOST_BLOCKS = 16
-# At the opening itself there is no load, and β says nothing.
-_FIRST_POINT_S = YEAR_S / 12
+# β falls fastest when the detail is new, so there the points are closer.
+_EARLY_S = (1.0, YEAR_S / 12, YEAR_S / 2)
 
-_Point = tuple[str, float, float, float]
-"""Its part, its time, and the weighted passages and the damage by then."""
+
+class _Point(NamedTuple):
+    part: str
+    time_s: float
+    passages: float
+    """Each weighted by its damage over that of a train of today."""
+    damage: float
+    assumed: float | None = None
+    """The part of the damage that was not measured. A forecast has none."""
 
 
 def life_view(
@@ -39,28 +46,28 @@ def life_view(
         *_to_come(forecast, now.totals.time_s, years_ahead),
     ]
     load_model, at_target = assessment.load_model, assessment.load_model.damage_at(target)
+    # Before its first train a detail's β says nothing, and a lognormal one has no bound.
+    loaded = [point if point.passages >= 1 and point.damage > 0 else None for point in points]
     return {
-        "year": [1970 + time_s / YEAR_S for _, time_s, _, _ in points],
-        "part": [part for part, *_ in points],
-        "damage": [damage for *_, damage in points],
-        "beta": [load_model.beta(passages) for _, _, passages, _ in points],
-        "beta_miner": [load_model.beta_miner(damage) for *_, damage in points],
+        "year": [1970 + point.time_s / YEAR_S for point in points],
+        "part": [point.part for point in points],
+        "damage": [point.damage for point in points],
+        "assumed_damage": [point.assumed for point in points],
+        "beta": [point and load_model.beta(point.passages) for point in loaded],
+        "beta_miner": [point and load_model.beta_miner(point.damage) for point in loaded],
         "damage_at_target": at_target if math.isfinite(at_target) else None,
         **dependence_on_the_past(assessment, life),
     }
 
 
 def dependence_on_the_past(assessment: Assessment, life: Life) -> dict[str, Any]:
-    """Return the reference, and β Miner with the assumed part of the damage halved and doubled."""
-    load_model, reference, assumed = (
-        assessment.load_model,
-        assessment.reference,
-        max(life.assumed, 0),
-    )
-    return {
-        "past_share": life.past_share,
-        "beta_miner_past_halved": load_model.beta_miner(life.damage - assumed / 2),
-        "beta_miner_past_doubled": load_model.beta_miner(life.damage + assumed),
+    """Return the reference, and both indices with the assumed part halved and doubled."""
+    load_model, reference = assessment.load_model, assessment.reference
+    found: dict[str, Any] = {"past_share": life.past_share}
+    for how, scale in (("halved", 1 - life.past_share / 2), ("doubled", 1 + life.past_share)):
+        found[f"beta_past_{how}"] = load_model.beta(scale * life.passages)
+        found[f"beta_miner_past_{how}"] = load_model.beta_miner(scale * life.damage)
+    return found | {
         "reference": {
             "from": iso(round(reference.totals.from_s * NS_PER_S)),
             "until": iso(round(reference.totals.until_s * NS_PER_S)),
@@ -72,29 +79,31 @@ def dependence_on_the_past(assessment: Assessment, life: Life) -> dict[str, Any]
 
 def _unmonitored(now: History) -> Iterator[DamageTotals[float]]:
     """Yield empty totals at times from the opening until monitoring began."""
-    timeline, until_s = now.detail.timeline, now.totals.monitored_from_s
-    known_s = [timeline.opened_s] if timeline.opened_s is not None else timeline.renewals_s
-    from_s, nothing = min(known_s) + _FIRST_POINT_S, totals_at(empty_table())
+    timeline = now.detail.timeline
+    new_s = [each for each in (timeline.opened_s, *timeline.renewals_s) if each is not None]
     edges_s = [each.from_s for each in timeline.segments[1:]]
-    for time_s in _times(from_s, until_s, edges_s, list(timeline.renewals_s), _FIRST_POINT_S):
-        yield nothing._replace(time_s=time_s, monitored_from_s=time_s, early_until_s=time_s)
+    return map(_nothing_until, _times(min(new_s), now.totals.monitored_from_s, edges_s, new_s))
 
 
 def _monitored(past: StoredHistory, now: History) -> Iterator[DamageTotals[float]]:
     """Yield some of the stored totals, from the start of monitoring to the present."""
     first_s, renewals_s = now.totals.monitored_from_s, now.detail.timeline.renewals_s
-    yield totals_at(empty_table())._replace(
-        time_s=first_s, monitored_from_s=first_s, early_until_s=first_s
-    )
+    yield _nothing_until(first_s)
     table = past.sample(_MOST_BLOCKS, *((each * NS_PER_S,) * 2 for each in renewals_s))
-    table = table[:, table[0] > first_s]
-    times_s = _times(first_s, now.totals.time_s, list(renewals_s), [], 0)
-    after = table[0].searchsorted([*times_s, *renewals_s])
-    places = np.unique([*(after - 1), *after[len(times_s) :]])
+    table = table[:, (table[0] > first_s) & (table[0] < now.totals.time_s)]
+    even = table[0].searchsorted(np.linspace(first_s, now.totals.time_s, _POINTS))
+    renewed = table[0].searchsorted(renewals_s)
+    places = np.unique([*even, *(renewed - 1), *renewed])
     for place in places[(places >= 0) & (places < table.shape[1])].tolist():
         if (totals := totals_at(table, place)).passages:
             yield totals
     yield now.totals
+
+
+def _nothing_until(time_s: float) -> DamageTotals[float]:
+    return totals_at(empty_table())._replace(
+        time_s=time_s, monitored_from_s=time_s, early_until_s=time_s
+    )
 
 
 def _so_far(
@@ -107,21 +116,19 @@ def _so_far(
         with suppress(RateUnknown):
             if life := life_of(detail, totals, assessment.reference, now.grown_by_s):
                 ratio = timeline.segment_at(totals.time_s).stress_ratio / today
-                yield part, totals.time_s, life.passages * ratio**detail.resistance.m, life.damage
+                passages = life.passages * ratio**detail.resistance.m
+                yield _Point(part, totals.time_s, passages, life.damage, max(life.assumed, 0.0))
 
 
 def _to_come(forecast: BetaForecast, now_s: float, years_ahead: float) -> Iterator[_Point]:
     edges_s = [each.from_years * YEAR_S for each in forecast.future[1:]]
     renewals_s = [each.from_years * YEAR_S for each in forecast.future if each.renewed]
-    for ahead_s in _times(0, years_ahead * YEAR_S, edges_s, renewals_s, _FIRST_POINT_S):
-        yield "forecast", now_s + ahead_s, *forecast.carried(ahead_s / YEAR_S)
+    for ahead_s in _times(0, years_ahead * YEAR_S, edges_s, renewals_s):
+        yield _Point("forecast", now_s + ahead_s, *forecast.carried(ahead_s / YEAR_S))
 
 
-def _times(
-    from_s: float, until_s: float, edges_s: list[float], renewals_s: list[float], after_s: float
-) -> list[float]:
-    """Return even times, and one just before each edge. After a renewal, the next is `after_s`."""
-    inner = [*np.linspace(from_s, until_s, _POINTS).tolist(), *(each - 1 for each in edges_s)]
-    inner = [t for t in inner if not any(0 <= t - each < after_s for each in renewals_s)]
-    inner += [each + after_s for each in renewals_s]
-    return sorted({time_s for time_s in inner if from_s <= time_s <= until_s})
+def _times(from_s: float, until_s: float, edges_s: list[float], new_s: list[float]) -> list[float]:
+    """Return even times, one just before each edge, and some soon after the detail is new."""
+    times_s = [*np.linspace(from_s, until_s, _POINTS).tolist(), *(each - 1 for each in edges_s)]
+    times_s += [each + after_s for each in new_s for after_s in _EARLY_S]
+    return sorted({time_s for time_s in times_s if from_s <= time_s <= until_s})

@@ -42,7 +42,7 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
         counted = corrected_spectra(
             db, setup.basis, name, stored.last_counted(min(count, _MOST_TRAINS))
         )
-        years_ahead = _years_to_horizon(setup, now_ns)
+        years_ahead = _years_to_horizon(setup, past, now_ns)
         over_time = {
             "history": history(assessor, name, days),
             "changes": changes(assessor, name),
@@ -78,9 +78,10 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     }
 
 
-def _years_to_horizon(setup: Setup, now_ns: int) -> float:
-    left = setup.config.reliability.horizon_years - (setup.basis.age_years(now_ns) or 0)
-    return max(left, _LEAST_YEARS_AHEAD)
+def _years_to_horizon(setup: Setup, past: History, now_ns: int) -> float:
+    """Return the years left of the horizon, which runs from the opening, or else a renewal."""
+    age_years = setup.basis.age_years(now_ns) or past.detail.timeline.age_years(past.totals.time_s)
+    return max(setup.config.reliability.horizon_years - (age_years or 0), _LEAST_YEARS_AHEAD)
 
 
 def _forecast_curves(

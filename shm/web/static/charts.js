@@ -22,6 +22,7 @@ const drawCharts = (() => {
 
   // Plotly reads its labels as a kind of HTML.
   const escaped = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+  const pale = (colour) => `rgb(${colour.match(/\w\w/g).map((hex) => Math.round(115 + 0.55 * parseInt(hex, 16)))})`;
   const key = (chart, series) => `${chart.id}/${series.name}`;
   const shown = (chart, series) => chosen.get(key(chart, series)) ?? !series.hidden;
 
@@ -36,7 +37,7 @@ const drawCharts = (() => {
         return [...foot(-1), [at, y[place]], ...foot(1)];
       });
       const outline = { x: points.map(([at]) => at), y: points.map(([, value]) => value) };
-      return { ...common, ...outline, mode: "lines", fill: "tozeroy", fillcolor: `${color}66`, line: { color, width: 1.5 } };
+      return { ...common, ...outline, mode: "lines", fill: "tozeroy", fillcolor: pale(color), line: { color, width: 1 } };
     }
     if (series.kind === "bars") {
       const labels = { text: x.map(() => common.name), textposition: "outside", cliponaxis: false };

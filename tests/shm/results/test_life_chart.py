@@ -14,11 +14,14 @@ SENSOR = {
     "life": {
         "year": [1925, 2024, 2024, 2024 + FOUR_DAYS, 2024 + FOUR_DAYS, 2125],
         "damage": [0, 10, 10, 11, 11, 50],
+        "assumed_damage": [0, 10, 10, 10.2, None, None],
         "beta": [None, None, None, None, 5, 2],
         "beta_miner": [10, 5, 5, 4.9, 4.9, 1.5],
         "part": ["assumed", "assumed", "measured", "measured", "forecast", "forecast"],
         "damage_at_target": 40,
         "past_share": 0.99996,
+        "beta_past_halved": 5.5,
+        "beta_past_doubled": 3,
         "beta_miner_past_halved": 6,
         "beta_miner_past_doubled": 1.999,
         "reference": {"from": "2024-01-01T00:00Z", "until": "2024-01-05T00:00Z", "passages": 120},
@@ -34,15 +37,15 @@ def chart_of(**tables):
 def test_damage_is_a_share_of_the_limit_and_each_part_is_set_apart():
     chart = chart_of()
     assert {series.name: series.y for series in chart.series if series.lower} == {
-        "Damage, assumed": [0, 25, None, None, None, None],
-        "Damage, measured": [None, None, 25, 27.5, None, None],
-        "Damage, forecast": [None, None, None, None, 27.5, 125],
+        "Assumed damage": [0, 25, 25, pytest.approx(25.5), None, None],
+        "Measured, on top": [None, None, 25, 27.5, None, None],
+        "Forecast": [None, None, None, None, 27.5, 125],
         "Target 2": [100, 100],
     }
     for labels in (chart.lanes.labels, chart.lanes.narrow_labels):
-        assert {label.text for label in labels} == {"Assumed", "Measured: 4 days", "Forecast"}
+        assert {label.text for label in labels} == {"Assumed", "Monitored: 4 days", "Forecast"}
     assert "over 99.9% is assumed" in chart.caption
-    assert "doubled 1.99" in chart.caption
+    assert "is 5.50; doubled, 1.99" in chart.caption
 
 
 def test_a_sensors_own_entries_are_marked_in_the_order_of_time():

@@ -70,15 +70,16 @@ def test_a_fleet_is_worst_first_and_a_broken_state_is_one_row(tmp_path, visit):
     assert (codes, client.get("healthz").status_code) == ([503, 200], 503)
 
 
-def test_other_settings_are_never_shown_beside_the_old_history(tmp_path, visit):
+def test_other_settings_are_shown_with_a_history_of_their_own(tmp_path, visit):
     state = bridge_with(tmp_path / "span", NAMES, trains()).state
     flags = {"state": state, "trains_per_day": 300}
     client, expected = visit(resolve(flags)), shm.status(**flags)["sensors"]["S1"]["beta"]
     assert expected < shm.status(state=state)["sensors"]["S1"]["beta"] - 1
     assert client.get("api/bridges").json()["bridges"][0]["sensors"]["S1"]["beta"] == expected
     sensor = client.get("api/sensor?id=S1").json()
-    assert (sensor["history"], sensor["outlook"]["beta"][0]) == ([], expected)
-    assert "rests on other settings" in client.get("sensor?id=S1").text
+    today = sensor["history"][-1]["beta"], sensor["outlook"]["beta"][0]
+    assert today == pytest.approx((expected, expected))
+    assert "differ from the state" in client.get("sensor?id=S1").text
 
 
 @pytest.mark.parametrize(("value", "shown"), [(1.996, "1.99"), (2.0, "2.00"), (-0.5, "−0.50")])

@@ -107,8 +107,8 @@ def test_no_query_reads_through_the_years(eventful):
         passage_list(db, eventful, None)
         db.set_trace_callback(None)
         steps = {row[3] for query in queries for row in db.execute(f"EXPLAIN QUERY PLAN {query}")}
-    assert any("tallies" in step for step in steps)
-    slow = ("SCAN tallies", "SCAN results", "SCAN passages", "USE TEMP B-TREE")
+    assert any("histories" in step for step in steps)
+    slow = ("SCAN histories", "SCAN results", "SCAN passages", "USE TEMP B-TREE")
     assert [step for step in steps if step.startswith(slow)] == []
 
 

@@ -146,5 +146,5 @@ def test_the_report_shows_its_charts_with_no_other_file(browser, tmp_path):
     page = tab.open(url)
     expect(page.locator("h1")).to_have_text(BRIDGE)
     assert page.evaluate("[...document.images].filter((each) => each.naturalWidth).length") == 8
-    assert 4 <= len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 5
+    assert 5 <= len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 6
     assert tab.problems == []
