@@ -46,7 +46,7 @@ class Reanalysis:
         return [(n, record) for n, record in passages.with_strain(self._db) if record.model]
 
     def revise(self, number: int, record: PassageRecord) -> AnalysedPassage | None:
-        """Analyse the next of the candidates again, unless that would change nothing."""
+        """Analyse a candidate again, unless that would change nothing. Give them in order."""
         assert record.model is not None
         outcomes = passages.outcomes_of(self._db, number)
         ids = dict(zip(self._basis.present_ids(list(outcomes)), outcomes, strict=True))
@@ -139,15 +139,13 @@ class Reanalysis:
 
 def reader_estimates(db: Database, setup: Setup) -> EstimateCheck:
     """Return the estimates as the next writer with this config will leave them."""
-    key = setup, db.total_changes, db.revision()
+    if not change_since_assessed(db, setup).basis:
+        return EstimateCheck(db, setup.basis)
+    key = setup, db.total_changes
     if db not in _of_readers or _of_readers[db][0] != key:
-        revised = {}
-        if change_since_assessed(db, setup).basis:
-            reanalysis = Reanalysis(db, setup)
-            for number, record in reanalysis.candidates():
-                if (again := reanalysis.revise(number, record)) is not None:
-                    revised[number] = again
-        _of_readers[db] = key, revised
+        reanalysis = Reanalysis(db, setup)
+        revised = ((n, reanalysis.revise(n, record)) for n, record in reanalysis.candidates())
+        _of_readers[db] = key, {number: again for number, again in revised if again}
     return EstimateCheck(db, setup.basis, _of_readers[db][1])
 
 
