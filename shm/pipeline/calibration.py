@@ -119,7 +119,10 @@ def notes_on_calibration(calibration: CalibrationData, model: Model) -> Iterator
             "trains will not be trusted. Calibrate on both tracks' traffic."
         )
     if skipped := len(calibration) - len(model.calibration_spans_ns):
-        yield f"{counted(skipped, 'passage')} not used, as a gauge of the model was faulty."
+        yield (
+            f"{counted(skipped, 'passage')} not used, as a gauge of the model was faulty "
+            "or excluded."
+        )
     if (used := len(model.calibration_spans_ns)) < ENOUGH_PASSAGES:
         yield (
             f"With only {counted(used, 'passage')}, these figures come from blocks "

@@ -17,7 +17,6 @@ from shm.util.times import DAY_NS
 
 # The times of files with no clock count from zero.
 _UNDATED_BEFORE_NS = 365 * DAY_NS
-IMPORT_AGAIN = "`shm forget` that time and import its files again."
 
 
 class Doubt(Enum):
@@ -25,7 +24,7 @@ class Doubt(Enum):
 
     INPUTS = (
         "A gain or an exclusion has changed since the estimates were made, and their strain is no "
-        f"longer kept. To make them again, {IMPORT_AGAIN}"
+        "longer kept."
     )
     CALIBRATION = (
         "The model learned from readings that [[events]] have since excluded, or corrected for a "
@@ -37,7 +36,7 @@ class Doubt(Enum):
     )
     NO_MODEL = (
         "The model that made the estimates cannot be read, so nothing shows whether [[events]] "
-        f"bear on them. To make them again, {IMPORT_AGAIN}"
+        "bear on them."
     )
 
 

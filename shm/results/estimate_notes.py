@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
-from shm.pipeline.corrections import IMPORT_AGAIN, Doubt
+from shm.pipeline.corrections import Doubt
 from shm.pipeline.estimate_check import Doubts, EstimateCheck
 from shm.pipeline.readings import corrected_results
 from shm.pipeline.reanalysis import reader_estimates
@@ -31,10 +31,13 @@ class DoubtedEstimates:
     def note(self, order: Sequence[str]) -> str:
         names = listed([name for name in order if name in self.sensors])
         first, last = map(format_minute, (min(self.times_ns), max(self.times_ns) + _MINUTE_NS))
-        note = f"Not trusted: {names}, as estimated from {first} to {last}. {self.doubt.value}"
-        if self.doubt in (Doubt.CALIBRATION, Doubt.STRENGTHENED):
-            note += f" A new model takes over where strain is kept; for the rest, {IMPORT_AGAIN}"
-        return note
+        by_model = self.doubt in (Doubt.CALIBRATION, Doubt.STRENGTHENED)
+        rest = "For what then remains untrusted: if" if by_model else "If"
+        return (
+            f"Not trusted: {names}, as estimated from {first} to {last}. {self.doubt.value} {rest} "
+            "you have the files, `shm forget` that time and import them again; if not, exclude "
+            "it for these sensors."
+        )
 
 
 def doubted_estimates(db: Database, setup: Setup, among: Collection[str]) -> list[DoubtedEstimates]:

@@ -27,7 +27,7 @@ from tests.support.corrected import (
     write_trains,
 )
 
-WRONG = LATER[2:6]
+WRONG, OTHERS = LATER[2:6], [*LATER[:2], *LATER[6:]]
 NOTHING_KEPT = {"raw_mb": 0}
 MISREADINGS = pytest.mark.parametrize("reads", [ALL_HIGH, ONE_HIGH], ids=["all", "one"])
 
@@ -96,6 +96,15 @@ def test_estimates_whose_strain_is_gone_are_untrusted_until_the_event_is_taken_o
     assert take_up()["sensors"] == before["sensors"]
 
 
+def test_excluding_the_untrusted_estimates_as_the_note_says_leaves_the_right_ones():
+    configure(store=NOTHING_KEPT)
+    imported(ALL_HIGH)
+    configure(undoing(ALL_HIGH, WRONG), event("exclude", WRONG, "V"), store=NOTHING_KEPT)
+    virtual = take_up()["sensors"]["V"]
+    assert virtual["trusted"]
+    assert virtual["sum_s3"] == pytest.approx(true_sum_s3("V", OTHERS), rel=0.01)
+
+
 def test_taking_out_a_gain_that_estimates_were_made_with_leaves_them_untrusted():
     configure(undoing(ALL_HIGH, WRONG), store=NOTHING_KEPT)
     assert imported(ALL_HIGH)["sensors"]["V"]["trusted"]
@@ -128,8 +137,7 @@ def test_an_excluded_gauge_feeds_no_estimate_and_is_not_estimated_itself():
     assert_alike(sensors["V"], without["V"])
     counts = [sensors["A"][key] for key in ("passages", "excluded_passages", "missed_passages")]
     assert counts == [4, 4, 0]
-    others = [number for number in LATER if number not in WRONG]
-    assert sensors["A"]["sum_s3"] == pytest.approx(true_sum_s3("A", others), rel=1e-3)
+    assert sensors["A"]["sum_s3"] == pytest.approx(true_sum_s3("A", OTHERS), rel=1e-3)
 
 
 def test_excluding_a_dead_gauge_takes_out_its_stand_in_and_leaves_the_others_trusted():
@@ -149,8 +157,7 @@ def test_excluding_whole_passages_leaves_the_rest_trusted():
     configure(event("exclude", WRONG), store=NOTHING_KEPT)
     virtual = take_up()["sensors"]["V"]
     assert (virtual["passages"], virtual["excluded_passages"], virtual["trusted"]) == (4, 4, True)
-    others = [number for number in LATER if number not in WRONG]
-    assert virtual["sum_s3"] == pytest.approx(true_sum_s3("V", others), rel=0.01)
+    assert virtual["sum_s3"] == pytest.approx(true_sum_s3("V", OTHERS), rel=0.01)
 
 
 def test_a_gain_for_a_virtual_sensor_after_its_calibration_changes_nothing_and_says_so(truth):

@@ -25,7 +25,7 @@ def assert_continued(status, truth):
     assert status["passages"] == truth["passages"]
     for name, sensor in truth["sensors"].items():
         assert_alike(status["sensors"][NEW_IDS.get(name, name)], sensor, rel=1e-6)
-    assert not [note for note in status["notes"] if "was = " in note]
+    assert not [note for note in status["notes"] if "state also knows" in note or "has was" in note]
 
 
 @pytest.fixture
