@@ -22,7 +22,7 @@ class Series:
     y: Sequence[float | None]
     """None breaks the line."""
     kind: Literal["line", "dots", "bars", "area"] = "line"
-    """An area covers those before it."""
+    """An area lies behind those before it."""
     colour: str = BLUE
     dash: Dash = "solid"
     hidden: bool = False

@@ -87,8 +87,8 @@ def _damage_series(life: _Document, target_name: str) -> Iterator[Series]:
     if not full:
         return
     for name, colour, key, parts in (
-        ("Measured, on top", GREEN, "damage", ["measured"]),
         ("Assumed damage", "#8a94a1", "assumed_damage", ["assumed", "measured"]),
+        ("Plus measured", GREEN, "damage", ["measured"]),
         ("Forecast", "#6f9bcf", "damage", ["forecast"]),
     ):
         pairs = zip(life[key], life["part"], strict=True)

@@ -162,7 +162,7 @@ const drawCharts = (() => {
     const traces = chart.series.map((series) => trace(chart, series));
     const config = { displayModeBar: false, responsive: true };
     if (!chart.lanes) return Plotly.react(holder.lastChild, traces, layout(chart), config);
-    return Plotly.react(holder.lastChild, [...traces, laneTrace(chart.lanes)], withLanes(layout(chart), chart), config);
+    return Plotly.react(holder.lastChild, [...traces.reverse(), laneTrace(chart.lanes)], withLanes(layout(chart), chart), config);
   }
 
   const drawn = new Map();

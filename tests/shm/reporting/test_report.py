@@ -9,7 +9,7 @@ import pytest
 
 import shm
 from tests.support.cli import refusal, shm_json
-from tests.support.ledgers import bridge_with, mixed_trains
+from tests.support.ledgers import bridge_with, measured, mixed_trains
 
 NAMES = ["<script>alert(1)</script>", "$a,b c=1$"]
 SECRET = "https://hooks.example/T000/secret-path"
@@ -64,6 +64,29 @@ def test_beta_can_be_checked_from_the_report_alone(tmp_path, resistance, m, inde
     assert "secret-path" not in text
     sources = re.findall(r'(?:src|href)="([^"]{0,18})', text)
     assert sources == ["data:image/svg+xml"] * 8
+
+
+def test_the_damage_and_its_dependence_on_the_past_can_be_checked_by_hand(tmp_path):
+    trains = [(number / 30, {"S1": measured([100], [50])}) for number in range(1, 121)]
+    bridge_with(tmp_path, ["S1"], trains, outage_days=(1, 2), bridge={"opened": 1924})
+    with Path("bridge.toml").open("a") as config:
+        config.write("[[traffic]]\nuntil = 1960\ntrains_per_day = 12\nload_factor = 0.6\n")
+        config.write("[[events]]\nkind = 'strengthened'\ndate = 2010\nfactor = 0.7\n")
+    text = Path(shm.report()["report"]).read_text(encoding="utf-8")
+
+    def cells(table):
+        row = text.partition(f'id="{table}"')[2].partition("</tbody>")[0]
+        return re.findall(r'<td class="number[^>]*>([^<]*)</td>', row)
+
+    # 13,149 days to 1960, 18,263 more to 2010, and 5,113 more to 2024.
+    before, each = 13_149 * 12 * 0.6**3 + 18_263 * 30 + 5_113 * 30 * 0.7**3, 4e5 / 0.7**3
+    terms = [before, each, 30 * 4e5, 90 * 4e5]
+    assert list(map(number, cells("damage"))) == pytest.approx(terms, rel=1e-3)
+    loads = [(scale * before * each) ** (1 / 3) for scale in (0.5, 1, 2)]
+    expected = [normal(load, cov * load) for load in loads for cov in (0, 0.1)]
+    assert list(map(number, cells("past")[2:])) == pytest.approx(expected, abs=0.006)
+    assert "Below target if doubled" in text
+    assert "Strengthened, stress × 0.7" in text
 
 
 def test_with_no_beta_it_says_so_and_a_flag_supplies_it(tmp_path):

@@ -38,7 +38,7 @@ def test_damage_is_a_share_of_the_limit_and_each_part_is_set_apart():
     chart = chart_of()
     assert {series.name: series.y for series in chart.series if series.lower} == {
         "Assumed damage": [0, 25, 25, pytest.approx(25.5), None, None],
-        "Measured, on top": [None, None, 25, 27.5, None, None],
+        "Plus measured": [None, None, 25, 27.5, None, None],
         "Forecast": [None, None, None, None, 27.5, 125],
         "Target 2": [100, 100],
     }

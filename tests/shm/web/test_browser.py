@@ -125,7 +125,7 @@ def test_a_page_refreshes_and_says_when_it_cannot(browser, tmp_path):
     with serving([setup], "127.0.0.1:0") as url:
         tab = Tab(browser, url, **DESKTOP)
         page = tab.open(url)
-        page.get_by_role("button", name="Target 2").first.click()
+        page.locator("#history").get_by_role("button", name="Target 2").click()
         add_trains(setup, [(4.01, {"S1": measured([500])})])
         expect(page.locator("#alerts")).to_contain_text("100.00 MPa")
         expect(page).to_have_title(re.compile("Needs attention"))
@@ -137,6 +137,19 @@ def test_a_page_refreshes_and_says_when_it_cannot(browser, tmp_path):
         assert tab.problems == []
     page.evaluate(nudge)
     expect(page.get_by_text("Not updating.")).to_be_visible()
+
+
+def test_a_note_stays_text_under_the_pointer(browser, tmp_path, visit):
+    config = bridge_with(tmp_path, ["S1"], mixed_trains(["S1"], 1)).state.parent / "bridge.toml"
+    with config.open("a") as file:
+        file.write(f"[[events]]\nkind = 'note'\ndate = 1980\nnote = '{MARKUP}<br>'\n")
+    home = str(visit(resolve({"config": config})).base_url)
+    tab = Tab(browser, home, **DESKTOP)
+    page = tab.open(f"{home}/sensor?id=S1")
+    page.locator("#life .trace").last.locator(".point").last.hover(force=True)
+    for place in (".hovertext", ".keys li:last-child span:last-child"):
+        expect(page.locator(place)).to_have_text(f"1980: {MARKUP}<br>")
+    assert (page.locator("#life a").count(), tab.problems) == (0, [])
 
 
 def test_the_report_shows_its_charts_with_no_other_file(browser, tmp_path):
