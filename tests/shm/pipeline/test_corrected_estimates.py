@@ -206,7 +206,7 @@ def test_calibrate_leaves_out_what_is_excluded(truth):
     configure(event("exclude", [12]), event("exclude", [13], "A"))
     result = shm.calibrate(write_trains("campaign.csv", range(14), {"A": 2}, [12, 13]))
     assert result["passages"] == 12
-    assert "1 passage, A in 1 passage" in note_with(result, "exclude").replace(" and", ",")
+    assert "1 passage, A in 1 passage" in note_with(result, "Left out")
     write_trains("later.csv", LATER)
     assert_alike(take_up()["sensors"]["V"], truth["V"])
 
