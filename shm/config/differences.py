@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from shm.config.setup import Setup
@@ -39,7 +40,10 @@ def _document(setup: Setup) -> dict[str, Any]:
     """Return the keys that the ledger remembers, with the sensors by id, and without the lists."""
     record = setup.record()
     config = {name: table for name, table in record["config"].items() if name not in _ENTRY_LISTS}
-    del config["store"]["path"]  # It differs whenever the folder has been moved.
+    # Whole paths differ whenever the folder has been moved.
+    del config["store"]["path"]
+    for table in (config["mqtt"] or {}, config["influx"] or {}, *config["resistance"].values()):
+        table.update({k: PurePath(v).name for k, v in table.items() if v and k.endswith("file")})
     config["sensors"] = {each.pop("id"): each for each in config["sensors"]}
     for name, fitted in record["fitted"].items():
         config["resistance"].setdefault(name, {}).update(fitted)
