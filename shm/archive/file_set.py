@@ -39,6 +39,7 @@ class FileSet:
         self._skipped: list[str] = []
         named = as_paths(paths)
         self.options, given = read_options(config, options), set(named)
+        self.paths = [str(path.absolute()) for path in named]
         files = find_files(named)
         headers = repeat(None) if workers is None else read_headers(workers, files, self.options)
         found = [

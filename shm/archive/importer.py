@@ -4,18 +4,24 @@ import hashlib
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import replace
 
 from ingest.files import ReadOptions, Recording
 from ingest.files.merge import by_logger
 from ingest.frame import Frame
 from ingest.io.compression import container_of
+from shm.alerts.import_rules import check_imports
 from shm.archive.file_reader import FileReader
 from shm.archive.file_set import FileSet
+from shm.archive.rereads import content_kind, read_otherwise, reading_of
+from shm.intake import received_times
 from shm.intake.time_checks import latest_plausible_ns
 from shm.pipeline.monitor import Monitor
-from shm.store import facts, imported_files
+from shm.store import contributions, facts, imported_files, imports
 from shm.store.connection import Database
-from shm.util.text import counted
+from shm.store.contributions import OBSERVED, READ_BEFORE, Contribution, Cut
+from shm.util.text import counted, listed
 
 _COMMIT_EVERY_S = 3.0
 
@@ -28,11 +34,16 @@ class ArchiveImporter:
     ) -> None:
         """Prepare the import, with at most this many `tasks` out with the workers at once."""
         self._db, self._monitor, self._files = db, monitor, files
+        self._provenance = monitor.intake.provenance
+        self.id = self._provenance.source = imports.begin(
+            db, files.paths, reading_of(files.options)
+        )
+        self._read_before = list(read_otherwise(db, files.recordings, files.options))
         # Several loggers' frames wait to be joined, so a file that is read is not yet counted.
         one_logger = not files.undated and len(by_logger(files.recordings)) == 1
         self._reader = FileReader(files.options, workers, tasks, monitor if one_logger else None)
         self._recordings = [
-            _ResumableFile(each, files.options, self._reader, db if one_logger else None)
+            _ResumableFile(each, files.options, self._reader, db, self.id, one_logger)
             for each in files.recordings
         ]
         self._reader.plan([each.recording for each in self._recordings if not each.counted_before])
@@ -40,21 +51,19 @@ class ArchiveImporter:
         self._latest_ns = latest_plausible_ns()
 
     def run(self) -> None:
-        due_s = time.monotonic() + _COMMIT_EVERY_S
         try:
-            for frames in self._files.each():
-                for frame in frames:
-                    self._feed(frame)
-                if (began_s := time.monotonic()) > due_s:
-                    self._monitor.commit()
-                    # Files from before the stored ones make each commit go through the years.
-                    took_s = time.monotonic() - began_s
-                    due_s = time.monotonic() + max(_COMMIT_EVERY_S, 4 * took_s)
+            with self._earlier_readings_set_aside():
+                self._feed_files()
+                self._monitor.pause()
         finally:
             self._reader.cancel()
-        self._monitor.pause()
         imported_files.remove(self._db, [each.key for each in self._recordings])
-        self._monitor.commit()
+        imports.finish(self._db, self.id)
+        self._commit()
+
+    def description(self) -> str:
+        """Say in one line what was imported."""
+        return f"Import {self.id}: {listed(self._files.paths, 3)}"
 
     def notes(self) -> Iterator[str]:
         if count := sum(each.counted_before for each in self._recordings):
@@ -65,10 +74,58 @@ class ArchiveImporter:
                 "Workers need the files at the same paths."
             )
 
+    def _feed_files(self) -> None:
+        due_s = time.monotonic() + _COMMIT_EVERY_S
+        for frames in self._files.each():
+            for frame in frames:
+                self._feed(frame)
+            # A ledger must never be left with an import set aside.
+            if (began_s := time.monotonic()) > due_s and not self._read_before:
+                self._commit()
+                # Files from before the stored ones make each commit go through the years.
+                took_s = time.monotonic() - began_s
+                due_s = time.monotonic() + max(_COMMIT_EVERY_S, 4 * took_s)
+
+    def _commit(self) -> None:
+        self._monitor.resegment()
+        check_imports(self._db, self._monitor.alerts.state)
+        self._monitor.commit()
+
+    @contextmanager
+    def _earlier_readings_set_aside(self) -> Iterator[None]:
+        """Hide from the intake the imports that read these files in another way.
+
+        So each of the two is stored as it would be by itself, and either can be forgotten.
+        """
+        db, intake = self._db, self._monitor.intake
+        earlier = {run.source for run in self._read_before}
+        if not earlier:
+            yield
+            return
+        for run in self._read_before:
+            contributions.add(db, replace(run, kind=READ_BEFORE, count=0, other=self.id))
+        self._monitor.pause(for_good=True)
+        intake.save()
+        runs = [
+            run
+            for source in earlier
+            for run in contributions.inside(db, Cut(source))
+            if run.kind != OBSERVED
+        ]
+        received_times.take_out(db, runs, absent=earlier)
+        self._provenance.set_aside = earlier
+        intake.reload()
+        yield
+        intake.save()
+        received_times.put_back(db, runs)
+        self._provenance.set_aside = ()
+        intake.reload()
+
     def _feed(self, frame: Frame) -> None:
         if frame.times_ns.max() > self._latest_ns:
             plausible = frame.times_ns <= self._latest_ns
-            self._db.count(facts.MISDATED_SAMPLES, int((~plausible).sum()))
+            misdated = frame.rows(~plausible)
+            self._provenance.count(facts.MISDATED_SAMPLES, misdated, len(misdated))
             frame = frame.rows(plausible)
         if len(frame):
             self._monitor.feed(frame)
@@ -78,23 +135,39 @@ class _ResumableFile:
     """A recording that gives no frames if an interrupted import has counted it."""
 
     def __init__(
-        self, recording: Recording, options: ReadOptions, reader: FileReader, db: Database | None
+        self,
+        recording: Recording,
+        options: ReadOptions,
+        reader: FileReader,
+        db: Database,
+        source: int,
+        resumable: bool,
     ) -> None:
-        """Wrap a recording. With no `db`, it is never taken as counted."""
+        """Wrap a recording. Unless `resumable`, it is never taken as counted."""
         self.recording, self._reader, self._db = recording, reader, db
+        self._source, self._resumable = source, resumable
         self.path, self.channels = recording.path, recording.channels
         self.ignored, self.start_ns = recording.ignored, recording.start_ns
         self.rate_hz = recording.rate_hz
         self.key = _resume_key(recording, options)
-        earlier = None if db is None else imported_files.warnings_of(db, self.key)
+        earlier = imported_files.warnings_of(db, self.key) if resumable else None
         self.counted_before = earlier is not None
         self.warnings = recording.warnings if earlier is None else earlier
 
     def frames(self) -> Iterator[Frame]:
-        if not self.counted_before:
-            self.warnings = yield from self._reader.frames(self.recording)
-            if self._db is not None:
-                imported_files.add(self._db, self.key, self.warnings)
+        if self.counted_before:
+            return
+        kind = content_kind(self.path)
+        for frame in self._read():
+            times_ns = int(frame.times_ns.min()), int(frame.times_ns.max())
+            new = Contribution(self._source, kind, *times_ns, round(frame.step_ns))
+            contributions.add(self._db, new)
+            yield frame
+        if self._resumable:
+            imported_files.add(self._db, self.key, self.warnings)
+
+    def _read(self) -> Iterator[Frame]:
+        self.warnings = yield from self._reader.frames(self.recording)
 
 
 def _resume_key(recording: Recording, options: ReadOptions) -> str:

@@ -9,9 +9,11 @@ from ingest.frame import GAP_SAMPLES, BoolArray, Frame
 from ingest.passage import LONG_GAP_NS
 from shm.config.renames import Renames
 from shm.intake import fingerprints
-from shm.store import facts, frames
+from shm.intake.provenance import Provenance
+from shm.store import contributions, facts, frames
 from shm.store import fingerprints as stored_fingerprints
 from shm.store.connection import Database
+from shm.store.contributions import HEARD
 from shm.store.intervals import Intervals
 from shm.store.short_gaps import ROOM_STEPS, ShortGaps
 
@@ -35,8 +37,8 @@ class FilterResult:
 class DuplicateFilter:
     """Tells one logger's new rows from those that it has sent before."""
 
-    def __init__(self, db: Database, logger: int, renames: Renames | None = None) -> None:
-        self._db, self._logger, self._renames = db, logger, renames or {}
+    def __init__(self, db: Database, logger: int, provenance: Provenance, renames: Renames) -> None:
+        self._db, self._logger, self._provenance, self._renames = db, logger, provenance, renames
         self._received = Intervals(db, "heard", logger)
         self._short_gaps = ShortGaps(db, logger)
         last_rows, self._clock_is_back = db.get(facts.last_rows(logger))
@@ -49,7 +51,8 @@ class DuplicateFilter:
     def copy_as(self, logger: int) -> "DuplicateFilter":
         """Return a filter for another logger, which has received the same times so far."""
         self._received.copy_to(logger)
-        return DuplicateFilter(self._db, logger, self._renames)
+        contributions.copy_kind(self._db, f"{HEARD}{self._logger}", f"{HEARD}{logger}")
+        return DuplicateFilter(self._db, logger, self._provenance, self._renames)
 
     def filter(self, piece: Frame, compared: BoolArray) -> FilterResult:
         """Find the new rows of an unbroken frame, and from now on count them as received.
@@ -90,7 +93,12 @@ class DuplicateFilter:
             return FilterResult(everything, ~everything)
         # A clock that is set back by under a second lands after every stored fingerprint.
         differs = fingerprints.differs(
-            self._db, piece.rows(known), compared, self._last_rows, self._renames
+            self._db,
+            piece.rows(known),
+            compared,
+            self._last_rows,
+            self._renames,
+            self._provenance.set_aside,
         )
         continuing = self._clock_is_back and _continues(self._last_rows[-1][0], piece)
         if differs or (differs is None and continuing):
@@ -132,12 +140,14 @@ class DuplicateFilter:
         if not 0 < part.times_ns[0] - (self.last_ns or 0) < ROOM_STEPS * part.step_ns:
             self._short_gaps.record(part, self._received)
         before_ns = self._last_rows[-1][0] if self._follows(part) else None
-        stored_fingerprints.insert(self._db, fingerprints.sample(part, compared, before_ns))
+        sampled = fingerprints.sample(part, compared, before_ns)
+        stored_fingerprints.insert(self._db, sampled, self._provenance.source)
         last = [fingerprints.of_row(part, row, compared) for row in range(len(part))[-_LAST_ROWS:]]
         self._last_rows = [*self._last_rows, *last][-_LAST_ROWS:]
         join_ns = int(GAP_SAMPLES * part.step_ns)
         end_ns = int(part.times_ns.max())
         self._received.add(int(part.times_ns.min()), end_ns, join_ns)
+        self._provenance.add(f"{HEARD}{self._logger}", part)
         self.last_ns = max(end_ns, self.last_ns or end_ns)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -51,12 +51,17 @@ def renamed(stored: Sequence[Fingerprint], renames: Renames) -> list[Fingerprint
 
 
 def differs(
-    db: Database, piece: Frame, compared: BoolArray, more: Sequence[Fingerprint], renames: Renames
+    db: Database,
+    piece: Frame,
+    compared: BoolArray,
+    more: Sequence[Fingerprint],
+    renames: Renames,
+    absent: Collection[int],
 ) -> bool | None:
     """Tell whether a frame has other values than were received; None if no fingerprint can."""
     half_ns = int(piece.step_ns / 2)
     from_ns, until_ns = int(piece.times_ns.min()) - half_ns, int(piece.times_ns.max()) + half_ns
-    known = renamed(stored_fingerprints.between(db, from_ns, until_ns), renames)
+    known = renamed(stored_fingerprints.between(db, from_ns, until_ns, absent), renames)
     known += [each for each in more if from_ns <= each[0] <= until_ns]
     by_second: dict[int, list[bool]] = defaultdict(list)
     ambiguous: set[int] = set()

@@ -6,21 +6,26 @@ from itertools import compress
 
 import numpy as np
 
-from ingest.frame import GAP_SAMPLES, Frame
+from ingest.frame import GAP_SAMPLES, NS_PER_S, Frame
 from ingest.passage import Passage
 from ingest.segment import Event, Observed, snapshot
+from ingest.segment.settings import SHORT_GAP_NS
 from shm.config.schema import Config, Sensor
 from shm.intake.backfill import Backfill, Change
 from shm.intake.channel_map import ChannelMap
 from shm.intake.join_buffer import JoinBuffer
 from shm.intake.logger_groups import LoggerGroups, NewSamples
+from shm.intake.provenance import Provenance, sources_behind
 from shm.intake.segmentation import JournaledSegmenter, SegmenterStep, StepKey
-from shm.store import checkpoints, facts, replay_journal
+from shm.store import checkpoints, facts, passages, replay_journal
+from shm.store.checkpoints import Checkpoint
 from shm.store.connection import Database
+from shm.store.contributions import BESIDE, RECEIVED, REREAD, STRESS, Cut
 from shm.store.database import writing
 from shm.store.intervals import Intervals
 
 _MOST_LATE_BYTES = 16 * 2**20
+_LONGEST_WARMUP_NS = 300 * NS_PER_S
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Batch:
     """They were closed only because the data stopped, and stand only until it goes on."""
     replaces_tentative: bool = False
     """They take the place of whatever is stored as tentative."""
+    without: int | None = None
+    """A source that has no part in them, though it has samples at their times."""
 
     @property
     def passages(self) -> list[Passage]:
@@ -54,18 +61,28 @@ class Intake:
         nothing is ever retracted.
         """
         self._db, self._config, self._replay_mb = db, config, replay_mb
+        self._known_steps = known_steps
+        self.provenance = Provenance(db)
+        self.sensors_with_data: list[str] = []
+        """The sensors that the last frame had new samples of."""
+        self.reload()
+
+    def reload(self) -> None:
+        """Take up the state that the ledger has, and drop what has not been saved."""
+        db, config = self._db, self._config
         self._channels = ChannelMap(db, config)
-        self._loggers = LoggerGroups(db, self._channels, several_topics=len(config.topics) > 1)
+        self._loggers = LoggerGroups(db, self._channels, self.provenance, len(config.topics) > 1)
         self._join_buffer = JoinBuffer(db, self._loggers)
         self._backfill = Backfill(db, self._loggers)
         self._segmenter = JournaledSegmenter(
-            None if replay_mb is None else db, config.signal, self._channels, known_steps
+            None if self._replay_mb is None else db,
+            config.signal,
+            self._channels,
+            self._known_steps,
         ).restored(checkpoints.load(db), replay_journal.still_open(db))
         self._received = Intervals(db, "received")
         self._paused = db.get(facts.PAUSED)
         self._unsaved = False
-        self.sensors_with_data: list[str] = []
-        """The sensors that the last frame had new samples of."""
 
     @property
     def sensors(self) -> tuple[Sensor, ...]:
@@ -79,14 +96,20 @@ class Intake:
     def feed(self, frame: Frame) -> list[Batch]:
         """Take in a frame, and return what it completes."""
         events: list[Event] = []
+        batches: list[Batch] = []
         self.sensors_with_data, self._unsaved = [], True
         for new in self._loggers.new_samples(self._channels.align(frame)):
             self.sensors_with_data += _channels_with_values(new.frame)
+            if new.conflicts and self._goes_back_over_another_source(new.frame):
+                batches += [self._batch_of(events), *self.resegment()]
+                batches.append(self._finish(without=self._source_not_fed()))
+                events = []
             events += self._route(new)
-        if frame.from_stress:
-            self._db.put(facts.STRESS_MODULUS_GPA, self._config.signal.modulus_gpa)
+            if frame.from_stress:
+                self._db.put(facts.STRESS_MODULUS_GPA, self._config.signal.modulus_gpa)
+                self.provenance.add(STRESS, new.frame)
         events += self._flush_join_buffer(everything=not self._loggers.joining)
-        batches = [self._batch_of(events)]
+        batches.append(self._batch_of(events))
         if self._backfill.waiting_bytes > _MOST_LATE_BYTES:
             batches += self.resegment()
         return batches
@@ -101,10 +124,26 @@ class Intake:
         return [Batch([], replaces_tentative=True), Batch(changes), self._preview_end()]
 
     def pause(self, for_good: bool = False) -> list[Batch]:
-        """Return what is still open as tentative, because the data has stopped."""
+        """Return what is still open as tentative, because the data has stopped.
+
+        `for_good` makes it final: whatever comes next is segmented by itself.
+        """
         batches = [self._batch_of(self._flush_join_buffer(everything=True)), *self.resegment()]
+        if for_good:
+            return [*batches, self._finish()]
         self._paused = True
         return [*batches, self._preview_end()]
+
+    def segmenter_holds(self, cut: Cut) -> bool:
+        """Tell whether the segmenter's next events may rest on samples of a cut."""
+        last_ns = self._segmenter.segmenter and self._segmenter.segmenter.last_row_ns
+        if last_ns is None:
+            return False
+        open_ns = (record.start_ns for _, record in passages.tentative(self._db))
+        first_ns = min([last_ns - _LONGEST_WARMUP_NS, *open_ns])
+        return cut.overlaps(first_ns, last_ns) and (
+            cut.source is None or cut.source in sources_behind(self._db, first_ns, last_ns)
+        )
 
     def save(self) -> None:
         """Write the intake's state to the ledger. Call `resegment` first."""
@@ -136,13 +175,52 @@ class Intake:
             lost = self._backfill.add(frame, beside_others=False)
         else:
             events = segmenter.feed(frame)
-        self._db.count(facts.UNJOINED_SAMPLES, lost)
-        if not new.beside_others:
-            self._db.count(facts.SAMPLES, len(frame) - lost)
-            self._db.count(facts.CONFLICTING_SAMPLES, (len(frame) - lost) * new.conflicts)
+        self._count(new, lost)
+        return events
+
+    def _count(self, new: NewSamples, lost: int) -> None:
+        """Count new samples as received from the present source."""
+        frame, provenance, kept = new.frame, self.provenance, len(new.frame) - lost
+        provenance.count_against_stored(facts.UNJOINED_SAMPLES, frame, lost)
+        if new.beside_others:
+            for other in provenance.others_at(frame):
+                provenance.add(BESIDE, frame, other=other)
+        else:
+            provenance.count(facts.SAMPLES, frame, kept)
+            provenance.count_against_stored(facts.CONFLICTING_SAMPLES, frame, kept * new.conflicts)
+        for other in provenance.set_aside:
+            provenance.add(REREAD, frame, other=other)
+        provenance.add(RECEIVED, frame)
         join_ns = int(GAP_SAMPLES * frame.step_ns)
         self._received.add(int(frame.times_ns.min()), int(frame.times_ns.max()), join_ns)
-        return events
+
+    def _goes_back_over_another_source(self, frame: Frame) -> bool:
+        """Tell whether a frame begins a second version of what the segmenter was last fed.
+
+        Its baseline and its gauges' faults must then not be taken from the first.
+        """
+        last_ns = self._segmenter.segmenter and self._segmenter.segmenter.last_row_ns
+        if last_ns is None or self._loggers.joining or last_ns - frame.times_ns[0] <= SHORT_GAP_NS:
+            return False
+        return self._source_not_fed() is not None and bool(self.provenance.others_at(frame))
+
+    def _source_not_fed(self) -> int | None:
+        """Return the present source, unless the segmenter's last row is of it."""
+        last_ns = (self._segmenter.segmenter and self._segmenter.segmenter.last_row_ns) or 0
+        source = self.provenance.source
+        return None if source in sources_behind(self._db, last_ns, last_ns) else source
+
+    def _finish(self, without: int | None = None) -> Batch:
+        """Close what is open for good, and go on with a new segmenter."""
+        old, events = self._segmenter, []
+        if old.segmenter is not None:
+            events = old.segmenter.finish()
+            self._save_health(old.segmenter.health())
+        self._segmenter = old.restored(Checkpoint(newest_ns=old.newest_ns))
+        checkpoints.delete_snapshot(self._db)
+        replay_journal.clear(self._db)
+        self._paused, self._unsaved = False, True
+        return Batch(events, replaces_tentative=True, without=without)
 
     def _flush_join_buffer(self, everything: bool) -> list[Event]:
         """Segment the frames that were held for a logger that is behind."""

@@ -15,6 +15,7 @@ from ingest.frame import BoolArray, Frame
 from shm.config.renames import present_ids
 from shm.intake.channel_map import ChannelMap
 from shm.intake.duplicates import DuplicateFilter
+from shm.intake.provenance import Provenance
 from shm.store import facts
 from shm.store.connection import Database
 from shm.store.intervals import Intervals
@@ -35,12 +36,15 @@ class NewSamples:
 class LoggerGroups:
     """Groups the sensors by logger, and gives each group a duplicate filter of its own."""
 
-    def __init__(self, db: Database, channels: ChannelMap, several_topics: bool) -> None:
+    def __init__(
+        self, db: Database, channels: ChannelMap, provenance: Provenance, several_topics: bool
+    ) -> None:
+        self._provenance = provenance
         self._db, self._channels, self._several_topics = db, channels, several_topics
         stored, renames = db.get(facts.LOGGER_GROUPS), channels.renames
         ids = iter(present_ids([name for names in stored for name in names], renames))
         self._members = [[next(ids) for _ in names] for names in stored]
-        self._filters = [DuplicateFilter(db, number, renames) for number in range(len(stored))]
+        self._filters = [DuplicateFilter(db, n, provenance, renames) for n in range(len(stored))]
         self._joined_ns: int | None = db.get(facts.LAST_JOINED_NS)
         self._present: tuple[str, ...] = ()
         self._senders: list[tuple[DuplicateFilter, BoolArray, BoolArray]] = []
@@ -109,7 +113,8 @@ class LoggerGroups:
         changes = np.flatnonzero(empty[1:] != empty[:-1]) + 1
         for first, past in pairwise([0, *changes.tolist(), len(frame)]):
             empty[first:past] &= past - first >= min(frame.rate_hz / 2, len(frame))
-        self._db.count(facts.EMPTY_SAMPLES, int(empty.sum()))
+        for run in _runs(frame, empty):
+            self._provenance.count(facts.EMPTY_SAMPLES, run, len(run))
         return frame.rows(~empty).split_at_gaps() if not empty.all() else []
 
     def _filter(
@@ -117,14 +122,15 @@ class LoggerGroups:
     ) -> Iterator[NewSamples]:
         results = [each.filter(piece, compared) for each, _, compared in senders]
         for held in results[0].released:
-            self._db.count(facts.REPEATED_SAMPLES, -len(held))
+            self._provenance.count_against_stored(facts.REPEATED_SAMPLES, held, -len(held))
             yield NewSamples(self.aligned(held), conflicts=True)
         conflicts = any(each.conflicts for each in results)
         if len(self._members) == 1 and results[0].new.all():
             yield NewSamples(piece, conflicts)
             return
         new = np.array([each.new for each in results])
-        self._db.count(facts.REPEATED_SAMPLES, int((~new.any(axis=0)).sum()))
+        for run in _runs(piece, np.asarray(~new.any(axis=0))):
+            self._provenance.count_against_stored(facts.REPEATED_SAMPLES, run, len(run))
         beside = np.zeros(len(piece), dtype=bool)
         if len(self._members) > 1:
             unknown = ~np.array([each.known for each in results])
@@ -153,9 +159,8 @@ class LoggerGroups:
         known = {name for names in members for name in names}
         if new := [name for name in self._present if name not in known]:
             members.append(new)
-            self._filters.append(
-                DuplicateFilter(self._db, len(self._filters), self._channels.renames)
-            )
+            number, renames = len(self._filters), self._channels.renames
+            self._filters.append(DuplicateFilter(self._db, number, self._provenance, renames))
         self._db.put(facts.LOGGER_GROUPS, members)
         sensors = self._channels.sensors
         permanent = np.array([not sensor.virtual for sensor in sensors])
@@ -168,3 +173,8 @@ class LoggerGroups:
         self._senders = [s for s in self._senders if s[2].any()] or [
             (each, columns, columns) for each, columns, _ in self._senders
         ]
+
+
+def _runs(frame: Frame, marked: BoolArray) -> list[Frame]:
+    """Return each run of marked rows."""
+    return frame.split(np.flatnonzero(marked[1:] != marked[:-1]) + 1)[not marked[0] :: 2]

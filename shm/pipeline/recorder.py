@@ -1,6 +1,7 @@
 """Storing passages in the ledger, and retracting them when later data corrects them."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 from ingest.passage import Passage
 from ingest.segment import Dismissed, Observed
@@ -8,9 +9,11 @@ from ingest.segment.settings import SHORT_GAP_NS
 from shm.config.setup import Setup
 from shm.intake.backfill import Change
 from shm.intake.intake import Batch
+from shm.intake.provenance import runs_behind, sources_behind
 from shm.pipeline.analysis import AnalysedPassage
-from shm.store import corrections, facts, influx_outbox, passages, waveforms
+from shm.store import contributions, corrections, facts, imports, influx_outbox, passages, waveforms
 from shm.store.connection import Database
+from shm.store.contributions import DISMISSED, OBSERVED, Contribution
 from shm.store.intervals import Intervals
 from shm.store.passages import PassageRecord, SensorResult
 from shm.store.replay_journal import EmittedEvent
@@ -23,6 +26,7 @@ class PassageRecorder:
         self._db, self._setup = db, setup
         self._observed = Intervals(db, "observed")
         self._changed_ns: int | None = None
+        self._without: int | None = None
         self._deleted_points: dict[int, set[str]] = {}
 
     def reconcile_tentative(self, batch: Batch) -> list[Change]:
@@ -30,7 +34,7 @@ class PassageRecorder:
 
         If it replaces the tentative passages, those that it repeats are kept, and the rest deleted.
         """
-        changes = list(batch.changes)
+        changes, self._without = list(batch.changes), batch.without
         if not batch.replaces_tentative:
             return changes
         found = {(each.start_ns, each.end_ns, each.incomplete): each for each in batch.passages}
@@ -46,11 +50,10 @@ class PassageRecorder:
 
     def add(self, analysed: AnalysedPassage, strain: Passage | None, tentative: bool) -> None:
         """Store a passage with its results, and its strain if there is a state to keep it in."""
-        number = passages.insert(self._db, analysed.record, analysed.results, tentative)
+        number = self._insert(analysed.record, analysed.results, tentative)
         corrections.put(self._db, number, analysed.corrections)
         if self._setup.state is not None and strain is not None:
             waveforms.insert(self._db, number, strain, self._setup.config.store.raw_mb)
-        self.mark_changed(analysed.record.end_ns)
 
     def amend(self, number: int, analysed: AnalysedPassage) -> None:
         """Give a stored passage its class, and the results that it lacks."""
@@ -72,9 +75,7 @@ class PassageRecorder:
     def apply(self, change: Observed | Dismissed | EmittedEvent, tentative: bool) -> None:
         """Store observed time or a dismissed event, or retract an earlier event."""
         if isinstance(change, Observed):
-            new_ns = self._observed.add(change.start_ns, change.end_ns, SHORT_GAP_NS)
-            if new_ns is not None:
-                self.mark_changed(new_ns)
+            self._observe(change)
         elif isinstance(change, Dismissed):
             self._dismiss(change, tentative)
         else:
@@ -96,9 +97,42 @@ class PassageRecorder:
         changed_ns, self._changed_ns = self._changed_ns, None
         return changed_ns
 
+    def _insert(
+        self, record: PassageRecord, results: Mapping[str, SensorResult], tentative: bool
+    ) -> int:
+        number = passages.insert(self._db, record, results, tentative)
+        sources = sources_behind(self._db, record.start_ns, record.end_ns, self._without)
+        imports.set_sources(self._db, number, sources)
+        self.mark_changed(record.end_ns)
+        return number
+
+    def _observe(self, span: Observed) -> None:
+        if (new_ns := self._observed.add(span.start_ns, span.end_ns, SHORT_GAP_NS)) is not None:
+            self.mark_changed(new_ns)
+        for run in runs_behind(self._db, span.start_ns, span.end_ns - 1, self._without):
+            start_ns = max(span.start_ns, run.start_ns)
+            end_ns = min(span.end_ns, run.end_ns + run.step_ns)
+            # The end of the data is previewed at each pause, and a span may be segmented again.
+            if new_ns is None and any(
+                each.source == run.source and each.end_ns >= end_ns
+                for each in contributions.touching(self._db, OBSERVED, start_ns, start_ns)
+            ):
+                continue
+            new = Contribution(run.source, OBSERVED, start_ns, end_ns, run.step_ns)
+            contributions.add(self._db, new)
+
+    def _count_dismissed(self, reason: str, start_ns: int, by: int) -> None:
+        self._db.put(facts.DISMISSED, self._db.get(facts.DISMISSED) + Counter({reason: by}))
+        source = max(sources_behind(self._db, start_ns, start_ns, self._without))
+        new = Contribution(source, DISMISSED + reason, start_ns, start_ns, count=by)
+        contributions.add(self._db, new)
+
     def _dismiss(self, event: Dismissed, tentative: bool) -> None:
-        counts = facts.TENTATIVELY_DISMISSED if tentative else facts.DISMISSED
-        self._db.put(counts, self._db.get(counts) + Counter([str(event.reason)]))
+        if tentative:
+            counts = self._db.get(facts.TENTATIVELY_DISMISSED)
+            self._db.put(facts.TENTATIVELY_DISMISSED, counts + Counter([str(event.reason)]))
+        else:
+            self._count_dismissed(str(event.reason), event.start_ns, 1)
         if event.may_be_train:
             virtual = {sensor.id for sensor in self._setup.config.sensors if sensor.virtual}
             # Every sensor missed it. Left out, it would pass for a time without trains.
@@ -106,13 +140,13 @@ class PassageRecorder:
                 n: SensorResult(state) for n, state in event.health.items() if n not in virtual
             }
             record = PassageRecord(event.start_ns, event.end_ns, confirmed=False)
-            passages.insert(self._db, record, results, tentative)
-            self.mark_changed(record.end_ns)
+            self._insert(record, results, tentative)
 
     def _retract(self, event: EmittedEvent) -> None:
         if event.reason is not None:
-            self._db.put(facts.DISMISSED, self._db.get(facts.DISMISSED) - Counter([event.reason]))
-        for number, record in passages.starting_at(self._db, event.start_ns):
+            self._count_dismissed(event.reason, event.start_ns, -1)
+        # Of two imports' versions of one train, the journal holds the later.
+        for number, record in reversed(passages.starting_at(self._db, event.start_ns)):
             if (record.end_ns, record.confirmed) == (event.end_ns, event.reason is None):
                 self._delete(number, record)
                 return

@@ -1,23 +1,35 @@
 """Sampled rows of the data, which tell a duplicate from other values at the same times."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from shm.store.connection import Database
+from shm.store.contributions import Cut
 from shm.store.facts import Fingerprint
 
 _MOST_TEMPORARY = 10_000
 
 
-def insert(db: Database, fingerprints: Iterable[tuple[Fingerprint, bool]]) -> None:
+def insert(db: Database, fingerprints: Iterable[tuple[Fingerprint, bool]], source: int) -> None:
     """Store fingerprints, each with whether it is kept for good."""
-    rows = [(ns, permanent, json.dumps(values)) for (ns, values), permanent in fingerprints]
-    db.executemany("INSERT INTO probes (time_ns, lasting, json) VALUES (?, ?, ?)", rows)
+    rows = [(ns, permanent, json.dumps(values), source) for (ns, values), permanent in fingerprints]
+    db.executemany("INSERT INTO probes (time_ns, lasting, json, source) VALUES (?, ?, ?, ?)", rows)
 
 
-def between(db: Database, from_ns: int, until_ns: int) -> list[Fingerprint]:
-    query = "SELECT time_ns, json FROM probes WHERE time_ns BETWEEN ? AND ?"
-    return [(ns, json.loads(text)) for ns, text in db.execute(query, (from_ns, until_ns))]
+def between(
+    db: Database, from_ns: int, until_ns: int, absent: Collection[int]
+) -> list[Fingerprint]:
+    """Return the fingerprints at these times, but for those of the `absent` sources."""
+    query = "SELECT time_ns, json, source FROM probes WHERE time_ns BETWEEN ? AND ?"
+    rows = db.execute(query, (from_ns, until_ns))
+    return [(ns, json.loads(text)) for ns, text, source in rows if source not in absent]
+
+
+def delete(db: Database, cut: Cut) -> None:
+    query = (
+        "DELETE FROM probes WHERE (?1 IS NULL OR source = ?1) AND time_ns >= ?2 AND time_ns < ?3"
+    )
+    db.execute(query, (cut.source, cut.from_ns, cut.until_ns))
 
 
 def trim(db: Database) -> None:

@@ -18,3 +18,7 @@ def warnings_of(db: Database, key: str) -> list[str] | None:
 
 def remove(db: Database, keys: Iterable[str]) -> None:
     db.executemany("DELETE FROM imported WHERE file = ?", [(key,) for key in keys])
+
+
+def clear(db: Database) -> None:
+    db.execute("DELETE FROM imported")

@@ -50,6 +50,15 @@ class Intervals:
         self._db.execute(f"INSERT INTO {self._table} VALUES ({self._key}?, ?)", (start_ns, end_ns))
         return first_new_ns
 
+    def remove(self, start_ns: int, end_ns: int) -> None:
+        """Take out the times from one up to and with another."""
+        if near := self.touching(start_ns, end_ns):
+            delete = f"DELETE FROM {self._own} AND start_ns BETWEEN ? AND ?"
+            self._db.execute(delete, (near[0][0], near[-1][0]))
+            for kept in ((near[0][0], start_ns - 1), (end_ns + 1, near[-1][1])):
+                if kept[0] <= kept[1]:
+                    self.add(*kept, join_ns=0)
+
     def around(self, time_ns: int) -> tuple[int | None, int | None]:
         """Return the ends of the gap that holds this time."""
         before = f"SELECT end_ns FROM {self._own} AND start_ns < ? ORDER BY start_ns DESC LIMIT 1"

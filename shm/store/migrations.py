@@ -65,6 +65,24 @@ _LOG_TABLES = (
         what TEXT NOT NULL, keys TEXT NOT NULL, note TEXT, advice TEXT NOT NULL,
         beta_before REAL, beta_after REAL)""",
 )
+# The samples are shared out over the received times as though all had come at one rate.
+_EARLIER_CONTRIBUTIONS = """
+    WITH mean (step_ns) AS (
+        SELECT CAST(coalesce(round(total(end_ns - start_ns) / max(1, (
+            SELECT json FROM facts WHERE name = 'samples') - count(*))), 0) AS INTEGER)
+        FROM received
+    ), runs (kind, start_ns, end_ns) AS (
+        SELECT 'received', start_ns, end_ns FROM received
+        UNION ALL SELECT 'samples', start_ns, end_ns FROM received
+        UNION ALL SELECT 'observed', start_ns, end_ns FROM observed
+        UNION ALL SELECT 'heard ' || logger, start_ns, end_ns FROM heard
+        UNION ALL SELECT 'unrecorded', start_ns, end_ns FROM received
+        UNION ALL SELECT 'stress', start_ns, end_ns FROM received WHERE EXISTS (
+            SELECT 1 FROM facts WHERE name = 'stress_modulus_gpa' AND json != 'null')
+    )
+    SELECT 0, kind, start_ns, end_ns, step_ns,
+        (kind = 'samples') * (1 + (end_ns - start_ns + step_ns / 2) / max(step_ns, 1)), NULL
+    FROM runs, mean"""
 
 STEPS = (
     # Kept strain gets an index by time, and lists of config values give way to the whole config.
@@ -93,6 +111,30 @@ STEPS = (
             "DROP TABLE tallies",
             # The imports.
             f"CREATE TABLE {_PURGES}",
+            """CREATE TABLE imports (
+                id INTEGER PRIMARY KEY AUTOINCREMENT,
+                paths TEXT NOT NULL,
+                reading TEXT NOT NULL,
+                finished INTEGER NOT NULL
+            )""",
+            """CREATE TABLE passage_sources (
+                passage INTEGER NOT NULL REFERENCES passages ON DELETE CASCADE,
+                source INTEGER NOT NULL,
+                PRIMARY KEY (passage, source)
+            ) WITHOUT ROWID""",
+            """CREATE TABLE contributions (
+                source INTEGER NOT NULL,
+                kind TEXT NOT NULL,
+                start_ns INTEGER NOT NULL,
+                end_ns INTEGER NOT NULL,
+                step_ns INTEGER NOT NULL,
+                count INTEGER NOT NULL,
+                other INTEGER
+            )""",
+            f"INSERT INTO contributions {_EARLIER_CONTRIBUTIONS}",
+            "CREATE INDEX contributions_by_end ON contributions (kind, end_ns)",
+            "CREATE INDEX contributions_by_length ON contributions (kind, end_ns - start_ns)",
+            "ALTER TABLE probes ADD COLUMN source INTEGER NOT NULL DEFAULT 0",
             # The log, and acknowledgements.
             *(f"CREATE TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.
@@ -106,6 +148,12 @@ STEPS = (
             _KEEP_THE_LAST_FIGURES,
             # The imports.
             f"CREATE TEMP TABLE {_PURGES}",
+            "CREATE TEMP TABLE imports (id, paths, reading, finished)",
+            "CREATE TEMP TABLE passage_sources (passage, source)",
+            f"""CREATE TEMP VIEW contributions
+                (source, kind, start_ns, end_ns, step_ns, count, other)
+                AS {_EARLIER_CONTRIBUTIONS}""",
+            "CREATE TEMP VIEW probes AS SELECT *, 0 AS source FROM main.probes",
             # The log, and acknowledgements.
             *(f"CREATE TEMP TABLE {table}" for table in _LOG_TABLES),
             # What each passage's estimates were made from.

@@ -59,7 +59,8 @@ CREATE TABLE probes (
     id INTEGER PRIMARY KEY,
     time_ns INTEGER NOT NULL,
     lasting INTEGER NOT NULL,
-    json TEXT NOT NULL
+    json TEXT NOT NULL,
+    source INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX probes_by_time ON probes (time_ns);
 CREATE INDEX passing_probes ON probes (id) WHERE NOT lasting;
@@ -205,6 +206,32 @@ CREATE TABLE notices (
 
 -- imported_files.py: what an unfinished `shm analyze` has counted, by a digest of name and age.
 CREATE TABLE imported (file TEXT PRIMARY KEY, warnings TEXT NOT NULL) WITHOUT ROWID;
+
+-- imports.py. A passage of no import has no sources.
+CREATE TABLE imports (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    paths TEXT NOT NULL,
+    reading TEXT NOT NULL,
+    finished INTEGER NOT NULL
+);
+CREATE TABLE passage_sources (
+    passage INTEGER NOT NULL REFERENCES passages ON DELETE CASCADE,
+    source INTEGER NOT NULL,
+    PRIMARY KEY (passage, source)
+) WITHOUT ROWID;
+
+-- contributions.py: each source's share of the times and the counts. A source is an import, or 0.
+CREATE TABLE contributions (
+    source INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    start_ns INTEGER NOT NULL,
+    end_ns INTEGER NOT NULL,
+    step_ns INTEGER NOT NULL,
+    count INTEGER NOT NULL,
+    other INTEGER
+);
+CREATE INDEX contributions_by_end ON contributions (kind, end_ns);
+CREATE INDEX contributions_by_length ON contributions (kind, end_ns - start_ns);
 
 -- dead_letters.py
 CREATE TABLE rejected (id INTEGER PRIMARY KEY, reason TEXT NOT NULL, payload BLOB NOT NULL);

@@ -40,3 +40,8 @@ class ShortGaps:
                 insert = "INSERT INTO slits VALUES (NULL, ?, ?, ?)"
                 newest = self._db.execute(insert, (self._logger, *gap)).lastrowid or 0
                 self._db.execute("DELETE FROM slits WHERE id <= ?", (newest - _KEPT,))
+
+
+def delete(db: Database, logger: int, from_ns: int, until_ns: int) -> None:
+    query = "DELETE FROM slits WHERE logger = ? AND before_ns BETWEEN ? AND ?"
+    db.execute(query, (logger, from_ns, until_ns))

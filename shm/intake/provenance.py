@@ -1,0 +1,85 @@
+"""Which source each sample came from, and so whose each passage is."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from ingest.frame import Frame
+from shm.store import contributions, facts
+from shm.store.connection import Database
+from shm.store.contributions import NO_IMPORT, RECEIVED, REREAD, Contribution
+
+
+class Provenance:
+    """Records what the present source adds to the ledger."""
+
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self.source = NO_IMPORT
+        self.set_aside: Collection[int] = ()
+        """The imports whose files this one reads in another way. It is not compared with them."""
+
+    def add(self, kind: str, frame: Frame, count: int = 0, other: int | None = None) -> None:
+        times_ns = int(frame.times_ns.min()), int(frame.times_ns.max())
+        new = Contribution(self.source, kind, *times_ns, round(frame.step_ns), count, other)
+        contributions.add(self._db, new)
+
+    def count(self, fact: facts.Fact[int], frame: Frame, by: int) -> None:
+        """Add to a running count, for rows of this frame."""
+        if by:
+            self._db.count(fact, by)
+            self.add(fact.name, frame, by)
+
+    def count_against_stored(self, fact: facts.Fact[int], frame: Frame, by: int) -> None:
+        """Add to a running count, for rows that met stored ones: each part with whose they are."""
+        self._db.count(fact, by)
+        times_ns = int(frame.times_ns.min()), int(frame.times_ns.max())
+        whole = Contribution(self.source, fact.name, *times_ns, round(frame.step_ns), by)
+        stored = self._stored_at(frame) if by else []
+        from_ns = whole.start_ns
+        for each, following in zip(stored, [*stored[1:], None], strict=False):
+            until_ns = whole.end_ns + 1 if following is None else following.start_ns
+            if (part := whole.within(from_ns, until_ns)) is not None:
+                contributions.add(self._db, replace(part, other=each.source))
+            from_ns = max(from_ns, until_ns)
+        if by and not stored:
+            contributions.add(self._db, whole)
+
+    def others_at(self, frame: Frame) -> set[int]:
+        """Return the other sources that have samples at a frame's times."""
+        return {each.source for each in self._stored_at(frame)} - {self.source}
+
+    def _stored_at(self, frame: Frame) -> list[Contribution]:
+        half_ns = int(frame.step_ns / 2)
+        times_ns = int(frame.times_ns.min()) - half_ns, int(frame.times_ns.max()) + half_ns
+        found = contributions.touching(self._db, RECEIVED, *times_ns)
+        kept = (each for each in found if each.source not in self.set_aside)
+        return sorted(kept, key=lambda each: (each.start_ns, each.source))
+
+
+def runs_behind(
+    db: Database, start_ns: int, end_ns: int, without: int | None = None
+) -> list[Contribution]:
+    """Return the runs of samples that an event at these times was found in.
+
+    Where a source has other values than an earlier one, it is of the later. `without` is a source
+    that the segmenter had not yet been fed.
+    """
+    runs = [
+        r for r in contributions.touching(db, RECEIVED, start_ns, end_ns) if r.source != without
+    ]
+    if len({run.source for run in runs}) < 2:
+        return runs
+    superseded = {
+        each.other
+        for kind in (REREAD, facts.CONFLICTING_SAMPLES.name)
+        for each in contributions.touching(db, kind, start_ns, end_ns)
+        if each.source not in (without, each.other)
+    }
+    return [run for run in runs if run.source not in superseded] or runs
+
+
+def sources_behind(
+    db: Database, start_ns: int, end_ns: int, without: int | None = None
+) -> set[int]:
+    """Return the sources of an event at these times."""
+    return {run.source for run in runs_behind(db, start_ns, end_ns, without)} or {NO_IMPORT}

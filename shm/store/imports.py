@@ -1,0 +1,103 @@
+"""The imports, and which of them each passage's samples came from."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypedDict
+
+from shm.store.connection import Database
+from shm.store.contributions import NO_IMPORT, Cut
+from shm.util.times import DAY_NS
+
+
+class Reading(TypedDict):
+    """What was supplied for reading an import's files."""
+
+    unit: str | None
+    timezone: str
+    rate_hz: float | None
+    start_ns: int | None
+    date_order: Literal["day-first", "month-first"] | None
+
+
+@dataclass(frozen=True)
+class Import:
+    """One `shm analyze`, with the runs that resumed it."""
+
+    id: int
+    paths: list[str]
+    reading: Reading
+    finished: bool
+
+
+@dataclass(frozen=True)
+class SourcedPassage:
+    """A passage's id and times, and the sources of its samples."""
+
+    id: int
+    start_ns: int
+    end_ns: int
+    sources: frozenset[int]
+
+
+def begin(db: Database, paths: Sequence[str], reading: Reading) -> int:
+    """Return the id of a new import, or of the unfinished one that this resumes."""
+    values = json.dumps(sorted(paths)), json.dumps(reading, sort_keys=True)
+    query = "SELECT id FROM imports WHERE paths = ? AND reading = ? AND NOT finished"
+    insert = "INSERT INTO imports VALUES (NULL, ?, ?, 0)"
+    return int(db.one(query, *values) or db.execute(insert, values).lastrowid or 0)
+
+
+def finish(db: Database, number: int) -> None:
+    db.execute("UPDATE imports SET finished = 1 WHERE id = ?", (number,))
+
+
+def delete(db: Database, number: int) -> None:
+    db.execute("DELETE FROM imports WHERE id = ?", (number,))
+
+
+def by_id(db: Database) -> dict[int, Import]:
+    """Return the imports, oldest first."""
+    rows = db.execute("SELECT id, paths, reading, finished FROM imports ORDER BY id")
+    return {r[0]: Import(r[0], json.loads(r[1]), json.loads(r[2]), bool(r[3])) for r in rows}
+
+
+def set_sources(db: Database, passage: int, sources: Collection[int]) -> None:
+    """Store where a passage's samples came from. One of no import needs no row."""
+    if any(sources):
+        db.executemany("INSERT INTO passage_sources VALUES (?, ?)", [(passage, s) for s in sources])
+
+
+def import_of(db: Database, passage: int) -> int | None:
+    """Return a passage's import: of several, the one that completed it."""
+    number: int | None = db.one(
+        "SELECT max(source) FROM passage_sources WHERE passage = ?", passage
+    )
+    return number
+
+
+def passage_counts(db: Database) -> dict[int, int]:
+    """Count the trains of each import, each train once."""
+    query = """SELECT source, count(*) FROM (
+        SELECT max(source) AS source FROM passage_sources JOIN passages ON passage = id
+        WHERE confirmed GROUP BY passage) GROUP BY source"""
+    return dict(db.execute(query))
+
+
+def passages_in(db: Database, cut: Cut) -> list[SourcedPassage]:
+    """Return the passages that have samples in a cut, oldest first."""
+    # None lasts a day, so the index by end bounds the search on both sides.
+    query = f"""SELECT id, start_ns, end_ns,
+            (SELECT group_concat(source) FROM passage_sources WHERE passage = id)
+        FROM passages WHERE end_ns BETWEEN ?1 AND ?2 + {DAY_NS:d} AND start_ns < ?2
+        ORDER BY end_ns, id"""
+    found = (
+        SourcedPassage(
+            row[0],
+            row[1],
+            row[2],
+            frozenset(map(int, row[3].split(",")) if row[3] else [NO_IMPORT]),
+        )
+        for row in db.execute(query, (cut.from_ns, cut.until_ns))
+    )
+    return [each for each in found if cut.source is None or cut.source in each.sources]
