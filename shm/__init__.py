@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from shm.jobs.demo import demo
     from shm.jobs.doctor import doctor
     from shm.jobs.export import export_passages
+    from shm.jobs.forget import forget
+    from shm.jobs.imports import imports
     from shm.jobs.init import init
     from shm.jobs.inspect import inspect
     from shm.jobs.place import place
@@ -48,6 +50,8 @@ __all__ = [
     "export_passages",
     "fit_sn",
     "fit_wohler",
+    "forget",
+    "imports",
     "init",
     "inspect",
     "place",

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from shm.alerts.state import AlertState, Rule
 from shm.store import contributions, facts, imports, passages
 from shm.store.connection import Database
-from shm.store.contributions import NO_IMPORT, READ_BEFORE, REREAD, Contribution
+from shm.store.contributions import NO_IMPORT, READ_BEFORE, RECEIVED, Contribution
 from shm.store.imports import Import
 from shm.store.intervals import as_of_ns
 from shm.util.text import counted
@@ -17,10 +17,8 @@ _MOST_NAMED = 3
 
 def check_imports(db: Database, state: AlertState) -> None:
     """Fire `conflicting_imports` for as long as two sources hold two versions of one record."""
-    reread = {(each.other, each.source) for each in contributions.of_kind(db, REREAD)}
-    reread &= {(each.source, each.other) for each in contributions.of_kind(db, READ_BEFORE)}
     known, time_ns = imports.by_id(db), as_of_ns(db) or 0
-    texts = {(a, b): _on_reread(known[a], known[b]) for a, b in reread if a and b}
+    texts = {pair: _on_reread(known[pair[0]], known[pair[1]]) for pair in _rereads(db)}
     for pair, runs in _conflicts(db).items():
         texts.setdefault(pair, _on_conflict(*pair, runs))
     if not texts:
@@ -33,6 +31,16 @@ def check_imports(db: Database, state: AlertState) -> None:
         text += f" The same goes for {counted(len(more), 'more pair')} of imports."
     figures = {"imports": sorted({number for pair in pairs for number in pair} - {NO_IMPORT})}
     state.fire(Rule.CONFLICTING_IMPORTS, None, time_ns, text, figures)
+
+
+def _rereads(db: Database) -> Iterator[tuple[int, int]]:
+    """Yield each import whose files a later one has read in another way, with that one."""
+    marks = contributions.of_kind(db, READ_BEFORE)
+    with_data = contributions.spans_ns(db, RECEIVED) if marks else {}
+    for mark in marks:
+        stored = contributions.touching(db, RECEIVED, mark.start_ns, mark.end_ns)
+        if mark.other in with_data and any(run.source == mark.source for run in stored):
+            yield mark.source, mark.other
 
 
 def _conflicts(db: Database) -> Mapping[tuple[int, int], list[Contribution]]:
@@ -68,7 +76,10 @@ def _differences(earlier: Import, later: Import) -> Iterator[str]:
 def _on_conflict(earlier: int, later: int, runs: list[Contribution]) -> str:
     first = iso(min(run.start_ns for run in runs))
     until = iso(max(run.end_ns + max(run.step_ns, 10**6) for run in runs))
-    wrong = f"have other values at the same times, from {first} until {until}. Both count, so β is wrong."
+    wrong = (
+        f"have other values at the same times, from {first} until {until}. "
+        "Both count, so β is wrong."
+    )
     if earlier != NO_IMPORT:
         return f"Imports {earlier} and {later} {wrong} {_either(earlier, later)}"
     return (

@@ -14,7 +14,7 @@ from ingest.io.compression import container_of
 from shm.alerts.import_rules import check_imports
 from shm.archive.file_reader import FileReader
 from shm.archive.file_set import FileSet
-from shm.archive.rereads import content_kind, read_otherwise, reading_of
+from shm.archive.rereads import content_kind, mark_read_before, read_otherwise, reading_of
 from shm.intake import received_times
 from shm.intake.time_checks import latest_plausible_ns
 from shm.pipeline.monitor import Monitor
@@ -102,8 +102,7 @@ class ArchiveImporter:
         if not earlier:
             yield
             return
-        for run in self._read_before:
-            contributions.add(db, replace(run, kind=READ_BEFORE, count=0, other=self.id))
+        mark_read_before(db, self._read_before, self.id)
         self._monitor.pause(for_good=True)
         intake.save()
         runs = [
@@ -159,9 +158,7 @@ class _ResumableFile:
             return
         kind = content_kind(self.path)
         for frame in self._read():
-            times_ns = int(frame.times_ns.min()), int(frame.times_ns.max())
-            new = Contribution(self._source, kind, *times_ns, round(frame.step_ns))
-            contributions.add(self._db, new)
+            contributions.add(self._db, Contribution.of(self._source, kind, frame))
             yield frame
         if self._resumable:
             imported_files.add(self._db, self.key, self.warnings)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ingest.io.compression import TruncatedArchiveError, unpacked
 from ingest.units import Unit
 from shm.store import contributions, facts, imports
 from shm.store.connection import Database
-from shm.store.contributions import FILE, Contribution
+from shm.store.contributions import FILE, READ_BEFORE, Contribution
 from shm.store.imports import Reading
 
 # Enough to tell any two records apart, and a file that has grown since is still the same one.
@@ -61,12 +62,21 @@ def read_otherwise(
                     yield part
 
 
+def mark_read_before(db: Database, runs: Sequence[Contribution], later: int) -> None:
+    """Record, once for each of their sources, that a later import has these runs' files too."""
+    for source in {run.source for run in runs}:
+        own = sorted((run for run in runs if run.source == source), key=lambda run: run.start_ns)
+        end_ns = max(run.end_ns for run in own)
+        contributions.add(db, replace(own[0], kind=READ_BEFORE, end_ns=end_ns, count=0, other=later))
+
+
 def _differs(path: Path, options: ReadOptions, earlier: Reading) -> bool:
     """Tell whether it matters to a file: one that names its unit and zone reads the same."""
     unit = None if earlier["unit"] is None else Unit(earlier["unit"])
+    changes: dict[str, Any] = {**earlier, "unit": unit}
     try:
         now = _first_frame(path, options)
-        then = _first_frame(path, replace(options, **{**earlier, "unit": unit}))
+        then = _first_frame(path, replace(options, **changes))
     except IngestError:
         return False  # The columns that are wanted now were not read then.
     if now is None or then is None:

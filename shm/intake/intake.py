@@ -20,7 +20,7 @@ from shm.intake.segmentation import JournaledSegmenter, SegmenterStep, StepKey
 from shm.store import checkpoints, facts, passages, replay_journal
 from shm.store.checkpoints import Checkpoint
 from shm.store.connection import Database
-from shm.store.contributions import BESIDE, RECEIVED, REREAD, STRESS, Cut
+from shm.store.contributions import BESIDE, RECEIVED, STRESS, Cut
 from shm.store.database import writing
 from shm.store.intervals import Intervals
 
@@ -136,8 +136,7 @@ class Intake:
 
     def segmenter_holds(self, cut: Cut) -> bool:
         """Tell whether the segmenter's next events may rest on samples of a cut."""
-        last_ns = self._segmenter.segmenter and self._segmenter.segmenter.last_row_ns
-        if last_ns is None:
+        if (last_ns := self._segmenter.last_row_ns) is None:
             return False
         open_ns = (record.start_ns for _, record in passages.tentative(self._db))
         first_ns = min([last_ns - _LONGEST_WARMUP_NS, *open_ns])
@@ -188,8 +187,6 @@ class Intake:
         else:
             provenance.count(facts.SAMPLES, frame, kept)
             provenance.count_against_stored(facts.CONFLICTING_SAMPLES, frame, kept * new.conflicts)
-        for other in provenance.set_aside:
-            provenance.add(REREAD, frame, other=other)
         provenance.add(RECEIVED, frame)
         join_ns = int(GAP_SAMPLES * frame.step_ns)
         self._received.add(int(frame.times_ns.min()), int(frame.times_ns.max()), join_ns)
@@ -199,15 +196,14 @@ class Intake:
 
         Its baseline and its gauges' faults must then not be taken from the first.
         """
-        last_ns = self._segmenter.segmenter and self._segmenter.segmenter.last_row_ns
+        last_ns = self._segmenter.last_row_ns
         if last_ns is None or self._loggers.joining or last_ns - frame.times_ns[0] <= SHORT_GAP_NS:
             return False
         return self._source_not_fed() is not None and bool(self.provenance.others_at(frame))
 
     def _source_not_fed(self) -> int | None:
         """Return the present source, unless the segmenter's last row is of it."""
-        last_ns = (self._segmenter.segmenter and self._segmenter.segmenter.last_row_ns) or 0
-        source = self.provenance.source
+        last_ns, source = self._segmenter.last_row_ns or 0, self.provenance.source
         return None if source in sources_behind(self._db, last_ns, last_ns) else source
 
     def _finish(self, without: int | None = None) -> Batch:

@@ -122,7 +122,7 @@ class LoggerGroups:
     ) -> Iterator[NewSamples]:
         results = [each.filter(piece, compared) for each, _, compared in senders]
         for held in results[0].released:
-            self._provenance.count_against_stored(facts.REPEATED_SAMPLES, held, -len(held))
+            self._provenance.withdraw_repeats(held)
             yield NewSamples(self.aligned(held), conflicts=True)
         conflicts = any(each.conflicts for each in results)
         if len(self._members) == 1 and results[0].new.all():

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import pairwise, zip_longest
 
 from ingest.frame import Frame
 from shm.store import contributions, facts
 from shm.store.connection import Database
-from shm.store.contributions import NO_IMPORT, RECEIVED, REREAD, Contribution
+from shm.store.contributions import NO_IMPORT, RECEIVED, READ_BEFORE, Contribution, Cut
 
 
 class Provenance:
@@ -19,9 +20,8 @@ class Provenance:
         """The imports whose files this one reads in another way. It is not compared with them."""
 
     def add(self, kind: str, frame: Frame, count: int = 0, other: int | None = None) -> None:
-        times_ns = int(frame.times_ns.min()), int(frame.times_ns.max())
-        new = Contribution(self.source, kind, *times_ns, round(frame.step_ns), count, other)
-        contributions.add(self._db, new)
+        new = Contribution.of(self.source, kind, frame, count)
+        contributions.add(self._db, replace(new, other=other))
 
     def count(self, fact: facts.Fact[int], frame: Frame, by: int) -> None:
         """Add to a running count, for rows of this frame."""
@@ -31,18 +31,22 @@ class Provenance:
 
     def count_against_stored(self, fact: facts.Fact[int], frame: Frame, by: int) -> None:
         """Add to a running count, for rows that met stored ones: each part with whose they are."""
+        if not by:
+            return
         self._db.count(fact, by)
-        times_ns = int(frame.times_ns.min()), int(frame.times_ns.max())
-        whole = Contribution(self.source, fact.name, *times_ns, round(frame.step_ns), by)
-        stored = self._stored_at(frame) if by else []
-        from_ns = whole.start_ns
-        for each, following in zip(stored, [*stored[1:], None], strict=False):
-            until_ns = whole.end_ns + 1 if following is None else following.start_ns
-            if (part := whole.within(from_ns, until_ns)) is not None:
-                contributions.add(self._db, replace(part, other=each.source))
-            from_ns = max(from_ns, until_ns)
-        if by and not stored:
-            contributions.add(self._db, whole)
+        whole, stored = Contribution.of(self.source, fact.name, frame, by), self._stored_at(frame)
+        edges_ns = [whole.start_ns, *(each.start_ns for each in stored[1:]), whole.end_ns + 1]
+        others = [each.source for each in stored]
+        for other, times_ns in zip_longest(others, pairwise(edges_ns)):
+            if (part := whole.within(*times_ns)) is not None:
+                contributions.add(self._db, replace(part, other=other))
+
+    def withdraw_repeats(self, frame: Frame) -> None:
+        """Take back the count of rows that were taken for repeats, and are none."""
+        self._db.count(facts.REPEATED_SAMPLES, -len(frame))
+        half_ns = int(frame.step_ns / 2)
+        times_ns = int(frame.times_ns.min()) - half_ns, int(frame.times_ns.max()) + half_ns
+        contributions.remove(self._db, Cut(self.source, *times_ns), facts.REPEATED_SAMPLES.name)
 
     def others_at(self, frame: Frame) -> set[int]:
         """Return the other sources that have samples at a frame's times."""
@@ -67,14 +71,11 @@ def runs_behind(
     runs = [
         r for r in contributions.touching(db, RECEIVED, start_ns, end_ns) if r.source != without
     ]
-    if len({run.source for run in runs}) < 2:
+    if len(sources := {run.source for run in runs}) < 2:
         return runs
-    superseded = {
-        each.other
-        for kind in (REREAD, facts.CONFLICTING_SAMPLES.name)
-        for each in contributions.touching(db, kind, start_ns, end_ns)
-        if each.source not in (without, each.other)
-    }
+    conflicts = contributions.touching(db, facts.CONFLICTING_SAMPLES.name, start_ns, end_ns)
+    superseded = {each.other for each in conflicts if each.source in sources - {each.other}}
+    superseded |= {e.source for e in contributions.of_kind(db, READ_BEFORE) if e.other in sources}
     return [run for run in runs if run.source not in superseded] or runs
 
 

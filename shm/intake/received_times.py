@@ -20,9 +20,9 @@ def take_out(db: Database, runs: Iterable[Contribution], absent: Collection[int]
         if (times := _set_of(db, run.kind)) is None:
             continue
         # Wide enough for the short gaps by which the run was joined to its neighbours.
-        start_ns, end_ns = run.start_ns - _join_ns(run), run.end_ns + _join_ns(run)
+        start_ns, end_ns = run.start_ns - _join_ns(run), _end_ns(run) + _join_ns(run)
         times.remove(start_ns, end_ns)
-        near = contributions.touching(db, run.kind, start_ns - 1, end_ns + 1)
+        near = contributions.touching(db, run.kind, start_ns - 2 * run.step_ns, end_ns + 1)
         _add(db, (each for each in near if each.source not in absent))
         if run.kind.startswith(HEARD):
             _drop_held_rows(db, int(run.kind.removeprefix(HEARD)), run)
@@ -40,13 +40,18 @@ def put_back(db: Database, runs: Iterable[Contribution]) -> None:
 def _add(db: Database, runs: Iterable[Contribution]) -> None:
     for run in runs:
         if (times := _set_of(db, run.kind)) is not None:
-            times.add(run.start_ns, run.end_ns, _join_ns(run))
+            times.add(run.start_ns, _end_ns(run), _join_ns(run))
 
 
 def _set_of(db: Database, kind: str) -> Intervals | None:
     if kind.startswith(HEARD):
         return Intervals(db, "heard", int(kind.removeprefix(HEARD)))
     return {RECEIVED: Intervals(db, "received"), OBSERVED: Intervals(db, "observed")}.get(kind)
+
+
+def _end_ns(run: Contribution) -> int:
+    """Return where a run ends in its set. Observed time lasts until the next sample is due."""
+    return run.end_ns + run.step_ns * (run.kind == OBSERVED)
 
 
 def _join_ns(run: Contribution) -> int:

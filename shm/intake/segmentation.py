@@ -83,13 +83,17 @@ class JournaledSegmenter:
         return () if self.segmenter is None else self.segmenter.layout.channels
 
     @property
+    def last_row_ns(self) -> int | None:
+        return None if self.segmenter is None else self.segmenter.last_row_ns
+
+    @property
     def settled(self) -> bool:
         """Whether it holds nothing that could still become a passage."""
         return self.segmenter is None or self.segmenter.settled
 
     def continues_with(self, frame: Frame, steps: float = GAP_SAMPLES) -> bool:
         """Tell whether a frame starts within this many sample steps of the last row fed."""
-        last_ns = self.segmenter and self.segmenter.last_row_ns
+        last_ns = self.last_row_ns
         return last_ns is not None and abs(frame.times_ns[0] - last_ns) <= steps * frame.step_ns
 
     def feed(self, frame: Frame, others_may_come: bool = False) -> list[Event]:

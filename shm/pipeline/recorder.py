@@ -111,15 +111,14 @@ class PassageRecorder:
             self.mark_changed(new_ns)
         for run in runs_behind(self._db, span.start_ns, span.end_ns - 1, self._without):
             start_ns = max(span.start_ns, run.start_ns)
-            end_ns = min(span.end_ns, run.end_ns + run.step_ns)
+            end_ns = max(start_ns, min(span.end_ns - run.step_ns, run.end_ns))
             # The end of the data is previewed at each pause, and a span may be segmented again.
-            if new_ns is None and any(
-                each.source == run.source and each.end_ns >= end_ns
-                for each in contributions.touching(self._db, OBSERVED, start_ns, start_ns)
-            ):
-                continue
-            new = Contribution(run.source, OBSERVED, start_ns, end_ns, run.step_ns)
-            contributions.add(self._db, new)
+            for had in contributions.touching(self._db, OBSERVED, start_ns, start_ns):
+                if had.source == run.source:
+                    start_ns = max(start_ns, had.end_ns + 1)
+            if start_ns <= end_ns:
+                new = Contribution(run.source, OBSERVED, start_ns, end_ns, run.step_ns)
+                contributions.add(self._db, new)
 
     def _count_dismissed(self, reason: str, start_ns: int, by: int) -> None:
         self._db.put(facts.DISMISSED, self._db.get(facts.DISMISSED) + Counter({reason: by}))

@@ -3,9 +3,11 @@
 Those are sums over all sources. Forgetting takes a source's share back out of them by these rows.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Self
 
+from ingest.frame import GAP_SAMPLES, Frame
 from shm.store.connection import Database
 from shm.store.facts import Fact
 from shm.util.times import DAY_NS
@@ -19,10 +21,8 @@ STRESS = "stress"
 """The samples were logged as stress."""
 BESIDE = "beside"
 """The `other` source has other channels at these times, and the passages are of both."""
-REREAD = "reread"
-"""These times are of an import that read files of the `other` one in another way."""
 READ_BEFORE = "read before"
-"""The `other` import read these times' files again, in another way."""
+"""The `other` import has these times' files too, read in another way."""
 UNRECORDED = "unrecorded"
 """Stored before there were contributions: only the times and about how many samples are known."""
 HEARD, DISMISSED, FILE = "heard ", "dismissed ", "file "
@@ -43,6 +43,11 @@ class Contribution:
     count: int = 0
     other: int | None = None
     """The source that it repeats, conflicts with or stands beside."""
+
+    @classmethod
+    def of(cls, source: int, kind: str, frame: Frame, count: int = 0) -> Self:
+        times_ns = int(frame.times_ns.min()), int(frame.times_ns.max())
+        return cls(source, kind, *times_ns, round(frame.step_ns), count)
 
     def within(self, from_ns: int, until_ns: int) -> Self | None:
         """Return the samples from one time until another, with their share of the count."""
@@ -79,12 +84,13 @@ class Cut:
 
 def add(db: Database, new: Contribution) -> None:
     """Store a contribution, as part of the one that it goes on from if there is one."""
-    query = """UPDATE contributions SET end_ns = :end_ns, count = count + :count WHERE rowid = (
-        SELECT rowid FROM contributions INDEXED BY contributions_by_end
-        WHERE kind = :kind AND end_ns BETWEEN :start_ns - 2 * :step_ns AND :start_ns
-            AND source = :source AND other IS :other AND start_ns > :end_ns - :longest_ns
-            AND abs(step_ns - :step_ns) <= :step_ns / 100)"""
-    if not db.execute(query, vars(new) | {"longest_ns": DAY_NS}).rowcount:
+    query = """UPDATE contributions SET end_ns = max(end_ns, :end_ns), count = count + :count
+        WHERE rowid = (SELECT rowid FROM contributions INDEXED BY contributions_by_end
+        WHERE kind = :kind AND end_ns BETWEEN :start_ns - :join_ns AND :start_ns + :join_ns
+            AND start_ns BETWEEN :end_ns - :longest_ns AND :start_ns
+            AND source = :source AND other IS :other AND abs(step_ns - :step_ns) <= :step_ns / 10)"""
+    limits = {"join_ns": int(GAP_SAMPLES * new.step_ns), "longest_ns": DAY_NS}
+    if not db.execute(query, vars(new) | limits).rowcount:
         _insert(db, new)
 
 
@@ -111,16 +117,17 @@ def inside(db: Database, cut: Cut) -> list[Contribution]:
     return [part for row in rows if (part := row.within(cut.from_ns, cut.until_ns))]
 
 
-def remove(db: Database, cut: Cut) -> list[Contribution]:
+def remove(db: Database, cut: Cut, kind: str | None = None) -> list[Contribution]:
     """Delete the parts of the contributions that a cut takes, and return them."""
-    values = cut.source, cut.from_ns, cut.until_ns
-    rows, taken = _select(db, _IN_CUT, *values), inside(db, cut)
-    db.execute(f"DELETE FROM contributions WHERE {_IN_CUT}", values)
+    condition = f"{_IN_CUT} AND {'?4 IS NULL' if kind is None else 'kind = ?4'}"
+    values = cut.source, cut.from_ns, cut.until_ns, kind
+    rows = _select(db, condition, *values)
+    db.execute(f"DELETE FROM contributions WHERE {condition}", values)
     for row in rows:
         for times_ns in ((row.start_ns, cut.from_ns), (cut.until_ns, row.end_ns + 1)):
             if (part := row.within(*times_ns)) is not None:
                 _insert(db, part)
-    return taken
+    return [part for row in rows if (part := row.within(cut.from_ns, cut.until_ns))]
 
 
 def remove_against(db: Database, other: int) -> list[Contribution]:
@@ -130,16 +137,22 @@ def remove_against(db: Database, other: int) -> list[Contribution]:
     return taken
 
 
+def totals(db: Database) -> Counter[str]:
+    """Return the sum of the counts of each kind."""
+    query = "SELECT kind, sum(count) FROM contributions WHERE count GROUP BY kind"
+    return Counter(dict(db.execute(query)))
+
+
 def copy_kind(db: Database, kind: str, new_kind: str) -> None:
     for row in of_kind(db, kind):
         _insert(db, replace(row, kind=new_kind))
 
 
-def spans_ns(db: Database) -> dict[int, tuple[int, int]]:
-    """Return each source's first time, and the time that would have followed its last."""
-    query = """SELECT source, min(start_ns), max(end_ns + step_ns) FROM contributions
-        WHERE kind = ? GROUP BY source"""
-    return {row[0]: row[1:] for row in db.execute(query, (RECEIVED,))}
+def spans_ns(db: Database, *kinds: str) -> dict[int, tuple[int, int]]:
+    """Return each source's first time in these kinds, and the time that would follow its last."""
+    query = f"""SELECT source, min(start_ns), max(end_ns + step_ns) FROM contributions
+        WHERE kind IN ({", ".join("?" * len(kinds))}) GROUP BY source"""
+    return {row[0]: row[1:] for row in db.execute(query, kinds)}
 
 
 _IN_CUT = "(?1 IS NULL OR source = ?1) AND end_ns >= ?2 AND start_ns < ?3"

@@ -32,6 +32,12 @@ def delete(db: Database, cut: Cut) -> None:
     db.execute(query, (cut.source, cut.from_ns, cut.until_ns))
 
 
+def reassign(db: Database, cut: Cut, source: int) -> None:
+    """Make the fingerprints in a cut another source's."""
+    query = "UPDATE probes SET source = ? WHERE source = ? AND time_ns >= ? AND time_ns < ?"
+    db.execute(query, (source, cut.source, cut.from_ns, cut.until_ns))
+
+
 def trim(db: Database) -> None:
     """Delete all but the last stored of the fingerprints that are not kept for good."""
     newest = "(SELECT max(id) FROM probes)"

@@ -37,6 +37,7 @@ class SourcedPassage:
     id: int
     start_ns: int
     end_ns: int
+    confirmed: bool
     sources: frozenset[int]
 
 
@@ -64,40 +65,27 @@ def by_id(db: Database) -> dict[int, Import]:
 
 def set_sources(db: Database, passage: int, sources: Collection[int]) -> None:
     """Store where a passage's samples came from. One of no import needs no row."""
+    db.execute("DELETE FROM passage_sources WHERE passage = ?", (passage,))
     if any(sources):
         db.executemany("INSERT INTO passage_sources VALUES (?, ?)", [(passage, s) for s in sources])
 
 
-def import_of(db: Database, passage: int) -> int | None:
-    """Return a passage's import: of several, the one that completed it."""
-    number: int | None = db.one(
-        "SELECT max(source) FROM passage_sources WHERE passage = ?", passage
-    )
-    return number
-
-
 def passage_counts(db: Database) -> dict[int, int]:
-    """Count the trains of each import, each train once."""
-    query = """SELECT source, count(*) FROM (
-        SELECT max(source) AS source FROM passage_sources JOIN passages ON passage = id
-        WHERE confirmed GROUP BY passage) GROUP BY source"""
+    """Count the trains that have samples of each import."""
+    query = """SELECT source, count(*) FROM passage_sources JOIN passages ON passage = id
+        WHERE confirmed GROUP BY source"""
     return dict(db.execute(query))
 
 
 def passages_in(db: Database, cut: Cut) -> list[SourcedPassage]:
     """Return the passages that have samples in a cut, oldest first."""
     # None lasts a day, so the index by end bounds the search on both sides.
-    query = f"""SELECT id, start_ns, end_ns,
-            (SELECT group_concat(source) FROM passage_sources WHERE passage = id)
+    query = f"""SELECT id, start_ns, end_ns, confirmed, coalesce(
+            (SELECT group_concat(source) FROM passage_sources WHERE passage = id), '{NO_IMPORT:d}')
         FROM passages WHERE end_ns BETWEEN ?1 AND ?2 + {DAY_NS:d} AND start_ns < ?2
         ORDER BY end_ns, id"""
     found = (
-        SourcedPassage(
-            row[0],
-            row[1],
-            row[2],
-            frozenset(map(int, row[3].split(",")) if row[3] else [NO_IMPORT]),
-        )
+        SourcedPassage(row[0], row[1], row[2], bool(row[3]), frozenset(map(int, row[4].split(","))))
         for row in db.execute(query, (cut.from_ns, cut.until_ns))
     )
     return [each for each in found if cut.source is None or cut.source in each.sources]

@@ -74,7 +74,7 @@ _EARLIER_CONTRIBUTIONS = """
     ), runs (kind, start_ns, end_ns) AS (
         SELECT 'received', start_ns, end_ns FROM received
         UNION ALL SELECT 'samples', start_ns, end_ns FROM received
-        UNION ALL SELECT 'observed', start_ns, end_ns FROM observed
+        UNION ALL SELECT 'observed', start_ns, max(start_ns, end_ns - step_ns) FROM observed, mean
         UNION ALL SELECT 'heard ' || logger, start_ns, end_ns FROM heard
         UNION ALL SELECT 'unrecorded', start_ns, end_ns FROM received
         UNION ALL SELECT 'stress', start_ns, end_ns FROM received WHERE EXISTS (
