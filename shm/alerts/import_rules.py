@@ -17,10 +17,10 @@ _MOST_NAMED = 3
 
 def check_imports(db: Database, state: AlertState) -> None:
     """Fire `conflicting_imports` for as long as two sources hold two versions of one record."""
-    known, time_ns = imports.by_id(db), as_of_ns(db) or 0
-    texts = {pair: _on_reread(known[pair[0]], known[pair[1]]) for pair in _rereads(db)}
+    time_ns, texts = as_of_ns(db) or 0, dict(_rereads(db))
     for pair, runs in _conflicts(db).items():
-        texts.setdefault(pair, _on_conflict(*pair, runs))
+        times_ns = min(run.start_ns for run in runs), max(run.end_ns for run in runs)
+        texts.setdefault(pair, _text(*pair, "have other values at the same times", *times_ns))
     if not texts:
         text = "No two imports count the same trains any more."
         state.resolve(Rule.CONFLICTING_IMPORTS, None, time_ns, text)
@@ -33,14 +33,19 @@ def check_imports(db: Database, state: AlertState) -> None:
     state.fire(Rule.CONFLICTING_IMPORTS, None, time_ns, text, figures)
 
 
-def _rereads(db: Database) -> Iterator[tuple[int, int]]:
-    """Yield each import whose files a later one has read in another way, with that one."""
-    marks = contributions.of_kind(db, READ_BEFORE)
-    with_data = contributions.spans_ns(db, RECEIVED) if marks else {}
+def _rereads(db: Database) -> Iterator[tuple[tuple[int, int], str]]:
+    """Yield each source whose trains a later import has too, with that one, and what to say."""
+    if not (marks := contributions.of_kind(db, READ_BEFORE)):
+        return
+    known, spans_ns = imports.by_id(db), contributions.spans_ns(db, RECEIVED)
     for mark in marks:
         stored = contributions.touching(db, RECEIVED, mark.start_ns, mark.end_ns)
-        if mark.other in with_data and any(run.source == mark.source for run in stored):
-            yield mark.source, mark.other
+        if mark.other in spans_ns and any(run.source == mark.source for run in stored):
+            changed = mark.source in known and _differences(known[mark.source], known[mark.other])
+            how = f"have the same trains {f'read in two ways ({changed})' if changed else 'at other times'}"
+            times_ns = mark.start_ns, mark.end_ns, *spans_ns[mark.other]
+            pair = mark.source, mark.other
+            yield pair, _text(*pair, how, min(times_ns), max(times_ns))
 
 
 def _conflicts(db: Database) -> Mapping[tuple[int, int], list[Contribution]]:
@@ -56,41 +61,28 @@ def _conflicts(db: Database) -> Mapping[tuple[int, int], list[Contribution]]:
     }
 
 
-def _on_reread(earlier: Import, later: Import) -> str:
-    return (
-        f"Imports {earlier.id} and {later.id} read the same files in two ways "
-        f"({', '.join(_differences(earlier, later))}). Both count, so β is wrong. "
-        f"{_either(earlier.id, later.id)}"
-    )
-
-
-def _differences(earlier: Import, later: Import) -> Iterator[str]:
+def _differences(earlier: Import, later: Import) -> str:
     then: Mapping[str, object] = earlier.reading
-    for key, now in later.reading.items():
-        if key == "start_ns" and now != then[key]:
-            yield "another --start"
-        elif now != then[key]:
-            yield f"{key} {then[key] or 'not given'} and then {now or 'not given'}"
-
-
-def _on_conflict(earlier: int, later: int, runs: list[Contribution]) -> str:
-    first = iso(min(run.start_ns for run in runs))
-    until = iso(max(run.end_ns + max(run.step_ns, 10**6) for run in runs))
-    wrong = (
-        f"have other values at the same times, from {first} until {until}. "
-        "Both count, so β is wrong."
+    return ", ".join(
+        "another --start"
+        if key == "start_ns"
+        else f"{key} {then[key] or 'not given'}, then {now or 'not given'}"
+        for key, now in later.reading.items()
+        if now != then[key]
     )
+
+
+def _text(earlier: int, later: int, how: str, first_ns: int, last_ns: int) -> str:
     if earlier != NO_IMPORT:
-        return f"Imports {earlier} and {later} {wrong} {_either(earlier, later)}"
+        return (
+            f"Imports {earlier} and {later} {how}. Both count, so β is wrong. If the later is "
+            f"right, run `shm forget --import {earlier} --yes`; if the earlier, "
+            f"`shm forget --import {later} --yes`."
+        )
+    # The command takes milliseconds, and `until` is not included.
+    stretch = f"--from {iso(first_ns)} --until {iso(last_ns + 10**6)}"
     return (
-        f"Import {later} and data of no import (live, or from an earlier release) {wrong} "
-        f"If the import is wrong, run `shm forget --import {later} --yes`. If it is right, run "
-        f"`shm forget --from {first} --until {until} --yes`, and import its files again."
-    )
-
-
-def _either(earlier: int, later: int) -> str:
-    return (
-        f"If the later is right, run `shm forget --import {earlier} --yes`; if the earlier, "
-        f"`shm forget --import {later} --yes`."
+        f"Import {later} and data of no import (live, or from an earlier release) {how}. Both "
+        f"count, so β is wrong. If the import is wrong, run `shm forget --import {later} --yes`. "
+        f"If it is right, run `shm forget {stretch} --yes`, and import the files for that time."
     )

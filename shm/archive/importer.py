@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import replace
 
 from ingest.files import ReadOptions, Recording
 from ingest.files.merge import by_logger
@@ -15,12 +14,13 @@ from shm.alerts.import_rules import check_imports
 from shm.archive.file_reader import FileReader
 from shm.archive.file_set import FileSet
 from shm.archive.rereads import content_kind, mark_read_before, read_otherwise, reading_of
+from shm.archive.shifted_copies import shifted_copies
 from shm.intake import received_times
 from shm.intake.time_checks import latest_plausible_ns
 from shm.pipeline.monitor import Monitor
 from shm.store import contributions, facts, imported_files, imports
 from shm.store.connection import Database
-from shm.store.contributions import OBSERVED, READ_BEFORE, Contribution, Cut
+from shm.store.contributions import OBSERVED, RECEIVED, Contribution, Cut
 from shm.util.text import counted, listed
 
 _COMMIT_EVERY_S = 3.0
@@ -51,19 +51,23 @@ class ArchiveImporter:
         self._latest_ns = latest_plausible_ns()
 
     def run(self) -> None:
+        what = f"Import {self.id} ({listed(self._files.paths, 2)})"
+        self._monitor.begin_change("import", what)
         try:
             with self._earlier_readings_set_aside():
                 self._feed_files()
                 self._monitor.pause()
         finally:
             self._reader.cancel()
+        if not self._read_before and (
+            own := contributions.spans_ns(self._db, RECEIVED).get(self.id)
+        ):
+            mark_read_before(self._db, shifted_copies(self._db, self.id, own), self.id)
         imported_files.remove(self._db, [each.key for each in self._recordings])
         imports.finish(self._db, self.id)
+        trains = imports.passage_counts(self._db).get(self.id, 0)
+        self._monitor.end_change(f"{what}: {counted(trains, 'passage')}")
         self._commit()
-
-    def description(self) -> str:
-        """Say in one line what was imported."""
-        return f"Import {self.id}: {listed(self._files.paths, 3)}"
 
     def notes(self) -> Iterator[str]:
         if count := sum(each.counted_before for each in self._recordings):

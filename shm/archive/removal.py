@@ -10,7 +10,7 @@ from shm.alerts.import_rules import check_imports
 from shm.archive.heirs import Heirs
 from shm.archive.removal_plan import RemovalPlan, plan_removal
 from shm.intake import received_times
-from shm.pipeline.alert_replay import replay_alerts, rewind_checks
+from shm.pipeline.alert_replay import replay_alerts
 from shm.pipeline.monitor import Monitor
 from shm.store import (
     contributions,
@@ -37,8 +37,8 @@ from shm.store.contributions import (
 from shm.store.imports import SourcedPassage
 from shm.store.intervals import Intervals, as_of_ns
 from shm.store.passages import EARLIEST_NS, LATEST_NS
-from shm.util.text import counted
-from shm.util.times import format_minute
+from shm.util.text import counted, listed
+from shm.util.times import format_minute, iso
 
 _COUNTS = (
     facts.SAMPLES,
@@ -66,7 +66,6 @@ class Removal:
         self._ends_the_stream = monitor.intake.segmenter_holds(cut)
         if self._ends_the_stream:
             monitor.pause(for_good=True)
-        monitor.assess()
         monitor.intake.save()
         self.plan = plan_removal(db, cut)
         self.notes: list[str] = []
@@ -74,6 +73,7 @@ class Removal:
     def run(self) -> None:
         """Remove the data, and work out the figures and the alerts of what is left."""
         db, monitor, plan = self._db, self._monitor, self.plan
+        monitor.begin_change("removal", _description(db, plan))
         for number, sources in plan.inherited.items():
             imports.set_sources(db, number, sources)
         self._take_out(plan.cut, plan.heirs)
@@ -83,11 +83,10 @@ class Removal:
             assert record is not None
             waveforms.delete(db, passage.id)
             passages.delete(db, passage.id, record)
-        times_ns = [each.start_ns for each in (*plan.runs, *plan.passages)]
-        if plan.times_ns or plan.passages:
-            self._drop_figures(min(times_ns))
+        starts_ns = [each.start_ns for each in plan.passages] + list(plan.times_ns or ())[:1]
+        if starts_ns:
+            self._drop_figures(min(starts_ns))
         self._drop_memory()
-        rewind_checks(db, monitor)
         for source, frame in rests:
             monitor.intake.provenance.source = source
             monitor.feed(frame)
@@ -95,8 +94,9 @@ class Removal:
         self._drop_empty_imports()
         check_imports(db, monitor.alerts.state)
         monitor.assess()
-        if plan.times_ns or plan.passages:
+        if starts_ns:
             replay_alerts(db, monitor, {each.end_ns for each in plan.passages})
+        monitor.end_change()
 
     def _take_out(self, cut: Cut, heirs: Heirs) -> None:
         """Take a cut out of the times, the counts and the fingerprints, but for the heirs' part."""
@@ -161,7 +161,9 @@ class Removal:
             db.put(facts.STRESS_MODULUS_GPA, None)
         groups = db.get(facts.LOGGER_GROUPS)
         heard = [Intervals(db, "heard", n).last_ns() is not None for n in range(len(groups))]
-        unheard = {name for names, has in zip(groups, heard, strict=True) if not has for name in names}
+        unheard = {
+            name for names, has in zip(groups, heard, strict=True) if not has for name in names
+        }
         db.put(facts.SENSORS, [name for name in db.get(facts.SENSORS) if name not in unheard])
         if as_of_ns(db) is None:
             db.put(facts.LOGGER_GROUPS, [])
@@ -175,6 +177,16 @@ class Removal:
         for number in imports.by_id(db).keys() & touched - with_data.keys():
             self._take_out(Cut(number), Heirs())
             imports.delete(db, number)
+
+
+def _description(db: Database, plan: RemovalPlan) -> str:
+    cut = plan.cut
+    what = (
+        f"the data from {iso(cut.from_ns)} until {iso(cut.until_ns)}"
+        if cut.source is None
+        else f"import {cut.source} ({listed(imports.by_id(db)[cut.source].paths, 2)})"
+    )
+    return f"Removal of {what}: {counted(plan.trains, 'passage')}"
 
 
 def _uncount(db: Database, gone: Sequence[Contribution]) -> None:

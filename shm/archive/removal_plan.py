@@ -31,6 +31,10 @@ class RemovalPlan:
     """The other sources that lost samples because this data had their times."""
 
     @property
+    def trains(self) -> int:
+        return sum(passage.confirmed for passage in self.passages)
+
+    @property
     def samples(self) -> int:
         return sum(run.count for run in self.runs if run.kind == facts.SAMPLES.name)
 
@@ -101,7 +105,9 @@ def _owners_after(db: Database, passage: SourcedPassage, cut: Cut, heirs: Heirs)
     owners: set[int | None] = set()
     if heirs.shares:
         runs = contributions.touching(db, RECEIVED, passage.start_ns, passage.end_ns)
-        parts = (r.within(passage.start_ns, passage.end_ns + 1) for r in runs if r.source == cut.source)
+        parts = (
+            r.within(passage.start_ns, passage.end_ns + 1) for r in runs if r.source == cut.source
+        )
         owners = {heir for part in parts if part for _, heir in heirs.split(part)}
     return (owners or {None}) | (passage.sources - {cut.source})
 

@@ -67,7 +67,9 @@ def mark_read_before(db: Database, runs: Sequence[Contribution], later: int) -> 
     for source in {run.source for run in runs}:
         own = sorted((run for run in runs if run.source == source), key=lambda run: run.start_ns)
         end_ns = max(run.end_ns for run in own)
-        contributions.add(db, replace(own[0], kind=READ_BEFORE, end_ns=end_ns, count=0, other=later))
+        contributions.add(
+            db, replace(own[0], kind=READ_BEFORE, end_ns=end_ns, count=0, other=later)
+        )
 
 
 def _differs(path: Path, options: ReadOptions, earlier: Reading) -> bool:

@@ -40,7 +40,9 @@ def forget(
     ] = None,
     from_: Annotated[
         str | None,
-        typer.Option("--from", metavar="TIME", help="A year, day or instant, in the bridge's zone."),
+        typer.Option(
+            "--from", metavar="TIME", help="A year, day or instant, in the bridge's zone."
+        ),
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="It is not included.")] = None,
     yes: Annotated[

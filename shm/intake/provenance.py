@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 from ingest.frame import Frame
 from shm.store import contributions, facts
 from shm.store.connection import Database
-from shm.store.contributions import NO_IMPORT, RECEIVED, READ_BEFORE, Contribution, Cut
+from shm.store.contributions import NO_IMPORT, READ_BEFORE, RECEIVED, Contribution, Cut
 
 
 class Provenance:

@@ -130,7 +130,7 @@ def _result(db: Database, setup: Setup, plan: RemovalPlan, forgotten: bool) -> F
         "imports": sorted(sources - {NO_IMPORT}),
         "from": iso(times_ns[0]) if times_ns else None,
         "until": iso(times_ns[1]) if times_ns else None,
-        "passages": sum(passage.confirmed for passage in plan.passages),
+        "passages": plan.trains,
         "samples": plan.samples,
         "notes": notes,
     }

@@ -88,7 +88,8 @@ def add(db: Database, new: Contribution) -> None:
         WHERE rowid = (SELECT rowid FROM contributions INDEXED BY contributions_by_end
         WHERE kind = :kind AND end_ns BETWEEN :start_ns - :join_ns AND :start_ns + :join_ns
             AND start_ns BETWEEN :end_ns - :longest_ns AND :start_ns
-            AND source = :source AND other IS :other AND abs(step_ns - :step_ns) <= :step_ns / 10)"""
+            AND source = :source AND other IS :other
+            AND abs(step_ns - :step_ns) <= :step_ns / 10)"""
     limits = {"join_ns": int(GAP_SAMPLES * new.step_ns), "longest_ns": DAY_NS}
     if not db.execute(query, vars(new) | limits).rowcount:
         _insert(db, new)

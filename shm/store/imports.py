@@ -70,6 +70,11 @@ def set_sources(db: Database, passage: int, sources: Collection[int]) -> None:
         db.executemany("INSERT INTO passage_sources VALUES (?, ?)", [(passage, s) for s in sources])
 
 
+def sources_of(db: Database, passage: int) -> frozenset[int]:
+    rows = db.execute("SELECT source FROM passage_sources WHERE passage = ?", (passage,))
+    return frozenset(source for (source,) in rows) or frozenset([NO_IMPORT])
+
+
 def passage_counts(db: Database) -> dict[int, int]:
     """Count the trains that have samples of each import."""
     query = """SELECT source, count(*) FROM passage_sources JOIN passages ON passage = id
@@ -80,12 +85,9 @@ def passage_counts(db: Database) -> dict[int, int]:
 def passages_in(db: Database, cut: Cut) -> list[SourcedPassage]:
     """Return the passages that have samples in a cut, oldest first."""
     # None lasts a day, so the index by end bounds the search on both sides.
-    query = f"""SELECT id, start_ns, end_ns, confirmed, coalesce(
-            (SELECT group_concat(source) FROM passage_sources WHERE passage = id), '{NO_IMPORT:d}')
-        FROM passages WHERE end_ns BETWEEN ?1 AND ?2 + {DAY_NS:d} AND start_ns < ?2
+    query = f"""SELECT id, start_ns, end_ns, confirmed FROM passages
+        WHERE end_ns BETWEEN ?1 AND ?2 + {DAY_NS:d} AND start_ns < ?2 AND (
+            ?3 IS NULL OR EXISTS (SELECT 1 FROM passage_sources WHERE passage = id AND source = ?3))
         ORDER BY end_ns, id"""
-    found = (
-        SourcedPassage(row[0], row[1], row[2], bool(row[3]), frozenset(map(int, row[4].split(","))))
-        for row in db.execute(query, (cut.from_ns, cut.until_ns))
-    )
-    return [each for each in found if cut.source is None or cut.source in each.sources]
+    rows = db.execute(query, (cut.from_ns, cut.until_ns, cut.source)).fetchall()
+    return [SourcedPassage(n, start, end, bool(c), sources_of(db, n)) for n, start, end, c in rows]

@@ -11,6 +11,7 @@ from ingest.passage import Passage
 from shm.intake.backfill import Backfill
 from shm.intake.channel_map import ChannelMap
 from shm.intake.logger_groups import LoggerGroups
+from shm.intake.provenance import Provenance
 from shm.intake.segmentation import JournaledSegmenter
 from shm.store import passages, replay_journal
 from shm.store.database import writing
@@ -36,7 +37,9 @@ class Stream:
         channels = ChannelMap(db, config)
         channels.align(WHOLE)
         self.segmenter = JournaledSegmenter(db, config.signal, channels)
-        self.backfill = Backfill(db, LoggerGroups(db, channels, several_topics=False))
+        self.backfill = Backfill(
+            db, LoggerGroups(db, channels, Provenance(db), several_topics=False)
+        )
         for number, second in enumerate(SECONDS):
             if number not in lost:
                 self._apply(self.segmenter.feed(second))

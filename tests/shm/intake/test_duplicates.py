@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shm.intake.duplicates import DuplicateFilter
+from shm.intake.provenance import Provenance
 from shm.store.database import writing
 from tests.support.signals import frame, gauges, rest
 
@@ -29,7 +30,7 @@ def db():
 
 @pytest.fixture
 def having_all(db):
-    duplicates = DuplicateFilter(db, 0)
+    duplicates = DuplicateFilter(db, 0, Provenance(db), {})
     assert duplicates.filter(WHOLE, ALL).new.all()
     return duplicates
 
@@ -37,7 +38,7 @@ def having_all(db):
 @given(st.lists(st.tuples(st.integers(0, 59), st.integers(1, 20), st.booleans()), max_size=15))
 def test_each_row_is_new_exactly_once_through_overlaps_and_restarts(pieces):
     with writing(None) as db:
-        duplicates, seen = DuplicateFilter(db, 0), set()
+        duplicates, seen = DuplicateFilter(db, 0, Provenance(db), {}), set()
         for start, length, restart in pieces:
             numbers = range(len(WHOLE))[10 * start : 10 * (start + length)]
             result = duplicates.filter(rows(numbers.start, numbers.stop), ALL)
@@ -46,7 +47,7 @@ def test_each_row_is_new_exactly_once_through_overlaps_and_restarts(pieces):
             seen.update(numbers)
             if restart:
                 duplicates.save()
-                duplicates = DuplicateFilter(db, 0)
+                duplicates = DuplicateFilter(db, 0, Provenance(db), {})
 
 
 def test_other_values_at_known_times_are_new_and_marked_as_a_conflict(having_all):
@@ -68,7 +69,10 @@ def test_a_copy_with_stamps_off_by_under_a_second_is_a_repeat(having_all):
 
 
 def test_only_the_compared_columns_decide(db):
-    duplicates, permanent = DuplicateFilter(db, 0), np.array([True, True, True, False])
+    duplicates, permanent = (
+        DuplicateFilter(db, 0, Provenance(db), {}),
+        np.array([True, True, True, False]),
+    )
     duplicates.filter(WHOLE, permanent)
     changed = replace(WHOLE, strain_ue=np.where(permanent, WHOLE.strain_ue, OTHER.strain_ue))
     assert not duplicates.filter(changed, permanent).new.any()
@@ -78,14 +82,14 @@ def test_rows_that_no_fingerprint_covers_are_released_once_they_prove_new(db, ha
     between_seconds = rows(105, 115, OTHER)
     assert not having_all.filter(between_seconds, ALL).new.any()
     having_all.save()
-    result = DuplicateFilter(db, 0).filter(rows(115, 135, OTHER), ALL)
+    result = DuplicateFilter(db, 0, Provenance(db), {}).filter(rows(115, 135, OTHER), ALL)
     (released,) = result.released
     assert (result.new.all(), result.conflicts) == (True, True)
     np.testing.assert_array_equal(released.strain_ue, between_seconds.strain_ue)
 
 
 def test_a_single_late_row_is_new_once(db):
-    duplicates = DuplicateFilter(db, 0)
+    duplicates = DuplicateFilter(db, 0, Provenance(db), {})
     for piece in (rows(0, 100), rows(101, 200)):
         duplicates.filter(piece, ALL)
     assert [duplicates.filter(rows(100, 101), ALL).new.tolist() for _ in "12"] == [[True], [False]]
@@ -93,4 +97,4 @@ def test_a_single_late_row_is_new_once(db):
 
 def test_each_logger_has_times_of_its_own_unless_it_was_split_off(db, having_all):
     assert not having_all.copy_as(1).filter(WHOLE, ALL).new.any()
-    assert DuplicateFilter(db, 2).filter(WHOLE, ALL).new.all()
+    assert DuplicateFilter(db, 2, Provenance(db), {}).filter(WHOLE, ALL).new.all()
