@@ -42,10 +42,10 @@ def _rereads(db: Database) -> Iterator[tuple[tuple[int, int], str]]:
         stored = contributions.touching(db, RECEIVED, mark.start_ns, mark.end_ns)
         if mark.other in spans_ns and any(run.source == mark.source for run in stored):
             changed = mark.source in known and _differences(known[mark.source], known[mark.other])
-            how = f"have the same trains {f'read in two ways ({changed})' if changed else 'at other times'}"
+            how = f"read in two ways ({changed})" if changed else "at other times"
             times_ns = mark.start_ns, mark.end_ns, *spans_ns[mark.other]
             pair = mark.source, mark.other
-            yield pair, _text(*pair, how, min(times_ns), max(times_ns))
+            yield pair, _text(*pair, f"have the same trains {how}", min(times_ns), max(times_ns))
 
 
 def _conflicts(db: Database) -> Mapping[tuple[int, int], list[Contribution]]:

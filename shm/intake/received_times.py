@@ -26,8 +26,8 @@ def take_out(db: Database, runs: Iterable[Contribution], absent: Collection[int]
         _add(db, (each for each in near if each.source not in absent))
         if run.kind.startswith(HEARD):
             _drop_held_rows(db, int(run.kind.removeprefix(HEARD)), run)
-    # A span's frames and snapshots are of all sources at once.
-    replay_journal.clear(db)
+            # A span's frames and snapshots are of all sources at once.
+            replay_journal.clear(db)
     _move_to_newest(db)
 
 

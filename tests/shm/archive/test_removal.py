@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import shm
+from reliability.reference import ENOUGH_PASSAGES
 from shm.util.times import iso
 from tests.support.bridges import monitored, write_config
 from tests.support.removals import (
@@ -37,9 +38,8 @@ def sums_at_a():
 
 
 def true_sums(*starts_s):
-    return pytest.approx(
-        [sum_s3(STRAIN[s * HZ : (s + 12) * HZ, 0] * 0.2) for s in starts_s], rel=0.02
-    )
+    trains = (STRAIN[(start_s - 3) * HZ : (start_s + 15) * HZ, 0] for start_s in starts_s)
+    return pytest.approx([sum_s3(0.2 * each) for each in trains], rel=0.005)
 
 
 @pytest.mark.parametrize("gone", [0, 1, 2])
@@ -133,12 +133,12 @@ def test_a_stretch_of_live_data_is_forgotten_and_filled_from_a_file(from_s, unti
 
 def test_alerts_follow_what_is_left_and_the_same_trains_are_checked_again():
     write_config(sensors=[{"id": name} for name in "AB"], **TRIGGERED)
-    shm.analyze(write_records("usual", range(32), peak_ue=60))
-    wrong = write_records("wrong", [40], peak_ue=900)
+    shm.analyze(write_records("usual", range(ENOUGH_PASSAGES), peak_ue=60))
+    wrong = write_records("wrong", [110], peak_ue=900)
     caused = open_alerts(shm.analyze(wrong))
     assert ("high_range", "A") in caused
     # This train is far above the usual ones, and far below the wrong one.
-    shm.analyze(heavy := write_records("heavy", [41], peak_ue=140))
+    shm.analyze(heavy := write_records("heavy", [111], peak_ue=140))
     shm.forget(2, yes=True)
     assert_as_if_only("usual", heavy)
     assert open_alerts(shm.status()) == {("high_range", "A"), ("high_range", "B")}
@@ -166,7 +166,7 @@ def history_text(rng):
     return rng.choice(
         [
             "",
-            f"[[traffic]]\nuntil = {rng.randint(1950, 1990)}\ntrains_per_day = 9\nload_factor = 0.7\n",
+            f"[[traffic]]\nuntil = {rng.randint(1950, 1990)}\ntrains_per_day = 9\n",
             f'[[events]]\nkind = "gain"\nfrom = {day}\nfactor = 0.8\n',
             f'[[events]]\nkind = "exclude"\nfrom = {day}\nuntil = {day}T09:00:00\n',
             '[[events]]\nkind = "strengthened"\ndate = 2010\nfactor = 0.7\n',

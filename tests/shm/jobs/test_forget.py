@@ -60,7 +60,7 @@ def test_the_commands_list_show_and_remove():
 
 @pytest.mark.usefixtures("two_imports")
 def test_imports_and_removals_are_logged_and_a_closed_alert_is_reassessed():
-    lowest = min(each["beta_miner"] for each in shm.status()["sensors"].values())
+    lowest = shm.status()["verdict"]["beta"]
     shm.forget(1, yes=True)
     status = shm.status()
     assert [each["rule"] for each in status["alerts"]] == ["reassessed"]
@@ -69,7 +69,7 @@ def test_imports_and_removals_are_logged_and_a_closed_alert_is_reassessed():
         *_, first, second, removal = change_log.every(db)
     assert [each.change.kind for each in (first, second, removal)] == ["import"] * 2 + ["removal"]
     assert second.change.what.endswith("second): 2 passages")
-    after = min(each["beta_miner"] for each in status["sensors"].values())
+    after = status["verdict"]["beta"]
     assert (removal.beta_before, removal.beta_after) == pytest.approx((lowest, after), abs=1e-3)
 
 
