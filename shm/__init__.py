@@ -14,6 +14,7 @@ from shm.version import __version__ as __version__
 if TYPE_CHECKING:
     from reliability.rainflow.counting import Cycles, count_cycles
     from shm import rail
+    from shm.jobs.alerts_ack import alerts_ack
     from shm.jobs.alerts_test import alerts_test
     from shm.jobs.analyze import analyze
     from shm.jobs.backup import backup
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from shm.jobs.imports import imports
     from shm.jobs.init import init
     from shm.jobs.inspect import inspect
+    from shm.jobs.log import log
     from shm.jobs.place import place
     from shm.jobs.publish import publish
     from shm.jobs.report import report
@@ -40,6 +42,7 @@ __all__ = [
     "Cycles",
     "IngestError",
     "ShmError",
+    "alerts_ack",
     "alerts_test",
     "analyze",
     "backup",
@@ -54,6 +57,7 @@ __all__ = [
     "imports",
     "init",
     "inspect",
+    "log",
     "place",
     "publish",
     "rail",

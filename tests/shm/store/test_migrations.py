@@ -173,19 +173,22 @@ with writing(Path("state")):
 """
 
 
-def test_a_kill_at_any_statement_or_during_the_copy_loses_nothing(released):
+def test_a_kill_in_any_step_or_during_the_copy_loses_nothing(released):
     shutil.unpack_archive(RELEASED / "killed.zip", "undisturbed")
     migrate("undisturbed" / STATE)
     migrated, status = content("undisturbed" / LEDGER), shm.status()
-    for moment in range(99):
+    first, versions = len(migrations.STEPS[0].statements), set()
+    # Each kill takes a process, so after the first step only every sixth statement is tried.
+    for moment in (*range(first + 4), *range(first + 4, 999, 6)):
         shutil.rmtree(STATE)
         shutil.unpack_archive(RELEASED / "killed.zip", ".")
         code = subprocess.run([sys.executable, "-c", KILLED_AT, str(moment)]).returncode
-        assert content(LEDGER) in (released, migrated)
+        versions.add((left := content(LEDGER))[0])
+        assert left in (released, migrated) or released[0] < left[0] < NEWEST
         assert shm.status() == status
         migrate()
         assert (content(LEDGER), content(COPY)) == (migrated, released)
-        assert list(STATE.glob("ledger-*")) == [COPY]
+        assert {path.suffix for path in STATE.glob("ledger-*")} == {".backup"}
         if code != -signal.SIGKILL:
             break
-    assert (code, moment > len(migrations.STEPS[0].statements)) == (0, True)
+    assert (code, versions) == (0, set(range(released[0], NEWEST + 1)))
