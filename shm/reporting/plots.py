@@ -133,9 +133,9 @@ def _draw(axes: Axes, x: FloatArray, series: Series) -> None:
     if series.kind == "bars":
         axes.bar(x, np.nan_to_num(y), 0.92 * (np.diff(x).min() if len(x) > 1 else 1), **style)
     elif series.kind == "area":
-        pale = tuple(0.45 + 0.55 * part for part in to_rgb(series.colour))
+        red, green, blue = (0.45 + 0.55 * part for part in to_rgb(series.colour))
         behind = 1 - 0.01 * len(axes.collections)
-        axes.fill_between(x, y, lw=0.7, zorder=behind, **style).set_facecolor(pale)
+        axes.fill_between(x, y, lw=0.7, zorder=behind, **style).set_facecolor((red, green, blue))
     elif series.kind == "dots":
         axes.plot(x, y, ".", markersize=2 if len(x) > 500 else 4, **style)
     else:

@@ -24,7 +24,7 @@ _PERIOD_COLOUR, _REFERENCE_COLOUR = "#f3e3b3", "#9a4a8c"
 # How many characters fit along the axis of years: on a screen or on paper, and on a phone.
 _WIDE, _NARROW = 110, 32
 # Further below the target than this, its line would flatten the curve of damage.
-_LEAST_PERCENT = 20
+_LEAST_PERCENT = 30
 
 
 def life_chart(sensor: _Document, timeline: _Document) -> Chart:

@@ -22,6 +22,8 @@ def timeline_view(setup: Setup, sensor: str | None = None) -> dict[str, Any]:
         "timezone": zone,
         "opened": config.bridge.opened and config.bridge.opened.isoformat(),
         "trains_per_day": config.bridge.trains_per_day,
+        "traffic_growth": setup.basis.traffic.growth,
+        "future_growth": setup.basis.traffic.future_growth,
         "reference": config.reliability.reference,
         "sensor_references": {s.id: s.reference for s in config.sensors if s.reference},
         "traffic": [
