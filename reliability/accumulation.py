@@ -129,6 +129,7 @@ def _enter_damage(new: DamageTotals[FloatArray], passages: SensorPassages, detai
     new.own_basic[:] = new.basic[:] = unstrengthened / load_factor**m
     new.own_code_damage[:] = new.code_damage[:] = new.life_measured_code[:] = damage.code_damage
     new.sum_s3[:], new.life_measured[:] = damage.sum_s3, damage.damage
+    new.life_untrusted[:] = damage.damage * ~passages.trusted
     new.range_factor[:] = stress_ratio * load_factor
 
 

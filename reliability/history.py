@@ -47,9 +47,10 @@ class Assessment:
 
     @property
     def trusted(self) -> bool:
-        """Whether the trains that stand for the past and for the future can be relied on."""
+        """Whether the trains of the past, of the record and of the future can be relied on."""
         past = self.reference.sound and self.reference.kind is not ReferenceKind.TOO_FEW
-        return past and self.window_trusted and not self.lacks_heavy_trains
+        record = self.life is None or self.life.sound
+        return past and record and self.window_trusted and not self.lacks_heavy_trains
 
 
 @dataclass(frozen=True, eq=False)

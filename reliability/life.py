@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from reliability.beta import FutureTraffic
 from reliability.detail import Detail
-from reliability.reference import Reference, is_short
+from reliability.reference import MOST_UNTRUSTED, Reference, is_short
 from reliability.timeline import Segment, Timeline
 from reliability.totals import DamageTotals
 from reliability.traffic import YEAR_DAYS, YEAR_S, traffic_between
@@ -30,6 +30,12 @@ class Life:
     """Miner's sum on the design curve."""
     passages: float
     """The trains that were due, each weighted by its damage over that of a train of today."""
+    untrusted: float
+    """The part of the measured damage that is from untrusted estimates."""
+
+    @property
+    def sound(self) -> bool:
+        return self.untrusted <= MOST_UNTRUSTED * max(self.damage, self.measured)
 
     @property
     def damage(self) -> float:
@@ -109,6 +115,7 @@ def life_of(
         assumed=weighted(assumed, m) * reference.mean_unstrengthened + totals.life_unseen - surplus,
         code_damage=code_damage + kept_share * totals.life_measured_code + totals.life_unseen_code,
         passages=due / timeline.segment_at(now_s).stress_ratio ** m,
+        untrusted=totals.life_untrusted,
     )
 
 

@@ -29,7 +29,9 @@ LEAST_PASSAGES = 30
 """With fewer, a stated reference is not used, and the default one goes on past its year."""
 DEFAULT_DAYS = 365
 SHORT_RECORD_DAYS = 60
-_MOST_UNTRUSTED, _MOST_TOO_HEAVY = 0.05, 0.01
+MOST_UNTRUSTED = 0.05
+"""The share of a damage that may come from untrusted estimates."""
+_MOST_TOO_HEAVY = 0.01
 
 T = TypeVar("T", float, FloatArray)
 
@@ -75,7 +77,7 @@ class Reference:
         """Whether nearly all its damage is trusted, and hardly a heavy train was left out."""
         totals = self.totals
         return (
-            totals.untrusted <= _MOST_UNTRUSTED * totals.unstrengthened
+            totals.untrusted <= MOST_UNTRUSTED * totals.unstrengthened
             and totals.too_heavy <= _MOST_TOO_HEAVY * totals.passages
         )
 

@@ -55,6 +55,7 @@ class DamageTotals(NamedTuple, Generic[T]):
     # Sums since the detail was new.
     life_measured: T
     life_measured_code: T
+    life_untrusted: T
     life_unseen: T
     """The damage of trains that went unseen since the record was short."""
     life_unseen_code: T

@@ -78,6 +78,11 @@ def _on_reference(setup: Setup, sensor: Sensor, assessment: Assessment) -> str |
             "Not trusted: {}. In the time that stands for the past, heavy trains clipped or the "
             "estimates were not trusted. Set [reliability] reference to a time with sound data."
         )
+    if assessment.life and not assessment.life.sound and assessment.window_trusted:
+        return (
+            "Not trusted: {}. Over 5% of the damage so far is from untrusted estimates, which "
+            "`shm export passages` marks. Exclude their time, for ordinary trains to stand in."
+        )
     if reference.kind is ReferenceKind.STATED and reference.provisional:
         return f"β is provisional at {{}}. {holds}; under {ENOUGH_PASSAGES} are too few to rely on."
     return None

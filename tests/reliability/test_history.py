@@ -113,6 +113,14 @@ def test_a_reference_that_ended_with_too_few_trains_is_not_used_and_not_trusted(
     assert found.life.damage == pytest.approx(PAST + 240e3)
 
 
+@pytest.mark.parametrize(
+    ("before", "age_years", "trusted"), [(24, 100, False), (A_YEAR, 100, True), (A_YEAR, 1, False)]
+)
+def test_untrusted_estimates_matter_in_the_reference_or_in_a_young_life(before, age_years, trusted):
+    history = hourly(before, {"opened_s": START_S - age_years * YEAR})
+    assert after(after(history, 2000, trusted=False), 300).assess().trusted == trusted
+
+
 steps = st.tuples(st.floats(1, 3 * DAY), st.floats(0, 3 * DAY), st.none() | st.floats(0, 1e6))
 
 

@@ -49,7 +49,7 @@ def elapsed(observed_s=0.0, outage_s=0.0, breaks=0, count=1):
     return Elapsed(*(np.zeros(count) + each for each in (observed_s, outage_s, breaks)))
 
 
-def after(history, count, observed_s=HOUR, damage=1000.0, outage_s=0.0, breaks=0):
+def after(history, count, observed_s=HOUR, damage=1000.0, outage_s=0.0, breaks=0, trusted=True):
     """The history with more passages, each after so much time. A damage of None is missed."""
     times = elapsed(observed_s, outage_s, breaks, count)
     end_s = (history.totals.time_s or START_S) + np.cumsum(times.observed_s + times.outage_s)
@@ -58,7 +58,9 @@ def after(history, count, observed_s=HOUR, damage=1000.0, outage_s=0.0, breaks=0
     zero = np.zeros(count)
     damage = zero + damage
     damages = PassageDamages(10.0 * (damage > 0), damage, zero + 9, damage, zero)
-    return history.extended(SensorPassages(end_s, end_s, times, zero, damages, zero, zero == 0))
+    return history.extended(
+        SensorPassages(end_s, end_s, times, zero, damages, zero, zero < trusted)
+    )
 
 
 def later(history, observed_s=0.0, outage_s=0.0):
