@@ -16,7 +16,7 @@ from benchmarks.measure import best_cpu_s, machine, verdict
 from shm.config.resolve import resolve
 from shm.config.setup import Setup
 from shm.pipeline.monitor import Monitor
-from shm.store import facts
+from shm.store import facts, passages
 from shm.store.connection import Database
 from shm.store.database import writing
 from shm.web.server import serving
@@ -55,6 +55,8 @@ def lengthen(setup: Setup) -> int:
         for table in ("received", "observed"):
             db.execute(f"UPDATE {table} SET end_ns = end_ns + ?", (later_ns,))
         db.put(facts.PASSAGES, count * REPEATS)
+        # The alert rules would take minutes over so many new passages.
+        db.put(facts.LAST_CHECKED, (count * REPEATS, passages.last_end_ns(db)))
         db.put(facts.ASSESSED_SETUP, None)
         Monitor(db, setup).commit()
     return count * REPEATS
