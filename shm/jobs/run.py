@@ -3,8 +3,8 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from typing import Any, Unpack
 
 from ingest.errors import IngestError
@@ -14,6 +14,7 @@ from shm.config.options import BridgeOptions, PathLike
 from shm.config.resolve import DEFAULT_CONFIG
 from shm.config.setup import Setup
 from shm.errors import ShmError
+from shm.jobs.run_dashboards import Dashboards
 from shm.results.documents import ServiceHealth
 from shm.service.reloading import require_reloadable
 from shm.service.service import Service, open_service
@@ -47,7 +48,12 @@ def run(
         for setup in unusable:
             log.error("left out until the next start: %s", setup.fault)
         bridges = [_BridgeRunner(each, in_fleet=len(fleet) > 1) for each in _share(fleet, shard)]
-        dashboards = _Dashboards(bridges, unusable, essential=len(fleet) == 1)
+        dashboards = Dashboards(
+            lambda: [bridge.setup for bridge in bridges],
+            lambda: {bridge.id: bridge.health() for bridge in bridges},
+            unusable,
+            essential=len(fleet) == 1,
+        )
 
         def follow_configs() -> None:
             if reload_requested():
@@ -200,50 +206,6 @@ def _serve_fleet(
         stop.set()
         for thread in threads:
             thread.join()
-
-
-class _Dashboards:
-    """One dashboard for each address, with the bridges that name it, by their configs in force."""
-
-    def __init__(
-        self, bridges: list[_BridgeRunner], unusable: list[Setup], essential: bool
-    ) -> None:
-        """Prepare them. One that cannot start is only logged, unless it is `essential`."""
-        self._bridges, self._unusable, self._essential = bridges, unusable, essential
-        self._servers = ExitStack()
-        self._shown: list[Setup] = []
-
-    @contextmanager
-    def serving(self) -> Iterator[None]:
-        with self._servers:
-            self._start(self._essential)
-            yield
-
-    def refresh(self) -> None:
-        """Start them again if a bridge has taken up another config."""
-        if self._shown != [bridge.setup for bridge in self._bridges]:
-            self._servers.close()
-            self._start(essential=False)
-
-    def _start(self, essential: bool) -> None:
-        self._shown = [bridge.setup for bridge in self._bridges]
-        by_address: dict[str, list[Setup]] = {}
-        for setup in self._shown:
-            if setup.config.web is not None:
-                by_address.setdefault(setup.config.web.listen, []).append(setup)
-        for listen, setups in by_address.items():
-            from shm.web.server import serving
-
-            try:
-                server = serving([*setups, *self._unusable], listen, self._health)
-                log.info("dashboard at %s", self._servers.enter_context(server))
-            except ShmError as error:
-                if essential:
-                    raise
-                log.error("no dashboard: %s", error)
-
-    def _health(self) -> dict[str, ServiceHealth]:
-        return {bridge.id: bridge.health() for bridge in self._bridges}
 
 
 def _raise_open_file_limit() -> None:
