@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import shm
 from shm.cli.common import ConfigFile, Json, StateDir, bridge_options_of, print_json, print_result
 from shm.util.plain_text import plain
 from shm.util.text import listed
@@ -16,11 +17,10 @@ if TYPE_CHECKING:
 def log(
     context: typer.Context, config: ConfigFile = None, state: StateDir = None, as_json: Json = False
 ) -> None:
-    """List each change of the config or the record, with β before and after."""
+    """List each change, with β before and after."""
     from shm.cli.tables import say
-    from shm.jobs.log import log
 
-    entries = log(**bridge_options_of(context))
+    entries = shm.log(**bridge_options_of(context))
     if as_json:
         print_json(entries)
         return
@@ -45,9 +45,7 @@ def alerts_ack(
     as_json: Json = False,
 ) -> None:
     """Mark an open alert as seen, also while the service runs."""
-    from shm.jobs.alerts_ack import alerts_ack
-
-    done = alerts_ack(rule, note, sensor, **bridge_options_of(context))
+    done = shm.alerts_ack(rule, note, sensor, **bridge_options_of(context))
     sensors = [each["sensor"] for each in done["alerts"] if each["sensor"]]
     what = f"{rule} at {listed(sensors)}" if sensors else rule
     did = "Asked to acknowledge" if done["pending"] else "Acknowledged"
