@@ -24,6 +24,8 @@ _EARLY_S = (1.0, YEAR_S / 12, YEAR_S / 2)
 
 
 class _Point(NamedTuple):
+    """What the detail has carried by one time."""
+
     part: str
     time_s: float
     passages: float
