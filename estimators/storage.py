@@ -16,14 +16,15 @@ from estimators.errors import EstimatorError
 from estimators.model import Model
 from estimators.modes import Modes
 
-VERSION = 1
+VERSION = 2
+"""2 adds `seen_gains`. A model without them is still written as version 1."""
 
 
 def to_arrays(model: Model) -> dict[str, Any]:
     """Return all that calibration learned, by stored key."""
     passages = list(model.validation_passages)
     return {
-        "version": VERSION,
+        "version": 1 if model.calibration_gains is None else VERSION,
         "permanent": np.array(model.permanent, dtype=str),
         "virtual": np.array(model.virtual, dtype=str),
         "classifier": model.classifier.name,

@@ -9,6 +9,7 @@ from shm.config.resolve import resolve
 from shm.config.sensors import sensors_of
 from shm.config.state_check import require_matching_state
 from shm.pipeline.readings import corrected_results
+from shm.pipeline.reanalysis import reader_estimates
 from shm.store import passages
 from shm.store.database import reading
 from shm.util.times import iso
@@ -51,8 +52,11 @@ def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[PassageRow]:
         properties = {
             sensor.id: setup.properties(sensor) for sensor in sensors_of(db, setup.config)
         }
-        for number, record in passages.ending_from(db):
-            for name, result in corrected_results(db, setup.basis, number, record).items():
+        estimates = reader_estimates(db, setup)
+        for number, stored in passages.ending_from(db):
+            record = estimates.revised[number].record if number in estimates.revised else stored
+            results = corrected_results(db, setup.basis, number, record, estimates)
+            for name, result in results.items():
                 if result.spectrum is None or name not in properties:
                     continue
                 damage = result.spectrum.to_damage(properties[name])

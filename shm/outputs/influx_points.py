@@ -38,7 +38,7 @@ class LedgerPoints:
         """Build the `passage` and `reliability` points of what starts at a time."""
         db, setup, points = self._db, self._setup, []
         for number, record in passages.starting_at(db, start_ns):
-            results = corrected_results(db, setup.basis, number, record)
+            results = corrected_results(db, setup.basis, number, record, self._assessor.estimates)
             for sensor in sensors_of(db, setup.config):
                 result = results.get(sensor.id)
                 source = (result and result.source) or ("virtual" if sensor.virtual else "measured")

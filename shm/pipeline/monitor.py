@@ -157,7 +157,7 @@ class Monitor:
             for number, record in self._work.each(reanalysis.candidates(), "estimating again"):
                 with self._faults.around_counting(self._db, _ANALYSIS, record.end_ns):
                     if (analysed := reanalysis.revise(number, record)) is not None:
-                        self.recorder.amend(number, analysed)
+                        self.recorder.revise(number, analysed)
 
     def _retry_skipped(self) -> bool:
         """Once in a process, redo what a fault kept out of the figures, and tell if any was."""

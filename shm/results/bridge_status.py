@@ -9,6 +9,7 @@ from shm.config.schema import Sensor
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
+from shm.pipeline.reanalysis import reader_estimates
 from shm.results.change_notes import notes_on_changes
 from shm.results.current import (
     CurrentAssessment,
@@ -40,7 +41,8 @@ def status_of(db: Database, setup: Setup) -> BridgeStatus:
     """Work out where a bridge stands as of its newest data."""
     require_matching_state(db, setup)
     sensors, now_ns = sensors_of(db, setup.config), as_of_ns(db)
-    health, sources = sensor_health(db, sensors), sensor_sources(db, sensors)
+    revised = reader_estimates(db, setup).revised
+    health, sources = sensor_health(db, sensors, revised), sensor_sources(db, sensors, revised)
     current, pending = _assess(db, setup, sensors)
     summary = _summary(db, setup, [current[s.id] for s in _one_working(sensors, health)], pending)
     figures = {n: _sensor_status(setup, now, health[n], sources[n]) for n, now in current.items()}
@@ -75,7 +77,7 @@ def overview(db: Database, setup: Setup) -> BridgeOverview:
     """
     require_matching_state(db, setup)
     sensors = sensors_of(db, setup.config)
-    health = sensor_health(db, sensors)
+    health = sensor_health(db, sensors, reader_estimates(db, setup).revised)
     counting = _one_working(sensors, health) if setup.config.bridge.trains_per_day else []
     if stored_figures_outdated(db, setup):
         now, pending = _assess(db, setup, sensors)

@@ -12,6 +12,7 @@ from reliability.timeline import Timeline
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate
+from shm.pipeline.corrections import corrected_passage
 from shm.pipeline.readings import corrected_results
 from shm.results.exclusions import common_timeline, is_excluded, lines_to_exclude
 from shm.results.views import NotFound
@@ -145,8 +146,9 @@ def _traces(
     estimated = {name for name, result in results.items() if result.source == "virtual"}
     if estimated and record.model is not None and setup.state is not None:
         suspicion = passages.suspicion_before(db, record.end_ns, record.model)
+        corrected = corrected_passage(passage, setup.basis)
         sensing = classify_and_estimate(
-            passage, setup.basis, sensors, models.load(setup.state, record.model), suspicion
+            corrected, setup.basis, sensors, models.load(setup.state, record.model), suspicion
         )
         found += [
             (name, "virtual", estimate.strain_ue)

@@ -94,8 +94,8 @@ def test_a_model_is_plain_versioned_arrays_and_a_newer_one_is_refused():
     with np.load(path, allow_pickle=False) as stored:
         arrays = dict(stored)
     assert arrays["version"] == 1
-    np.savez(path, **arrays | {"version": 2})
-    with pytest.raises(shm.ShmError, match=r"0001\.npz.*version 2"):
+    np.savez(path, **arrays | {"version": 3})
+    with pytest.raises(shm.ShmError, match=r"0001\.npz.*version 3"):
         shm.analyze("removed.csv", state="ready")
     path.write_bytes(path.read_bytes()[:999])
     with pytest.raises(shm.ShmError, match=r"0001\.npz"):
