@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
+from shm.config.renames import by_present_id
 from shm.config.setup import Setup
 from shm.store.change_log import KeyChange
 
@@ -16,7 +17,7 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 def differences(earlier: Setup, later: Setup) -> list[KeyChange]:
     """Return each key whose value differs, and each list's entry that was added or removed."""
-    old, new = _document(earlier), _document(later)
+    old, new = _document(earlier, later.config.renames), _document(later, {})
     found = list(_between("", old, new))
     for name in _ENTRY_LISTS:
         removed, added = _only_in(earlier, later, name), _only_in(later, earlier, name)
@@ -36,7 +37,7 @@ def key_name(name: str) -> str:
     return name if _BARE_KEY.fullmatch(name) else _spelt("", name)
 
 
-def _document(setup: Setup) -> dict[str, Any]:
+def _document(setup: Setup, renames: Mapping[str, str]) -> dict[str, Any]:
     """Return the keys that the ledger remembers, with the sensors by id, and without the lists."""
     record = setup.record()
     config = {name: table for name, table in record["config"].items() if name not in _ENTRY_LISTS}
@@ -44,7 +45,7 @@ def _document(setup: Setup) -> dict[str, Any]:
     del config["store"]["path"]
     for table in (config["mqtt"] or {}, config["influx"] or {}, *config["resistance"].values()):
         table.update({k: PurePath(v).name for k, v in table.items() if v and k.endswith("file")})
-    config["sensors"] = {each.pop("id"): each for each in config["sensors"]}
+    config["sensors"] = by_present_id({each.pop("id"): each for each in config["sensors"]}, renames)
     for name, fitted in record["fitted"].items():
         config["resistance"].setdefault(name, {}).update(fitted)
     return config

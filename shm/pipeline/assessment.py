@@ -17,7 +17,7 @@ from shm.pipeline.observed_time import ObservedTime
 from shm.pipeline.readings import Readings, corrected_results
 from shm.pipeline.stored_history import StoredHistory
 from shm.store import assessments, facts, histories, passages
-from shm.store.assessments import StoredAssessment
+from shm.store.assessments import HistoryPoint, StoredAssessment
 from shm.store.connection import Database
 from shm.store.histories import Block
 from shm.store.intervals import Intervals
@@ -99,6 +99,12 @@ class DamageAssessor:
             return history
         elapsed = self._time_until(time_ns).of_a_sensor(history.detail.timeline)
         return history.later(time_ns / NS_PER_S, elapsed)
+
+    def last_point(self, sensor: str) -> HistoryPoint:
+        """Return a sensor's totals and figures as of the last passage."""
+        history = self.history(sensor)
+        figures = self.figures(sensor, history.assess())
+        return HistoryPoint(self.last_end_ns or 0, history.totals, figures)
 
     def past(self, sensor: str) -> StoredHistory:
         return StoredHistory(self._store, sensor, self.basis.detail(sensor))
@@ -223,5 +229,5 @@ class DamageAssessor:
 
     def _newest_figures(self, sensor: str) -> StoredAssessment:
         with self._faults.around_counting(self._db, _ASSESSMENT, self.last_end_ns or 0):
-            return self.figures(sensor, self.history(sensor).assess())
+            return self.last_point(sensor).figures
         return StoredAssessment()

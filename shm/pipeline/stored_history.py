@@ -1,5 +1,6 @@
 """A sensor's history at any passage of its past, read from its stored totals."""
 
+from bisect import bisect_right
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +37,7 @@ class StoredHistory:
 
     def until(self, time_ns: int) -> tuple[int, History] | None:
         """Return the end of the last passage up to a time, and the history just after it."""
-        place = int(np.searchsorted([end_ns for _, end_ns in self._ends], time_ns, side="right"))
+        place = bisect_right(self._ends, time_ns, key=lambda block: block[1])
         for block_id, _ in self._ends[max(place - 1, 0) : place + 1][::-1]:
             block, history = self._load(block_id)
             if within := int(block.keys[0].searchsorted(time_ns, side="right")):

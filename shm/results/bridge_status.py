@@ -9,14 +9,13 @@ from shm.config.schema import Sensor
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
+from shm.pipeline.config_change import change_since_assessed
 from shm.pipeline.reanalysis import reader_estimates
 from shm.results.change_notes import notes_on_changes
 from shm.results.current import (
     CurrentAssessment,
     current_assessment,
-    current_assessments,
     reader_assessor,
-    stored_figures_outdated,
 )
 from shm.results.documents import (
     BridgeOverview,
@@ -30,8 +29,8 @@ from shm.results.pending import Pending, open_alerts, pending_changes
 from shm.results.ranking import most_severe_first
 from shm.results.sensor_health import sensor_health, sensor_sources
 from shm.results.verdict import verdict_on
-from shm.store import assessments, facts, influx_outbox, models
-from shm.store.assessments import StoredAssessment
+from shm.store import facts, influx_outbox, models
+from shm.store.assessments import StoredAssessment, last_point
 from shm.store.connection import Database
 from shm.store.intervals import as_of_ns
 from shm.util.times import iso
@@ -43,7 +42,9 @@ def status_of(db: Database, setup: Setup) -> BridgeStatus:
     sensors, now_ns = sensors_of(db, setup.config), as_of_ns(db)
     revised = reader_estimates(db, setup).revised
     health, sources = sensor_health(db, sensors, revised), sensor_sources(db, sensors, revised)
-    current, pending = _assess(db, setup, sensors)
+    with reader_assessor(db, setup, list(health)) as assessor:
+        current = {s.id: current_assessment(assessor, s, now_ns or 0) for s in sensors}
+        pending = pending_changes(db, setup, assessor)
     summary = _summary(db, setup, [current[s.id] for s in _one_working(sensors, health)], pending)
     figures = {n: _sensor_status(setup, now, health[n], sources[n]) for n, now in current.items()}
     return {
@@ -79,25 +80,13 @@ def overview(db: Database, setup: Setup) -> BridgeOverview:
     sensors = sensors_of(db, setup.config)
     health = sensor_health(db, sensors, reader_estimates(db, setup).revised)
     counting = _one_working(sensors, health) if setup.config.bridge.trains_per_day else []
-    if stored_figures_outdated(db, setup):
-        now, pending = _assess(db, setup, sensors)
-        figures = {n: _sensor_overview(health[n], s.totals, s.figures) for n, s in now.items()}
-    else:
-        last = {name: assessments.last_point(db, name) for name in health}
-        figures = {n: _sensor_overview(health[n], p.totals, p.figures) for n, p in last.items()}
-        now = current_assessments(db, setup, counting) if counting else {}
-        pending = pending_changes(db, setup)
-    return {**_summary(db, setup, [now[s.id] for s in counting], pending), "sensors": figures}
-
-
-def _assess(
-    db: Database, setup: Setup, sensors: Sequence[Sensor]
-) -> tuple[dict[str, CurrentAssessment], Pending]:
-    """Assess every sensor, and any change that is pending, from one pass through the history."""
-    now_ns = as_of_ns(db) or 0
-    with reader_assessor(db, setup, [sensor.id for sensor in sensors]) as assessor:
-        current = {sensor.id: current_assessment(assessor, sensor, now_ns) for sensor in sensors}
-        return current, pending_changes(db, setup, assessor)
+    outdated, now_ns = change_since_assessed(db, setup).basis, as_of_ns(db) or 0
+    with reader_assessor(db, setup, list(health)) as assessor:
+        last = {n: assessor.last_point(n) if outdated else last_point(db, n) for n in health}
+        now = [current_assessment(assessor, sensor, now_ns) for sensor in counting]
+        pending = pending_changes(db, setup, assessor)
+    figures = {n: _sensor_overview(health[n], p.totals, p.figures) for n, p in last.items()}
+    return {**_summary(db, setup, now, pending), "sensors": figures}
 
 
 def _summary(

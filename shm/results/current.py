@@ -11,7 +11,6 @@ from shm.config.setup import Setup
 from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.config_change import change_since_assessed
 from shm.pipeline.reanalysis import reader_estimates
-from shm.store import facts
 from shm.store.assessments import StoredAssessment
 from shm.store.connection import Database
 from shm.store.intervals import as_of_ns
@@ -58,4 +57,5 @@ def current_assessments(
 
 def stored_figures_outdated(db: Database, setup: Setup) -> bool:
     """Tell whether the stored assessments rest on other settings than this config's."""
-    return db.get(facts.ASSESSED_SETUP) is not None and change_since_assessed(db, setup).basis
+    earlier = change_since_assessed(db, setup).earlier
+    return earlier is not None and earlier.basis != setup.basis

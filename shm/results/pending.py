@@ -44,7 +44,7 @@ def pending_changes(db: Database, setup: Setup, assessor: DamageAssessor | None 
         check_change(state, setup.basis, [Change(job["kind"], job["what"])], job["before"], after)
     if config.affects_alerts:
         check_present(AlertRules(db, setup, state), assessor, sensors, new_config=True)
-        figures = {s.id: assessor.figures(s.id, assessor.history(s.id).assess()) for s in sensors}
+        figures = {s.id: assessor.last_point(s.id).figures for s in sensors}
         after = standing_of(figures, state)
         check_change(state, setup.basis, config.logged, before, after)
     return Pending(config.logged, lowest_beta(before), lowest_beta(after), state.unsaved)

@@ -25,7 +25,7 @@ SAMPLES = [
 
 # Up to ledger 2, the first full window stood for the past, and `history` has one of 12 days. Now
 # all its 18 days do, so these figures have moved, and InfluxDB is sent every passage again.
-MOVED = re.compile(r"\.(beta_miner|years_to_target|damage|pf|verdict\.beta|outbox|repriced)\b")
+MOVED = re.compile(r"\.(beta_miner|years_to_target|damage|pf|verdict\.beta|outbox)\b")
 
 
 def has_moved(sample):

@@ -108,7 +108,8 @@ def test_beta_that_hovers_at_the_target_does_not_flap(line):
     ]
     line.setup = bridge(("S1",), reliability={"target": target - 1})
     line.run(0)
-    assert [each["state"] for each in told(line)] == ["firing", "resolved"]
+    assert [each["state"] for each in told(line)] == ["firing", "resolved", "firing"]
+    assert open_now(line) == [("reassessed", None)]
 
 
 def test_few_years_left(line):
@@ -177,7 +178,7 @@ def test_a_corrected_config_closes_the_alerts_that_its_mistake_raised(line):
     sensors = [{"id": "S1"}, {"id": "S6", "virtual": True}]
     line.setup = setup_of(sensors=sensors, signal={"recording": "triggered"})
     line.run(1)
-    assert open_now(line) == []
+    assert open_now(line) == [("reassessed", None)]
 
 
 def test_a_channel_that_is_added_hears_of_what_is_open(line):

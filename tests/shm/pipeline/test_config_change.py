@@ -123,7 +123,10 @@ def test_the_order_of_the_sensors_moves_nothing():
 
 def test_a_new_alert_limit_fires_and_resolves_at_once_with_nothing_sent():
     years = shm.status(state="state")["sensors"]["A"]["years_to_target"]
-    for limit, expected in ((1.01 * years, [("years_left", "A")]), (0.99 * years, [])):
+    for limit, expected in (
+        (1.01 * years, [("years_left", "A")]),
+        (0.99 * years, [("reassessed", None)]),
+    ):
         assert commit(with_key("alerts", "years_left", limit))[0] == 0
         assert open_rules() == expected
 
