@@ -40,12 +40,17 @@ def _rereads(db: Database) -> Iterator[tuple[tuple[int, int], str]]:
     known, spans_ns = imports.by_id(db), contributions.spans_ns(db, RECEIVED)
     for mark in marks:
         stored = contributions.touching(db, RECEIVED, mark.start_ns, mark.end_ns)
-        if mark.other in spans_ns and any(run.source == mark.source for run in stored):
-            changed = mark.source in known and _differences(known[mark.source], known[mark.other])
+        if mark.other not in spans_ns or not any(run.source == mark.source for run in stored):
+            continue
+        times_ns = mark.start_ns, mark.end_ns, *spans_ns[mark.other]
+        if passages.any_between(db, min(times_ns), max(times_ns)):
+            earlier, later = sorted((mark.source, mark.other))
+            changed = earlier in known and _differences(known[earlier], known[later])
             how = f"read in two ways ({changed})" if changed else "at other times"
-            times_ns = mark.start_ns, mark.end_ns, *spans_ns[mark.other]
-            pair = mark.source, mark.other
-            yield pair, _text(*pair, f"have the same trains {how}", min(times_ns), max(times_ns))
+            text = _text(
+                earlier, later, f"have the same trains {how}", min(times_ns), max(times_ns)
+            )
+            yield (earlier, later), text
 
 
 def _conflicts(db: Database) -> Mapping[tuple[int, int], list[Contribution]]:

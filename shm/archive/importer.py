@@ -14,13 +14,13 @@ from shm.alerts.import_rules import check_imports
 from shm.archive.file_reader import FileReader
 from shm.archive.file_set import FileSet
 from shm.archive.rereads import content_kind, mark_read_before, read_otherwise, reading_of
-from shm.archive.shifted_copies import shifted_copies
+from shm.archive.shifted_copies import mark_shifted_copies
 from shm.intake import received_times
 from shm.intake.time_checks import latest_plausible_ns
 from shm.pipeline.monitor import Monitor
 from shm.store import contributions, facts, imported_files, imports
 from shm.store.connection import Database
-from shm.store.contributions import OBSERVED, RECEIVED, Contribution, Cut
+from shm.store.contributions import OBSERVED, Contribution, Cut
 from shm.util.text import counted, listed
 
 _COMMIT_EVERY_S = 3.0
@@ -59,10 +59,8 @@ class ArchiveImporter:
                 self._monitor.pause()
         finally:
             self._reader.cancel()
-        if not self._read_before and (
-            own := contributions.spans_ns(self._db, RECEIVED).get(self.id)
-        ):
-            mark_read_before(self._db, shifted_copies(self._db, self.id, own), self.id)
+        if not self._read_before:
+            mark_shifted_copies(self._db, self.id)
         imported_files.remove(self._db, [each.key for each in self._recordings])
         imports.finish(self._db, self.id)
         trains = imports.passage_counts(self._db).get(self.id, 0)

@@ -9,6 +9,8 @@ from ingest.health import Health
 from shm.alerts.import_rules import check_imports
 from shm.archive.heirs import Heirs
 from shm.archive.removal_plan import RemovalPlan, plan_removal
+from shm.archive.rereads import mark_read_before
+from shm.archive.shifted_copies import mark_shifted_copies
 from shm.intake import received_times
 from shm.pipeline.alert_replay import replay_alerts
 from shm.pipeline.monitor import Monitor
@@ -27,6 +29,7 @@ from shm.store.connection import Database
 from shm.store.contributions import (
     DISMISSED,
     FILE,
+    NO_IMPORT,
     READ_BEFORE,
     RECEIVED,
     STRESS,
@@ -48,7 +51,7 @@ _COUNTS = (
     facts.EMPTY_SAMPLES,
     facts.MISDATED_SAMPLES,
 )
-# An heir has counted these for itself.
+# An heir has these of its own, or gets them from `_hand_over`.
 _NEVER_INHERITED = (
     *(fact.name for fact in (facts.REPEATED_SAMPLES, facts.EMPTY_SAMPLES, facts.MISDATED_SAMPLES)),
     FILE,
@@ -76,18 +79,22 @@ class Removal:
         monitor.begin_change("removal", _description(db, plan))
         for number, sources in plan.inherited.items():
             imports.set_sources(db, number, sources)
+        marks = [m for m in contributions.of_kind(db, READ_BEFORE) if m.source == plan.cut.source]
         self._take_out(plan.cut, plan.heirs)
-        rests = [rest for passage in plan.split for rest in self._take_out_the_rest(passage)]
-        for passage in plan.passages:
+        self._hand_over(marks)
+        pieces = self._pieces_of_split_trains()
+        rests = [rest for each in plan.split + pieces for rest in self._take_out_the_rest(each)]
+        for passage in plan.passages + pieces:
             record = passages.get(db, passage.id)
             assert record is not None
             waveforms.delete(db, passage.id)
             passages.delete(db, passage.id, record)
-        starts_ns = [each.start_ns for each in plan.passages] + list(plan.times_ns or ())[:1]
+        starts_ns = [each.start_ns for each in plan.passages + pieces]
+        starts_ns += plan.times_ns or ()
         if starts_ns:
             self._drop_figures(min(starts_ns))
         self._drop_memory()
-        for source, frame in rests:
+        for source, frame in sorted(rests, key=lambda rest: rest[1].times_ns[0]):
             monitor.intake.provenance.source = source
             monitor.feed(frame)
         monitor.pause()
@@ -120,6 +127,29 @@ class Removal:
         fingerprints.delete(db, cut)
         received_times.take_out(db, gone)
         _uncount(db, gone)
+
+    def _hand_over(self, marks: Sequence[Contribution]) -> None:
+        """Record that the heirs' trains count twice wherever the import's did."""
+        heirs = self.plan.heirs
+        for mark in marks:
+            parts = [replace(part, source=n) for part, n in heirs.split(mark) if n is not None]
+            mark_read_before(self._db, parts, mark.other or NO_IMPORT)
+        for heir in {share.source for share in heirs.shares if share.source}:
+            mark_shifted_copies(self._db, heir)
+
+    def _pieces_of_split_trains(self) -> list[SourcedPassage]:
+        """Return what a second reading has of the trains on the edge, to be joined to the rest."""
+        db, going = self._db, {each.id for each in self.plan.passages}
+        found = {
+            piece
+            for split in self.plan.split
+            for piece in imports.passages_in(db, Cut(None, split.start_ns, split.end_ns))
+            if piece.id not in going
+            and (record := passages.get(db, piece.id))
+            and record.incomplete
+            and _samples_of(db, piece) is not None
+        }
+        return sorted(found, key=lambda piece: piece.id)
 
     def _take_out_the_rest(self, passage: SourcedPassage) -> Iterator[tuple[int, Frame]]:
         """Take out the samples that stay of a passage that goes, and yield them to be fed again."""
@@ -174,8 +204,10 @@ class Removal:
         db = self._db
         with_data = contributions.spans_ns(db, RECEIVED, facts.REPEATED_SAMPLES.name)
         touched = {self.plan.cut.source, *(run.source for run in self.plan.runs)}
-        for number in imports.by_id(db).keys() & touched - with_data.keys():
+        empty = imports.by_id(db).keys() & touched - with_data.keys()
+        for number in empty & contributions.sources(db):
             self._take_out(Cut(number), Heirs())
+        for number in empty:
             imports.delete(db, number)
 
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 
 from ingest.frame import NS_PER_S
+from shm.archive.rereads import mark_read_before
 from shm.store import imports, passages
 from shm.store.connection import Database
 from shm.store.contributions import READ_BEFORE, Contribution, Cut
@@ -17,15 +18,15 @@ _SHIFTS_NS = [quarters * 900 * NS_PER_S for quarters in range(-56, 57) if quarte
 _SAMPLED = 12
 
 
-def shifted_copies(db: Database, source: int, times_ns: tuple[int, int]) -> list[Contribution]:
-    """Return the other sources' passages that most of this one's, at these times, are copies of."""
-    own = [each for each in imports.passages_in(db, Cut(source, *times_ns)) if each.confirmed]
+def mark_shifted_copies(db: Database, source: int) -> None:
+    """Mark the other sources' passages, if most of this import's are copies of them."""
+    own = [each for each in imports.passages_in(db, Cut(source)) if each.confirmed]
     sample = own[:: max(1, len(own) // _SAMPLED)]
     found = [{ns for ns in _SHIFTS_NS if any(_twins(db, each, ns))} for each in sample]
-    if 2 * sum(map(bool, found)) <= len(sample):
-        return []
-    shifts_ns = set().union(*found)
-    return [twin for each in own for ns in shifts_ns for twin in _twins(db, each, ns)]
+    if 2 * sum(map(bool, found)) > len(sample):
+        shifts_ns = set().union(*found)
+        twins = [twin for each in own for ns in shifts_ns for twin in _twins(db, each, ns)]
+        mark_read_before(db, twins, source)
 
 
 def _twins(db: Database, passage: SourcedPassage, shift_ns: int) -> Iterator[Contribution]:

@@ -75,7 +75,8 @@ def runs_behind(
         return runs
     conflicts = contributions.touching(db, facts.CONFLICTING_SAMPLES.name, start_ns, end_ns)
     superseded = {each.other for each in conflicts if each.source in sources - {each.other}}
-    superseded |= {e.source for e in contributions.of_kind(db, READ_BEFORE) if e.other in sources}
+    pairs = ({mark.source, mark.other or 0} for mark in contributions.of_kind(db, READ_BEFORE))
+    superseded |= {min(pair) for pair in pairs if pair <= sources}
     return [run for run in runs if run.source not in superseded] or runs
 
 

@@ -120,10 +120,10 @@ class PassageRecorder:
                 new = Contribution(run.source, OBSERVED, start_ns, end_ns, run.step_ns)
                 contributions.add(self._db, new)
 
-    def _count_dismissed(self, reason: str, start_ns: int, by: int) -> None:
+    def _count_dismissed(self, reason: str, event: Dismissed | EmittedEvent, by: int) -> None:
         self._db.put(facts.DISMISSED, self._db.get(facts.DISMISSED) + Counter({reason: by}))
-        source = max(sources_behind(self._db, start_ns, start_ns, self._without))
-        new = Contribution(source, DISMISSED + reason, start_ns, start_ns, count=by)
+        source = max(sources_behind(self._db, event.start_ns, event.end_ns, self._without))
+        new = Contribution(source, DISMISSED + reason, event.end_ns, event.end_ns, count=by)
         contributions.add(self._db, new)
 
     def _dismiss(self, event: Dismissed, tentative: bool) -> None:
@@ -131,7 +131,7 @@ class PassageRecorder:
             counts = self._db.get(facts.TENTATIVELY_DISMISSED)
             self._db.put(facts.TENTATIVELY_DISMISSED, counts + Counter([str(event.reason)]))
         else:
-            self._count_dismissed(str(event.reason), event.start_ns, 1)
+            self._count_dismissed(str(event.reason), event, 1)
         if event.may_be_train:
             virtual = {sensor.id for sensor in self._setup.config.sensors if sensor.virtual}
             # Every sensor missed it. Left out, it would pass for a time without trains.
@@ -143,7 +143,7 @@ class PassageRecorder:
 
     def _retract(self, event: EmittedEvent) -> None:
         if event.reason is not None:
-            self._count_dismissed(event.reason, event.start_ns, -1)
+            self._count_dismissed(event.reason, event, -1)
         # Of two imports' versions of one train, the journal holds the later.
         for number, record in reversed(passages.starting_at(self._db, event.start_ns)):
             if (record.end_ns, record.confirmed) == (event.end_ns, event.reason is None):

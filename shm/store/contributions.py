@@ -138,6 +138,12 @@ def remove_against(db: Database, other: int) -> list[Contribution]:
     return taken
 
 
+def sources(db: Database) -> set[int]:
+    """Return the sources that any contribution is of, or refers to."""
+    query = "SELECT source FROM contributions UNION SELECT other FROM contributions WHERE other"
+    return {source for (source,) in db.execute(query)}
+
+
 def totals(db: Database) -> Counter[str]:
     """Return the sum of the counts of each kind."""
     query = "SELECT kind, sum(count) FROM contributions WHERE count GROUP BY kind"

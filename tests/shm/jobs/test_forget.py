@@ -16,13 +16,16 @@ from tests.support.removals import assert_as_if_only, contents, write_records
 from tests.support.streams import TRIGGERED
 
 RELEASED = Path(samples.__file__).parent / "1"
-KILLED_IN = """
+KILLED = """
 import os, signal, sys, shm
-from shm.archive import removal
-from shm.outputs import flush
 from shm.store.connection import Database
-kill = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
-setattr(*{"commit": (Database, "commit"), "sending": (flush, "flush_influx")}[sys.argv[1]], kill)
+
+def commit(db, real=Database.commit):
+    if sys.argv[1] == "after":
+        real(db)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+Database.commit = commit
 shm.forget(1, yes=True)
 """
 
@@ -99,9 +102,9 @@ def test_what_cannot_be_done_is_refused_with_a_fix():
 def test_a_kill_leaves_all_of_a_removal_or_none():
     """The first commit, wherever it is, must hold the whole removal."""
     before = contents(), shm.imports()
-    assert subprocess.run([sys.executable, "-c", KILLED_IN, "commit"]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", KILLED, "before"]).returncode == -9
     assert (contents(), shm.imports()) == before
-    assert subprocess.run([sys.executable, "-c", KILLED_IN, "sending"]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", KILLED, "after"]).returncode == -9
     assert_as_if_only("second")
 
 
