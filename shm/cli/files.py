@@ -1,4 +1,4 @@
-"""The commands that send a logger's files, and with them those on imports."""
+"""The commands that work on a logger's files alone."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 import shm
-from shm.cli import imports
 from shm.cli.common import (
     ConfigFile,
     DataPaths,
@@ -58,4 +57,4 @@ def publish(
     print_result(done, as_json, f"Sent {sent} to {done['topic']}.")
 
 
-COMMANDS = (publish, *imports.COMMANDS)
+COMMANDS = (publish,)

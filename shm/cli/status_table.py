@@ -77,6 +77,8 @@ def _headline(status: BridgeStatus) -> tuple[str, str]:
     lowest = f"Lowest β {beta:.2f}, at {name}" + (f" ({caveat})" if caveat else "")
     unknown = sum(sensor["beta"] is None for sensor in sensors.values())
     rest = f" No β for {counted(unknown, 'sensor')}." if unknown else ""
+    if any(each["rule"] == "conflicting_imports" for each in status["alerts"]):
+        rest += " Trains count twice, so do not rely on it."
     if level == "below":
         return f"{lowest}: BELOW the target of {target:g}.{rest}", "bold red"
     return (

@@ -6,15 +6,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from reliability.history import Assessment
 from reliability.reference import ENOUGH_PASSAGES, LEAST_PASSAGES, ReferenceKind
 from reliability.traffic import YEAR_DAYS
+from shm.alerts.state import Rule
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.results.current import CurrentAssessment
+from shm.store import alerts
+from shm.store.connection import Database
 from shm.util.text import counted, listed
 
 
-def notes_on_history(setup: Setup, states: Sequence[CurrentAssessment]) -> Iterator[str]:
+def notes_on_history(
+    db: Database, setup: Setup, states: Sequence[CurrentAssessment]
+) -> Iterator[str]:
     assessed = {state.sensor: state.assessment for state in states if state.assessment}
-    yield from _on_rate(states)
+    # Trains that count twice look like more traffic, and that alert has the right advice.
+    if all(each.rule != Rule.CONFLICTING_IMPORTS for each in alerts.still_open(db)):
+        yield from _on_rate(states)
     yield from _on_references(setup, assessed)
     if excluded := [
         f"{s.sensor.id} ({s.totals.excluded:,.0f})" for s in states if s.totals.excluded

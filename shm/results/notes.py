@@ -62,7 +62,7 @@ def notes_on(
         *_on_virtual_sensors(db, setup, states, health),
         *_on_calibration(db, setup),
         *_on_validity(setup, states),
-        *notes_on_history(setup, states),
+        *notes_on_history(db, setup, states),
         *setup.warnings,
         *_on_data(db, setup),
         *_on_outputs(db, setup),

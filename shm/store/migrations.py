@@ -103,13 +103,13 @@ STEPS = (
             *_RECORD_THE_ASSESSED_SETUP,
         ),
     ),
+    # Running totals replace each passage's figures. Imports, the log and corrections are new.
     Step(
         version=3,
         statements=(
             *(f"CREATE TABLE {table}" for table in _HISTORY_TABLES),
             _KEEP_THE_LAST_FIGURES,
             "DROP TABLE tallies",
-            # The imports.
             f"CREATE TABLE {_PURGES}",
             """CREATE TABLE imports (
                 id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -135,9 +135,7 @@ STEPS = (
             "CREATE INDEX contributions_by_end ON contributions (kind, end_ns)",
             "CREATE INDEX contributions_by_length ON contributions (kind, end_ns - start_ns)",
             "ALTER TABLE probes ADD COLUMN source INTEGER NOT NULL DEFAULT 0",
-            # The log, and acknowledgements.
             *(f"CREATE TABLE {table}" for table in _LOG_TABLES),
-            # What each passage's estimates were made from.
             """CREATE TABLE corrections (
                 passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
                 json TEXT NOT NULL
@@ -146,7 +144,6 @@ STEPS = (
         emulation=(
             *(f"CREATE TEMP TABLE {table}" for table in _HISTORY_TABLES),
             _KEEP_THE_LAST_FIGURES,
-            # The imports.
             f"CREATE TEMP TABLE {_PURGES}",
             "CREATE TEMP TABLE imports (id, paths, reading, finished)",
             "CREATE TEMP TABLE passage_sources (passage, source)",
@@ -154,9 +151,7 @@ STEPS = (
                 (source, kind, start_ns, end_ns, step_ns, count, other)
                 AS {_EARLIER_CONTRIBUTIONS}""",
             "CREATE TEMP VIEW probes AS SELECT *, 0 AS source FROM main.probes",
-            # The log, and acknowledgements.
             *(f"CREATE TEMP TABLE {table}" for table in _LOG_TABLES),
-            # What each passage's estimates were made from.
             "CREATE TEMP TABLE corrections (passage INTEGER PRIMARY KEY, json TEXT NOT NULL)",
         ),
     ),
@@ -173,21 +168,17 @@ def newest_version() -> int:
 
 
 def migrate(db: Database, version: int, state: Path) -> None:
-    """Apply the steps after `version`, each in one transaction, after copying the ledger.
-
-    A kill leaves the ledger at the version before or after a step, and the next start goes on.
-    """
-    steps = [step for step in STEPS if step.version > version]
-    if steps:
-        with _copying:
-            _keep_a_copy(db, state / f"ledger-v{version}.backup")
-    for step in steps:
-        with db:
-            db.execute("BEGIN IMMEDIATE")
-            for statement in step.statements:
-                db.execute(statement)
-            db.execute(f"PRAGMA user_version = {step.version:d}")
-        log.info("%s: the ledger is now version %d", state, step.version)
+    """Apply the steps after `version` in one transaction, after copying the ledger."""
+    if not (steps := [step for step in STEPS if step.version > version]):
+        return
+    with _copying:
+        _keep_a_copy(db, state / f"ledger-v{version}.backup")
+    with db:
+        db.execute("BEGIN IMMEDIATE")
+        for statement in (each for step in steps for each in step.statements):
+            db.execute(statement)
+        db.execute(f"PRAGMA user_version = {newest_version():d}")
+    log.info("%s: the ledger is now version %d", state, newest_version())
 
 
 def emulate(db: Database, version: int) -> None:

@@ -184,11 +184,11 @@ def test_a_kill_in_any_step_or_during_the_copy_loses_nothing(released):
         shutil.unpack_archive(RELEASED / "killed.zip", ".")
         code = subprocess.run([sys.executable, "-c", KILLED_AT, str(moment)]).returncode
         versions.add((left := content(LEDGER))[0])
-        assert left in (released, migrated) or released[0] < left[0] < NEWEST
+        assert left in (released, migrated)
         assert shm.status() == status
         migrate()
         assert (content(LEDGER), content(COPY)) == (migrated, released)
-        assert {path.suffix for path in STATE.glob("ledger-*")} == {".backup"}
+        assert list(STATE.glob("ledger-*")) == [COPY]
         if code != -signal.SIGKILL:
             break
-    assert (code, versions) == (0, set(range(released[0], NEWEST + 1)))
+    assert (code, versions) == (0, {released[0], NEWEST})
