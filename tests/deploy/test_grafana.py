@@ -81,8 +81,10 @@ def test_every_query_returns_rows_after_the_demo(influx, tmp_path, request):
     status = shm.demo(folder=tmp_path / "demo")
     broker = Mosquitto(tmp_path / "mosquitto")
     request.addfinalizer(broker.stop)
-    demo = read_config(tmp_path / "demo/bridge.toml").model_dump(mode="json")
+    demo = read_config(tmp_path / "demo/bridge.toml").model_dump(mode="json", by_alias=True)
     write_config(
+        traffic=demo["traffic"],
+        events=demo["events"],
         **{name: demo[name] for name in ("bridge", "signal", "sensors", "reliability", "store")},
         mqtt={"url": broker.start().url},
         influx={"url": influx.url},

@@ -17,8 +17,12 @@ def write_config(path="bridge.toml", sensors=(), **tables):
     tables["bridge"] = {"id": "span", "opened": 1925, "trains_per_day": 30} | tables.get(
         "bridge", {}
     )
-    headed = [(f"[{name}]", table) for name, table in tables.items()]
-    headed += [("[[sensors]]", sensor) for sensor in sensors]
+    headed = []
+    for name, table in (tables | {"sensors": sensors}).items():
+        if isinstance(table, dict):
+            headed.append((f"[{name}]", table))
+        else:
+            headed += [(f"[[{name}]]", each) for each in table]
     lines = []
     for head, table in headed:
         lines += [head, *(f"{k} = {json.dumps(v)}" for k, v in table.items() if v is not None)]

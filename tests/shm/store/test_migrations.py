@@ -134,7 +134,7 @@ def test_with_no_room_for_a_copy_it_says_so_and_goes_on(
     assert list(STATE.glob("ledger-*")) == []
 
 
-def test_a_step_that_fails_leaves_the_version_before_it(released, monkeypatch):
+def test_a_step_that_fails_leaves_the_ledger_as_it_was(released, monkeypatch):
     def with_steps(*statements):
         steps = [migrations.Step(NEWEST + 1 + n, each, ()) for n, each in enumerate(statements)]
         monkeypatch.setattr(migrations, "STEPS", (*real_steps, *steps))
@@ -143,9 +143,7 @@ def test_a_step_that_fails_leaves_the_version_before_it(released, monkeypatch):
     with_steps(first, ("CREATE TABLE two (x)", "DELETE FROM results", "DROP TABLE absent"))
     with pytest.raises(shm.ShmError, match="no such table"):
         migrate()
-    version, schema, rows = content(LEDGER)
-    assert (version, "one" in schema, "two" in schema) == (NEWEST + 1, True, False)
-    assert rows["results"] == released[2]["results"]
+    assert content(LEDGER) == released
     with_steps(first, ("CREATE TABLE two (x)",))
     migrate()
     assert content(LEDGER)[0] == NEWEST + 2
