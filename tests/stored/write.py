@@ -103,7 +103,7 @@ def loggers(servers):
 
 
 def history(servers):
-    """Imported files of 18 days, with a window of 12, an outage, and a gauge that fails."""
+    """Imported files of 18 days, with a window of 12, an outage, a gauge that fails, and events."""
 
     def configure(trigger_ue):
         write_config(
@@ -116,6 +116,11 @@ def history(servers):
             signal={"recording": "triggered", "trigger_ue": trigger_ue},
             reliability={"window_days": 12, "target": 4.0},
             store={"raw_mb": 0.02},
+            traffic=[{"until": 1960, "trains_per_day": 6, "load_factor": 0.8}],
+            events=[
+                {"kind": "gain", "from": "2024-01-05", "factor": 0.9, "sensors": ["A"]},
+                {"kind": "exclude", "from": "2024-01-08", "until": "2024-01-09", "sensors": ["C"]},
+            ],
             influx={"url": servers.influx.url},
             alerts={"drop": 0.05, "within_days": 3, "years_left": 40, "range_factor": 1.3},
         )
@@ -145,6 +150,7 @@ def history(servers):
         shm.analyze(folder)
         shutil.rmtree(folder)
         servers.influx.stop()
+    shm.alerts_ack("range_beyond_validity", "Seen")
     with contextlib.closing(sqlite3.connect(LEDGER)) as db:
         db.execute("VACUUM")
 
@@ -152,7 +158,7 @@ def history(servers):
     assert not any(sensor["provisional"] for sensor in status["sensors"].values())
     assert status["sensors"]["C"]["missed_passages"]
     assert query(LEDGER, "SELECT 1 FROM alerts WHERE resolved_ns IS NOT NULL")
-    _require_rows("raw", "outbox")
+    _require_rows("raw", "outbox", "imports", "log", "acknowledgements")
     return list(trains.values()), sum(map(len, folders.values()))
 
 
