@@ -111,7 +111,6 @@ def _enter_damage(new: DamageTotals[FloatArray], passages: SensorPassages, detai
     """Enter each passage's own damage: as measured, unstrengthened, and basic."""
     timeline, damage, m = detail.timeline, passages.damage, detail.resistance.m
     stress_ratio, load_factor = np.ones((2, len(passages.end_s)))
-    new.due_s[:] = new.observed_s
     for segment in timeline.segments if len(timeline.segments) > 1 else ():
         within = (passages.start_s >= segment.from_s) & (passages.start_s < segment.until_s)
         stress_ratio[within] = segment.stress_ratio
@@ -120,8 +119,6 @@ def _enter_damage(new: DamageTotals[FloatArray], passages: SensorPassages, detai
             load_factor[within & (segment.period.from_s > new.monitored_from_s)] = (
                 segment.load_factor
             )
-        if segment.trains_per_day is not None and timeline.traffic.trains_per_day is not None:
-            new.due_s[within] *= segment.trains_per_day / timeline.traffic.trains_per_day
     unstrengthened = damage.damage / stress_ratio**m
     new.own_cycles[:] = new.cycles[:] = damage.cycles
     new.own_unstrengthened[:] = new.unstrengthened[:] = unstrengthened

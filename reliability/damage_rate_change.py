@@ -38,10 +38,11 @@ class DamageRateChange:
 
 
 def damage_rate_change(
-    window: Window, forecast: BetaForecast, stress_ratio: float
+    window: Window, forecast: BetaForecast, stress_ratio: float, one_rate: bool
 ) -> DamageRateChange | None:
     """Compare the rate of damage in the window's last `recent_days` with that before them.
 
+    Unless the timeline has `one_rate` for the window's time, only the trains' damage is compared.
     Returns None while either side has fewer than `LEAST_PASSAGES` passages, or no train is due.
     """
     recent_s = window.traffic.recent_s
@@ -50,7 +51,7 @@ def damage_rate_change(
         return None
     earlier_sum, recent_sum = float(earlier.sum()), float(recent.sum())
     earlier_per_year = recent_per_year = forecast.passages_per_year
-    if not isinstance(window.measured_rate(), NoRate):
+    if one_rate and not isinstance(window.measured_rate(), NoRate):
         earlier_per_year = len(earlier) / (window.length_s - recent_s) * YEAR_S
         recent_per_year = len(recent) / recent_s * YEAR_S
     traffic_years = forecast.passages_so_far / forecast.passages_per_year

@@ -3,6 +3,7 @@
 Only running totals and the window are kept, so the work does not grow with the years on record.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,10 +16,19 @@ from reliability.beta import BetaForecast, LoadModel
 from reliability.damage_rate_change import DamageRateChange, damage_rate_change
 from reliability.detail import Detail
 from reliability.life import Life, RateUnknown, future_of, life_of
-from reliability.reference import ENOUGH_PASSAGES, Reference, ReferenceKind, reference_of
+from reliability.reference import (
+    ENOUGH_PASSAGES,
+    LEAST_PASSAGES,
+    Reference,
+    ReferenceKind,
+    reference_of,
+)
+from reliability.timeline import Segment
 from reliability.totals import DamageTotals, Outcome
-from reliability.traffic import YEAR_DAYS, NoRate, clearly_above
+from reliability.traffic import DAY_S, YEAR_DAYS, YEAR_S, NoRate, clearly_above
 from reliability.window import Window, counted_up_to
+
+_LEAST_RATE_S = 7 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,9 @@ class Assessment:
     measured_per_year: float | NoRate
     """The passages a year measured in the window, or why there is no such rate."""
     above_stated_rate: bool
-    """The measured rate is clearly above the stated one."""
+    """The window's rate is clearly above the stated one."""
+    reference_above_stated_rate: bool
+    """So is that of a stated reference."""
     window_trusted: bool
     lacks_heavy_trains: bool
     """The window left out passages for their weight, so its means are too low."""
@@ -50,6 +62,7 @@ class Assessment:
         """Whether the trains of the past, of the record and of the future can be relied on."""
         past = self.reference.sound and self.reference.kind is not ReferenceKind.TOO_FEW
         record = self.life is None or self.life.sound
+        past = past and not self.reference.understates
         return past and record and self.window_trusted and not self.lacks_heavy_trains
 
 
@@ -80,6 +93,10 @@ class History:
     def window(self) -> Window:
         """The window that ends at the last counted passage."""
         return Window.of(self.counted, self.detail.timeline.traffic)
+
+    @property
+    def reference(self) -> Reference:
+        return reference_of(self.table[:, -1], self.detail)
 
     @property
     def grown_by_s(self) -> float:
@@ -129,9 +146,14 @@ class History:
         stress_ratio = detail.timeline.segment_at(now.time_s).stress_ratio
         load_model = window.load_model(detail.resistance, stress_ratio)
         reference = reference_of(self.table[:, -1], detail, newest.table[:, -1] if newest else None)
-        life, forecast = self._life_and_forecast(window, load_model, reference)
+        segments = detail.timeline.segments_between(window.from_s, now.time_s + 1)
+        one_rate = len({each.trains_per_day for each in segments}) == 1
+        life, forecast = self._life_and_forecast(window, segments, load_model, reference)
         measured = window.measured_rate()
         since_s = now.observed_s - detail.timeline.traffic.window_s
+        # Trains from before a stated reference stand neither for the past nor for today.
+        stated = reference.kind is ReferenceKind.STATED
+        from_s = reference.totals.from_s if stated else -math.inf
         return Assessment(
             load_model,
             reference,
@@ -140,41 +162,55 @@ class History:
             window_passages=len(current),
             measured_per_year=measured,
             above_stated_rate=not isinstance(measured, NoRate)
-            and self._above_stated(window, reference),
+            and self._above_stated(segments, *window.counted_since(from_s)),
+            reference_above_stated_rate=stated
+            and reference.per_year is not None
+            and self._above_stated(
+                detail.timeline.segments_between(reference.totals.from_s, reference.totals.until_s),
+                int(reference.totals.passages),
+                reference.totals.observed_s,
+            ),
             window_trusted=window.trusted,
             lacks_heavy_trains=now.overloaded_s >= 0 and now.overloaded_s > since_s,
-            rate_change=damage_rate_change(current, forecast, stress_ratio) if forecast else None,
+            rate_change=damage_rate_change(current, forecast, stress_ratio, one_rate)
+            if forecast
+            else None,
         )
 
     def _life_and_forecast(
-        self, window: Window, load_model: LoadModel, reference: Reference
+        self, window: Window, segments: list[Segment], load_model: LoadModel, reference: Reference
     ) -> tuple[Life | None, BetaForecast | None]:
-        timeline, now = self.detail.timeline, self.totals
-        if timeline.traffic.trains_per_day is not None:
-            per_year: float | None = timeline.traffic.trains_per_day * YEAR_DAYS
-        elif timeline.segment_at(now.time_s).trains_per_day is not None:
-            per_year = reference.per_year  # The window has measured only that period's rate.
-        else:
-            per_year = now.measured_per_year or None
+        now, basic_share, past_weight = self.totals, window.basic_share, 1.0
+        if basic_share != 1:
+            # The past's trains differ from the window's as far as is both stated and measured.
+            measured_share = reference.mean_unstrengthened / window.mean_damage
+            past_weight = sorted((1.0, basic_share, measured_share))[1]
         try:
-            life = life_of(self.detail, now, reference, self.grown_by_s)
-            future = future_of(self.detail, now.time_s, per_year, window.basic_share)
+            life = life_of(self.detail, now, reference, self.grown_by_s, past_weight)
+            per_year = self._rate_outside_periods(window, segments, reference)
+            future = future_of(self.detail, now.time_s, per_year, basic_share)
         except RateUnknown:
             return None, None
         if life is None:
             return None, None
-        age_years = timeline.age_years(now.time_s) or 0.0
+        age_years = self.detail.timeline.age_years(now.time_s) or 0.0
         return life, BetaForecast(load_model, age_years, life.passages, life.damage, future)
 
-    def _above_stated(self, window: Window, reference: Reference) -> bool:
-        """Tell whether the window's rate is clearly above every rate that is stated for its time.
+    def _rate_outside_periods(
+        self, window: Window, segments: list[Segment], reference: Reference
+    ) -> float | None:
+        """Return today's passages a year, for the times whose rate no period states."""
+        if (stated := self.detail.timeline.traffic.trains_per_day) is not None:
+            return stated * YEAR_DAYS
+        ends_s = [each.until_s for each in segments if each.trains_per_day is not None]
+        if not ends_s or not self.totals.measured_per_year:
+            return self.totals.measured_per_year or None
+        passages, observed_s = window.counted_since(ends_s[-1])
+        enough = passages >= LEAST_PASSAGES and observed_s >= _LEAST_RATE_S
+        return passages / observed_s * YEAR_S if enough else reference.per_year
 
-        Trains from before a stated reference stand neither for the past nor for today.
-        """
-        timeline, most = self.detail.timeline, 0.0
-        for segment in timeline.segments_between(window.first_s, self.totals.time_s + 1):
-            if (stated := timeline.trains_per_day_in(segment)) is None:
-                return False
-            most = max(most, stated)
-        from_s = reference.totals.from_s if reference.kind is ReferenceKind.STATED else 0
-        return clearly_above(*window.counted_since(from_s), most)
+    def _above_stated(self, segments: list[Segment], passages: int, observed_s: float) -> bool:
+        """Tell whether a count is clearly above every rate that is stated for its segments."""
+        rates = [self.detail.timeline.trains_per_day_in(each) for each in segments]
+        stated = [rate for rate in rates if rate is not None]
+        return len(stated) == len(rates) > 0 and clearly_above(passages, observed_s, max(stated))

@@ -30,6 +30,8 @@ class Life:
     """Miner's sum on the design curve."""
     passages: float
     """The trains that were due, each weighted by its damage over that of a train of today."""
+    past_weight: float
+    """The factor on the past's trains in `passages`, for a change of load under the gauges."""
     untrusted: float
     """The part of the measured damage that is from untrusted estimates."""
 
@@ -88,7 +90,11 @@ def past_trains(
 
 
 def life_of(
-    detail: Detail, totals: DamageTotals[float], reference: Reference, grown_by_s: float
+    detail: Detail,
+    totals: DamageTotals[float],
+    reference: Reference,
+    grown_by_s: float,
+    past_weight: float = 1.0,
 ) -> Life | None:
     """Return a detail's life up to the time of these totals; None if its age is not known.
 
@@ -108,13 +114,16 @@ def life_of(
     if timeline.traffic.trains_per_day is not None:
         per_year = timeline.traffic.trains_per_day * YEAR_DAYS
     monitored = trains_between(timeline, monitored_s, now_s, per_year, grown_by_s)
-    due = weighted(past, m) + sum(count * each.stress_ratio**m for each, count in monitored)
+    due = past_weight * weighted(past, m) + sum(
+        count * each.stress_ratio**m for each, count in monitored
+    )
     surplus = (1 - kept_share) * totals.life_measured
     return Life(
         measured=totals.life_measured,
         assumed=weighted(assumed, m) * reference.mean_unstrengthened + totals.life_unseen - surplus,
         code_damage=code_damage + kept_share * totals.life_measured_code + totals.life_unseen_code,
         passages=due / timeline.segment_at(now_s).stress_ratio ** m,
+        past_weight=past_weight,
         untrusted=totals.life_untrusted,
     )
 

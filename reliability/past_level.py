@@ -8,7 +8,7 @@ from reliability.life import RateUnknown, life_of
 from reliability.reference import LEAST_PASSAGES, Reference, ReferenceKind
 from reliability.timeline import Period, Timeline
 from reliability.totals import ReferenceTotals
-from reliability.traffic import DAY_S
+from reliability.traffic import DAY_S, clearly_above
 from reliability.traffic_step import TrafficLevel, TrafficStep
 
 _CLEARLY_OTHER_RATE = 1.2
@@ -20,7 +20,7 @@ class PastLevel:
 
     reference: tuple[float, float]
     trains_per_day: float | None
-    """For the bridge, if the stated rate is that of the other level."""
+    """For the bridge, if the stated rate is too low, or is that of the other level."""
     period: Period | None
     """For the time of the other level, if a rate is stated and that level has another."""
     beta_miner: float | None
@@ -33,14 +33,21 @@ def past_level(history: History, step: TrafficStep, later: bool) -> PastLevel | 
         return None
     timeline, rate, period = history.detail.timeline, None, None
     stated = timeline.traffic.trains_per_day
-    if stated is not None and level.trains_per_day and other.trains_per_day is not None:
+    segment = timeline.segment_at(step.after.from_s)
+    if stated and not segment.period and level.trains_per_day and other.trains_per_day is not None:
         own, others = level.trains_per_day, max(other.trains_per_day, 1e-3)
-        until_s = other.until_s if later else math.inf
-        if abs(math.log(own / others)) > math.log(_CLEARLY_OTHER_RATE):
-            if abs(math.log(stated / others)) < abs(math.log(stated / own)):
-                rate = own
-            if not any(each.period for each in timeline.segments_between(other.from_s, until_s)):
-                period = Period(other.from_s, until_s, other.trains_per_day)
+        differs = abs(math.log(own / others)) > math.log(_CLEARLY_OTHER_RATE)
+        is_the_others = abs(math.log(stated / others)) < abs(math.log(stated / own))
+        if (differs and is_the_others) or clearly_above(
+            level.passages, level.passages / own * DAY_S, stated
+        ):
+            rate = own
+        if differs:
+            next_s = min(
+                (p.from_s for p in timeline.periods if p.from_s > other.from_s), default=math.inf
+            )
+            until_s = next_s if step.lasting and not later else other.until_s
+            period = Period(other.from_s, until_s, other.trains_per_day)
     timeline = replace(
         timeline,
         traffic=replace(timeline.traffic, trains_per_day=rate or stated),

@@ -1,6 +1,7 @@
 """The reference: the measured trains that stand for a detail's unmonitored past."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TypeVar
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from reliability.arrays import BoolArray, FloatArray
 from reliability.detail import Detail
+from reliability.timeline import Period, Timeline
 from reliability.totals import (
     REFERENCE,
     REFERENCE_SUMS,
@@ -56,6 +58,10 @@ class Reference:
     code_damage_at: dict[float, float]
     """The mean code damage of a passage, at each of the detail's range factors."""
     stated_passages: int
+    unusual: tuple[Period, ...] = ()
+    """The periods of other traffic whose trains it has to use, for want of usual ones."""
+    understates: bool = False
+    """Those trains are stated to be lighter, or their rate has to serve for an earlier time."""
 
     @property
     def mean_unstrengthened(self) -> float:
@@ -92,20 +98,41 @@ def reference_of(column: FloatArray, detail: Detail, newest: FloatArray | None =
 
     A stated reference that is over by the `newest` totals holds for earlier times too.
     """
-    stated, kind = detail.timeline.reference, ReferenceKind.DEFAULT
-    values, stated_passages = reference_rows(column, stated=False).tolist(), 0
-    if stated is not None:
-        over = newest is not None and newest[0] >= stated[1]
-        known = newest if over and newest is not None and newest[0] > column[0] else column
-        its_values = reference_rows(known, stated=True).tolist()
-        if (stated_passages := int(its_values[0])) >= LEAST_PASSAGES:
-            kind, values = ReferenceKind.STATED, its_values
+    timeline, kind, known, stated_passages = detail.timeline, ReferenceKind.DEFAULT, column, 0
+    if (stated := timeline.reference) is not None:
+        if newest is not None and newest[0] >= stated[1] and newest[0] > column[0]:
+            known = newest
+        if (stated_passages := int(reference_rows(known, stated=True)[0])) >= LEAST_PASSAGES:
+            kind = ReferenceKind.STATED
         else:
             kind = ReferenceKind.TOO_FEW if known[0] >= stated[1] else ReferenceKind.AWAITED
+            known = column
+    in_use = kind is ReferenceKind.STATED
+    has_usual = reference_rows(known, in_use, usual=True)[0] >= LEAST_PASSAGES
+    values = reference_rows(known, in_use, bool(has_usual)).tolist()
     totals: ReferenceTotals[float] = ReferenceTotals(*values[:REFERENCE])
     means = [each / max(totals.passages, 1) for each in values[REFERENCE:]]
     code_damage_at = dict(zip(detail.range_factors, means, strict=True))
-    return Reference(kind, totals, code_damage_at, stated_passages)
+    reference = Reference(kind, totals, code_damage_at, stated_passages)
+    if has_usual or not timeline.periods:
+        return reference
+    return _with_unusual(reference, timeline, totals_at(known[:, None]).monitored_from_s)
+
+
+def _with_unusual(reference: Reference, timeline: Timeline, monitored_from_s: float) -> Reference:
+    """Name the periods of other traffic in a reference that has too few usual trains."""
+    new_s = timeline.new_since_s(reference.totals.until_s) or monitored_from_s
+    past = timeline.segments_between(new_s, monitored_from_s)
+    unusual = {
+        each.period: None
+        for each in timeline.segments_between(reference.totals.from_s, reference.totals.until_s)
+        if past and each.period and not timeline.is_usual(each, np.array([monitored_from_s]))[0]
+    }
+    needs_rate = any(timeline.trains_per_day_in(each) is None for each in past)
+    understates = any(
+        each.load_factor < 1 or (needs_rate and each.trains_per_day is not None) for each in unusual
+    )
+    return replace(reference, unusual=tuple(unusual), understates=understates)
 
 
 def may_take(before: DamageTotals[float], detail: Detail, from_s: float, until_s: float) -> bool:
@@ -122,7 +149,7 @@ def add_to_references(
     has_rate: BoolArray,
     code_damage_at: FloatArray | None,
 ) -> None:
-    """Fill in both references' rows of a table whose record sums are complete."""
+    """Fill in the references' rows of a table whose record sums are complete."""
     before = totals_at(last[:, None])
     table[len(before) :] = last[len(before) :, None]
     if not may_take(before, detail, before.time_s, table[0, -1]):
@@ -131,8 +158,8 @@ def add_to_references(
     observed_s = new.observed_s - previous(new.observed_s, before.observed_s)
     counted = new.outcome == Outcome.COUNTED
 
-    def add(stated: bool, within: BoolArray, observed_within_s: FloatArray) -> None:
-        rows, earlier = reference_rows(table, stated), reference_rows(last, stated)
+    def add(stated: bool, usual: bool, within: BoolArray, observed_within_s: FloatArray) -> None:
+        rows, earlier = reference_rows(table, stated, usual), reference_rows(last, stated, usual)
         sums: ReferenceTotals[FloatArray] = ReferenceTotals(*rows[:REFERENCE])
         was: ReferenceTotals[float] = ReferenceTotals(*earlier[:REFERENCE].tolist())
         sums.passages[:], sums.observed_s[:] = within & counted, observed_within_s
@@ -146,15 +173,30 @@ def add_to_references(
         sums.until_s[:] = held(new.time_s, within, was.until_s)
         sums.has_rate[:] = held(has_rate.astype(float), within, was.has_rate)
 
-    if _default_is_open(before):
-        too_few = new.passages - counted < LEAST_PASSAGES
-        within = (new.observed_s <= DEFAULT_DAYS * DAY_S) | too_few
-        add(False, within, within * observed_s)
-    if detail.timeline.reference is not None:
-        from_s, until_s = detail.timeline.reference
+    def observed_between(from_s: float, until_s: float) -> FloatArray:
         # The observed time is taken to lie just before its passage.
         shared_s = np.minimum(new.time_s, until_s) - np.maximum(new.time_s - observed_s, from_s)
-        add(True, (start_s >= from_s) & (start_s < until_s), np.maximum(shared_s, 0))
+        return np.asarray(np.maximum(shared_s, 0))
+
+    def add_usual(stated: bool, among: BoolArray, from_s: float, until_s: float) -> None:
+        within, within_s = np.zeros(len(among), dtype=bool), np.zeros(len(among))
+        for segment in timeline.segments_between(from_s, until_s):
+            usual = among & timeline.is_usual(segment, new.monitored_from_s)
+            within |= usual & (start_s >= segment.from_s) & (start_s < segment.until_s)
+            within_s += usual * observed_between(segment.from_s, segment.until_s)
+        add(stated, True, within, within_s)
+
+    timeline = detail.timeline
+    if _default_is_open(before):
+        too_few = new.passages - counted < LEAST_PASSAGES
+        first_year = (new.observed_s <= DEFAULT_DAYS * DAY_S) | too_few
+        add(False, False, first_year, first_year * observed_s)
+        if timeline.periods:
+            add_usual(False, first_year, -math.inf, math.inf)
+    if (span_s := timeline.reference) is not None:
+        add(True, False, (start_s >= span_s[0]) & (start_s < span_s[1]), observed_between(*span_s))
+        if timeline.periods:
+            add_usual(True, np.ones(len(start_s), dtype=bool), *span_s)
 
 
 def _default_is_open(before: DamageTotals[float]) -> bool:

@@ -119,6 +119,19 @@ class Timeline:
         stated = segment.trains_per_day
         return self.traffic.trains_per_day if stated is None else stated
 
+    def is_usual(self, segment: Segment, monitored_from_s: FloatArray) -> BoolArray:
+        """Tell whether a segment has the traffic that went before monitoring, with no load factor.
+
+        That is the traffic of a period which had then run for a year, or else that of no period.
+        """
+        usual = np.full(len(monitored_from_s), segment.period is None)
+        for period in self.periods:
+            long_run = (period.from_s < monitored_from_s - YEAR_S) & (
+                monitored_from_s < period.until_s
+            )
+            usual[long_run] = segment.period == period and period.load_factor == 1
+        return usual
+
     def stress_ratio_at(self, starts_s: FloatArray) -> FloatArray:
         """Return the stress of passages that start at these times, over the unstrengthened one."""
         return _product_at(self.strengthenings, starts_s)

@@ -50,8 +50,6 @@ class DamageTotals(NamedTuple, Generic[T]):
     sum_s3: T
     unstrengthened: T
     unstrengthened_squares: T
-    due_s: T
-    """Observed time, weighted by the rate that a period states over the bridge's own."""
     # Sums since the detail was new.
     life_measured: T
     life_measured_code: T
@@ -107,10 +105,10 @@ REFERENCE_SUMS, UNTIL_S = map(ReferenceTotals._fields.index, ("from_s", "until_s
 def empty_table(range_factors: int = 1) -> FloatArray:
     """Return the one column of a sensor that has seen no passage.
 
-    The rows are `DamageTotals`, and then for the default and for the stated reference their
-    `ReferenceTotals`, followed by their code damage at each of the detail's range factors.
+    The rows are `DamageTotals`, and then four times `ReferenceTotals` with the code damage at each
+    of the detail's range factors: see `reference_rows`.
     """
-    table = np.zeros((TOTALS + 2 * (REFERENCE + range_factors), 1))
+    table = np.zeros((TOTALS + 4 * (REFERENCE + range_factors), 1))
     columns_of(table).overloaded_s[:] = -1
     return table
 
@@ -125,10 +123,11 @@ def totals_at(table: FloatArray, place: int = -1) -> DamageTotals[float]:
     return DamageTotals(*values)
 
 
-def reference_rows(table: FloatArray, stated: bool) -> FloatArray:
-    """Return the rows of the default or of the stated reference."""
-    size = (len(table) - TOTALS) // 2
-    return table[TOTALS + size * stated : TOTALS + size * (1 + stated)]
+def reference_rows(table: FloatArray, stated: bool, usual: bool = False) -> FloatArray:
+    """Return the rows of the default or the stated reference: all of it, or its usual traffic."""
+    size = (len(table) - TOTALS) // 4
+    first = TOTALS + size * (2 * stated + usual)
+    return table[first : first + size]
 
 
 def accumulate(increments: FloatArray, before: FloatArray) -> None:

@@ -20,6 +20,7 @@ LEAST_DAYS = 14
 # Higher than for one comparison: every time of every sensor is tried, day after day.
 _STANDARD_ERRORS = 6.0
 _EASE_IF_KNOWN = 0.6
+_TIME_S, _DAYS, _PASSAGES, _DAMAGE = range(4)
 
 
 @dataclass(frozen=True)
@@ -42,58 +43,79 @@ class TrafficStep:
     before: TrafficLevel
     after: TrafficLevel
     ratio: float
-    """After over before, less what the timeline explains."""
+    """After over before."""
+    lasting: bool
+    """No further step follows it."""
 
 
 def traffic_step(
-    table: FloatArray, known: bool = False, shortened: bool = False
+    table: FloatArray, from_s: float, until_s: float, known: bool = False
 ) -> TrafficStep | None:
-    """Return the likeliest step among these totals, if it is large and beyond chance.
+    """Return the likeliest step in a time, if it is large and beyond chance.
 
-    The totals may be every passage's or only some, and end with the newest. Passages are taken to
-    arrive at random, so that the variance of a sum of damages d is Σd². A step that is already
+    The totals may be every passage's or only some, and end with the newest. A step that is already
     `known` needs less to be found again, so that one at the limit does not come and go.
     """
     at = columns_of(table)
-    total, has_rate = float(at.unstrengthened[-1]), bool(at.measured_per_year[-1])
-    due = at.due_s if has_rate else at.passages
-    if total <= 0 or due[-1] <= 0:
+    has_rate, ease = bool(at.measured_per_year[-1]), _EASE_IF_KNOWN if known else 1.0
+    first_s = at.monitored_from_s[-1]
+    days = (at.observed_s if has_rate else at.time_s - first_s) / DAY_S
+    sums = np.array([at.time_s, days, at.passages, at.unstrengthened, at.unstrengthened_squares])
+    sums = np.column_stack(([first_s, 0, 0, 0, 0], sums))
+    sums = sums[:, (sums[_TIME_S] >= max(from_s, first_s)) & (sums[_TIME_S] < until_s)]
+    if (found := _step_in(sums, has_rate, ease)) is None:
         return None
-    days = (at.observed_s if has_rate else at.time_s - at.monitored_from_s[-1]) / DAY_S
-    share, due_share = at.unstrengthened / total, np.clip(due / due[-1], 1e-9, 1 - 1e-9)
-    ratio = (1 - share) / (1 - due_share) / (np.maximum(share, 1e-12) / due_share)
-    deviance = 2 * (
-        _relative_entropy(share, due_share) + _relative_entropy(1 - share, 1 - due_share)
-    )
-    deviance *= total**2 / at.unstrengthened_squares[-1]
-    place = int((deviance * (days >= LEAST_DAYS)).argmax())
+    # Each level reaches only as far as the next step on its side.
+    place, sums = found
+    before, after, lasting = sums[:, : place + 1], sums[:, place:], True
+    while (earlier := _step_in(before, has_rate, 1.0)) is not None:
+        before = before[:, earlier[0] :]
+    while (later := _step_in(after, has_rate, 1.0)) is not None:
+        after, lasting = after[:, : later[0] + 1], False
+    rates = [
+        np.ptp(side[_DAMAGE]) / max(np.ptp(side[_DAYS if has_rate else _PASSAGES]), 1e-9)
+        for side in (before, after)
+    ]
+    ratio = float(np.clip(rates[1] / max(rates[0], 1e-300), 1e-6, 1e6))
+    return TrafficStep(_level(before, has_rate), _level(after, has_rate), ratio, lasting)
+
+
+def _step_in(
+    sums: FloatArray, has_rate: bool, ease: float, shortened: bool = False
+) -> tuple[int, FloatArray] | None:
+    """Return the place of a step among running sums, and those of them that it was found in.
+
+    Passages are taken to arrive at random, so that the variance of a sum of damages d is Σd².
+    """
+    if sums.shape[1] < 3:
+        return None
+    _, days, passages, damage, squares = sums - sums[:, :1]
+    due, total = days if has_rate else passages, damage[-1]
+    if days[-1] < 2 * LEAST_DAYS or min(total, due[-1], squares[-1]) <= 0:
+        return None
+    share, due_share = damage / total, np.clip(due / due[-1], 1e-9, 1 - 1e-9)
+    entropy = _relative_entropy(share, due_share) + _relative_entropy(1 - share, 1 - due_share)
+    deviance = 2 * entropy * total**2 / squares[-1] * (days >= LEAST_DAYS)
+    place = int(deviance.argmax())
     if days[-1] - days[place] < LEAST_DAYS:
         # The last days are too few to tell yet, and must not hide an earlier step.
-        earlier = int(days.searchsorted(days[-1] - LEAST_DAYS))
-        clear = earlier > 1 and deviance[place] > (_STANDARD_ERRORS / 2) ** 2 and not shortened
-        return traffic_step(table[:, :earlier], known, shortened=True) if clear else None
-    heavier = at.passages[-1] - at.passages[place] if ratio[place] > 1 else at.passages[place]
-    ease = _EASE_IF_KNOWN if known else 1.0
-    if (
-        deviance[place] < (ease * _STANDARD_ERRORS) ** 2
-        or abs(math.log(max(ratio[place], 1e-12))) < ease * math.log(STEP_RATIO)
-        or days[place] < LEAST_DAYS
-        or heavier < LEAST_PASSAGES
-    ):
-        return None
-
-    def level(from_s: float, until_s: float, sums: FloatArray) -> TrafficLevel:
-        passages, observed_s, damage = sums.tolist()
-        per_day = passages / observed_s * DAY_S if has_rate else None
-        return TrafficLevel(from_s, until_s, int(passages), per_day, damage / max(passages, 1))
-
-    sums = np.array([at.passages, at.observed_s, at.unstrengthened])
-    first_s, step_s, last_s = map(float, (at.monitored_from_s[-1], at.time_s[place], at.time_s[-1]))
-    return TrafficStep(
-        level(first_s, step_s, sums[:, place]),
-        level(step_s, last_s, sums[:, -1] - sums[:, place]),
-        min(max(float(ratio[place]), 1e-6), 1e6),
+        earlier = sums[:, : days.searchsorted(days[-1] - LEAST_DAYS)]
+        clear = deviance[place] > (_STANDARD_ERRORS / 2) ** 2 and not shortened
+        return _step_in(earlier, has_rate, ease, shortened=True) if clear else None
+    ratio = (
+        (1 - share[place]) / (1 - due_share[place]) * due_share[place] / max(share[place], 1e-12)
     )
+    heavier = passages[-1] - passages[place] if ratio > 1 else passages[place]
+    large = abs(math.log(max(ratio, 1e-12))) >= ease * math.log(STEP_RATIO)
+    sure = deviance[place] >= (ease * _STANDARD_ERRORS) ** 2 and heavier >= LEAST_PASSAGES
+    return (place, sums) if large and sure else None
+
+
+def _level(sums: FloatArray, has_rate: bool) -> TrafficLevel:
+    _, days, passages, damage, _ = (sums[:, -1] - sums[:, 0]).tolist()
+    from_s, until_s = sums[_TIME_S, [0, -1]].tolist()
+    per_day = passages / days if has_rate else None
+    return TrafficLevel(from_s, until_s, int(passages), per_day, damage / max(passages, 1))
 
 
 def _relative_entropy(found: FloatArray, expected: FloatArray) -> FloatArray:

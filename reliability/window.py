@@ -60,6 +60,15 @@ class Window:
         return float(self.table[_TIME_S, 0])
 
     @property
+    def from_s(self) -> float:
+        """About when it begins, were there no outage before its first passage."""
+        return self.first_s - (float(self.table[_OBSERVED_S, 0]) - self.observed_s + self.length_s)
+
+    @property
+    def mean_damage(self) -> float:
+        return self._means[_DAMAGE]
+
+    @property
     def basic_share(self) -> float:
         """Its damage without the load factors that it has measured, over its damage with them."""
         return self._means[_BASIC] / self._means[_DAMAGE] if self._means[_DAMAGE] else 1.0
@@ -89,10 +98,11 @@ class Window:
         return self.table[_DAMAGE, :first], self.table[_DAMAGE, first:]
 
     def counted_since(self, time_s: float) -> tuple[int, float]:
-        """Return how many of its passages ended from a time on, and their observed time."""
-        if not (earlier := int(self.table[_TIME_S].searchsorted(time_s))):
+        """Return its passages after the first one from a time on, and their observed time."""
+        if time_s <= self.from_s:
             return len(self), self.length_s
-        return len(self) - earlier, self.observed_s - float(self.table[_OBSERVED_S, earlier - 1])
+        first = min(int(self.table[_TIME_S].searchsorted(time_s)), len(self) - 1)
+        return len(self) - 1 - first, self.observed_s - float(self.table[_OBSERVED_S, first])
 
     def measured_rate(self) -> float | NoRate:
         """Return the passages a year of observed time, or the reason why there is no such rate."""

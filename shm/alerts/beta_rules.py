@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ingest.frame import NS_PER_S
 from reliability.beta import BetaForecast
 from reliability.damage_rate_change import DamageRateChange
 from reliability.history import Assessment
@@ -14,6 +15,7 @@ from shm.util.text import years
 
 # The published index wanders by about 0.1 with the mix of trains in a window.
 _MARGIN = 0.2
+_OTHER_PAST = "Other trains now stand for the past, which need not mean that the bridge is better. "
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ class BetaRules:
                     text = self._level_text(rule, assessment, forecast)
                     state.fire(rule, sensor, time_ns, text, self._figures(assessment, forecast))
             elif is_open and beta >= target + margin and (assessment.trusted or not margin):
-                state.resolve(rule, sensor, time_ns, self._present_text(forecast))
+                growing = margin and assessment.reference.totals.until_s >= time_ns / NS_PER_S
+                cause = _OTHER_PAST if growing else ""
+                state.resolve(rule, sensor, time_ns, f"{cause}{self._present_text(forecast)}")
 
     def _check_drop(
         self,

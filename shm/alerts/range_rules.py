@@ -1,8 +1,5 @@
 """The rules on a passage's largest stress range."""
 
-import numpy as np
-
-from ingest.frame import NS_PER_S
 from reliability.reference import ENOUGH_PASSAGES
 from reliability.totals import DamageTotals
 from shm.alerts.state import AlertState, Rule
@@ -59,24 +56,3 @@ class RangeRules:
                 above = f"range above {limit_mpa:.1f} MPa" if limit_mpa else "such range"
                 text = f"No {above} has been seen for {clear_days:g} days."
                 self._state.resolve(rule, sensor.id, record.end_ns, text)
-
-    def close_removed(self, sensor: str, totals: DamageTotals[float], time_ns: int) -> None:
-        alert = self._state.open.get((Rule.HIGH_RANGE, sensor))
-        if alert is not None and totals.max_range_mpa <= float(alert.figures["limit_mpa"]):
-            text = "The readings that had this range are no longer on record."
-            self._state.resolve(Rule.HIGH_RANGE, sensor, time_ns, text)
-
-    def recheck(self, sensor: str, totals: DamageTotals[float], time_ns: int) -> None:
-        """Resolve the alerts on ranges that a change has excluded, corrected or allowed for."""
-        valid_mpa = self._basis.detail(sensor).resistance.valid_to_mpa
-        if valid_mpa is None or totals.max_range_mpa <= valid_mpa:
-            text = "No range that counts is now beyond the resistance's validity."
-            self._state.resolve(Rule.BEYOND_VALIDITY, sensor, time_ns, text)
-        alert = self._state.open.get((Rule.HIGH_RANGE, sensor))
-        timeline = self._basis.detail(sensor).timeline
-        if alert is not None and (timeline.exclusions or timeline.gains):
-            ends_s = np.array([alert.since_ns, alert.seen_ns]) / NS_PER_S
-            corrected = timeline.excludes(ends_s, ends_s) | (timeline.gain_at(ends_s) < 1)
-            if corrected.all() and totals.max_range_mpa <= float(alert.figures["limit_mpa"]):
-                text = "The config now excludes or corrects the readings that had this range."
-                self._state.resolve(Rule.HIGH_RANGE, sensor, time_ns, text)

@@ -4,9 +4,10 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypedDict
 
+from reliability.reference import ENOUGH_PASSAGES
 from shm.alerts.state import AlertState, Rule
 from shm.config.basis import AssessmentBasis
-from shm.store.assessments import StoredAssessment
+from shm.store.assessments import HistoryPoint
 from shm.store.change_log import Change, KeyChange, Kind
 from shm.util.plain_text import plain
 from shm.util.text import listed
@@ -35,14 +36,17 @@ class Standing(TypedDict):
     """The sensors at which each rule on β is open."""
 
 
-def standing_of(figures: Mapping[str, StoredAssessment], state: AlertState) -> Standing:
+def standing_of(points: Mapping[str, HistoryPoint], state: AlertState) -> Standing:
+    figures = {sensor: point.figures for sensor, point in points.items()}
+    # A stated reference can make a β provisional, which must not switch this rule off.
+    few = [sensor for sensor, point in points.items() if point.totals.passages < ENOUGH_PASSAGES]
     return {
         "indices": {
             sensor: [each.beta, each.beta_miner]
             for sensor, each in figures.items()
             if each.beta is not None and each.beta_miner is not None
         },
-        "provisional": [sensor for sensor, each in figures.items() if each.provisional],
+        "provisional": [sensor for sensor in few if figures[sensor].provisional],
         "alerts": {rule: [s for r, s in state.open if r == rule and s] for rule in _ON_BETA},
     }
 

@@ -60,8 +60,6 @@ class AlertRules:
     def recheck(self, latest: PassageUpdate | None, new_config: bool) -> None:
         """Check the present figures, which late data or a new config has changed."""
         if latest is not None:
-            for each in latest.sensors if new_config else ():
-                self._ranges.recheck(each.sensor, each.totals_before, latest.record.end_ns)
             self._check_beta(latest, new_config)
 
     def close_removed(self, latest: PassageUpdate | None, sensors: Sequence[Sensor]) -> None:
@@ -71,9 +69,7 @@ class AlertRules:
         totals = {each.sensor: each.totals_before for each in latest.sensors} if latest else {}
         for sensor in sensors:
             self.gauges.recheck(sensor, time_ns)
-            if (left := totals.get(sensor.id)) is not None and left.passages:
-                self._ranges.close_removed(sensor.id, left, time_ns)
-            else:
+            if (left := totals.get(sensor.id)) is None or not left.passages:
                 for rule in _ON_PASSAGES:
                     self.state.resolve(rule, sensor.id, time_ns, "No passage of it is left.")
         if latest is None:

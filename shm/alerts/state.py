@@ -65,6 +65,12 @@ class AlertState:
         else:
             alert, message = self.open[rule, sensor], self._with_subject(sensor, text)
             seen_ns = max(time_ns, alert.seen_ns)
+            # Figures that were corrected since must not hide a later worsening.
+            if (seen := alert.acknowledged) is not None:
+                lowered = replace(seen, figures=figures)
+                if is_clearly_worse(rule, lowered, seen.figures):
+                    self.acknowledge(alert, lowered)
+                    alert = self.open[rule, sensor]
             self._save(
                 replace(alert, message=message, figures=figures, seen_ns=seen_ns, clear_passages=0)
             )
@@ -165,6 +171,9 @@ class UnsavedAlertState(AlertState):
     def unsaved(self) -> tuple[Alert, ...]:
         """The open alerts that have fired here."""
         return tuple(each for each in self.open.values() if not each.id)
+
+    def acknowledge(self, alert: Alert, seen: Acknowledgement) -> None:
+        self.open[alert.rule, alert.sensor] = replace(alert, acknowledged=seen)
 
     def _insert(
         self, rule: Rule, sensor: str | None, time_ns: int, message: str, figures: Figures

@@ -74,10 +74,11 @@ class TrafficRule:
             only = f"Only {listed(change.stepped)} changed. " if change.steady else ""
             yield from (
                 f"{only}If the traffic is as it was, have the gauge and the member inspected: a "
-                "crack looks the same. Only if the gauge proves to read wrongly:",
+                "crack looks the same. For work on the member, add an event of kind "
+                '"strengthened". Only if the gauge proves to read wrongly:',
                 '[[events]]\nkind = "gain"',
                 f"from = {_instant(after.from_s)}",
-                f"sensors = {json.dumps([change.sensor], ensure_ascii=False)}",
+                f"sensors = {json.dumps(list(change.stepped), ensure_ascii=False)}",
                 f"factor = {(before.mean_damage / after.mean_damage) ** (1 / m):.3g}",
             )
 

@@ -28,7 +28,9 @@ def is_clearly_worse(rule: str, seen: Acknowledgement, now: Figures) -> bool:
             return bool(now["beta_drop"] > max(_GROWN_BY_HALF * drop, drop + _LEAST_FURTHER_DROP))
         case "range_beyond_validity" | "high_range":
             highest_mpa = then.get("highest_range_mpa", then["max_range_mpa"])
-            return bool(now["max_range_mpa"] > _HIGHER_RANGE * highest_mpa)
+            return bool(
+                now.get("highest_range_mpa", now["max_range_mpa"]) > _HIGHER_RANGE * highest_mpa
+            )
         case "traffic_changed":
             moved = abs(now["step_ns"] - then["step_ns"]) > _ANOTHER_STEP_NS
             step, was = (math.log(min(max(f["ratio"], 0.01), 100)) for f in (now, then))

@@ -13,6 +13,7 @@ from shm.archive.rereads import mark_read_before
 from shm.archive.shifted_copies import mark_shifted_copies
 from shm.intake import received_times
 from shm.pipeline.alert_replay import replay_alerts
+from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.monitor import Monitor
 from shm.store import (
     contributions,
@@ -25,6 +26,7 @@ from shm.store import (
     passages,
     waveforms,
 )
+from shm.store.change_log import Change
 from shm.store.connection import Database
 from shm.store.contributions import (
     DISMISSED,
@@ -96,13 +98,15 @@ class Removal:
         self._drop_memory()
         for source, frame in sorted(rests, key=lambda rest: rest[1].times_ns[0]):
             monitor.intake.provenance.source = source
-            monitor.feed(frame)
+            monitor.feed(_by_column(frame, monitor))
         monitor.pause()
         self._drop_empty_imports()
         check_imports(db, monitor.alerts.state)
         monitor.assess()
         if starts_ns:
-            replay_alerts(db, monitor, {each.end_ns for each in plan.passages})
+            state, assessor = monitor.alerts.state, DamageAssessor(db, monitor.setup.basis)
+            with state.closing_by([Change("removal", "")]):
+                replay_alerts(db, monitor.setup, state, assessor, with_drop=True)
         monitor.end_change()
 
     def _take_out(self, cut: Cut, heirs: Heirs) -> None:
@@ -235,6 +239,14 @@ def _uncount(db: Database, gone: Sequence[Contribution]) -> None:
         db.put(fact, max(counts[fact.name], 0))
     reasons = {k.removeprefix(DISMISSED): n for k, n in counts.items() if k.startswith(DISMISSED)}
     db.put(facts.DISMISSED, +Counter(reasons))
+
+
+def _by_column(kept: Frame, monitor: Monitor) -> Frame:
+    """Return kept strain, which goes by the sensors' ids, under their names in the data."""
+    columns = {name: each.channel for each in monitor.intake.sensors for name in each.names}
+    listed_places = [place for place, name in enumerate(kept.channels) if name in columns]
+    channels = tuple(columns[kept.channels[place]] for place in listed_places)
+    return replace(kept, channels=channels, strain_ue=kept.strain_ue[:, listed_places])
 
 
 def _samples_of(db: Database, passage: SourcedPassage) -> Frame | None:

@@ -124,6 +124,11 @@ def _result(db: Database, setup: Setup, plan: RemovalPlan, forgotten: bool) -> F
     notes, times_ns = list(plan.notes()), plan.times_ns
     if plan.passages and (model := models.name_in_use(db, setup.state)):
         notes.append(f"The model {model} stays. If it was made from this data, calibrate again.")
+    if plan.passages and plan.cut.source is None and setup.basis.longest_silence_ns:
+        notes.append(
+            "A triggered logger's gap of under outage_hours counts as a time without trains, which "
+            "lowers a measured rate. Import that time again, or exclude it with an event."
+        )
     sources = {plan.cut.source or NO_IMPORT, *(run.source for run in plan.runs)}
     return {
         "forgotten": forgotten,

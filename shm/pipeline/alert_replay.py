@@ -1,46 +1,43 @@
-"""Bringing the alerts that remember single passages in line with those left after a removal."""
-
-from collections.abc import Collection
+"""Bringing the alerts on single passages in line with a record that was cut or corrected."""
 
 from shm.alerts.gauge_rules import GaugeRules
 from shm.alerts.rules import AlertRules
-from shm.alerts.state import Rule
+from shm.alerts.state import AlertState, Rule
+from shm.config.sensors import sensors_of
+from shm.config.setup import Setup
 from shm.pipeline.assessment import DamageAssessor
-from shm.pipeline.monitor import Monitor
-from shm.store import passages
-from shm.store.alerts import Alert
-from shm.store.change_log import Change
 from shm.store.connection import Database
 from shm.store.database import writing
 from shm.util.times import DAY_NS
 
-_ON_TRAINS = Rule.DROP, Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE
 
+def replay_alerts(
+    db: Database, setup: Setup, state: AlertState, assessor: DamageAssessor, with_drop: bool = False
+) -> None:
+    """Open and close the alerts on ranges and gauges by the last passages as they now count.
 
-def replay_alerts(db: Database, monitor: Monitor, removed_ends_ns: Collection[int]) -> None:
-    """Open the alerts that the removed data had hidden or closed, and close those it caused."""
-    state, bridge = monitor.alerts.state, monitor.setup.config.bridge.id
-    last_ns = passages.last_end_ns(db) or 0
-    due = {(each.rule, each.sensor): each for each in _open_after_the_last_window(db, monitor)}
-    with state.closing_by([Change("removal", "")]):
-        for rule, sensor in [key for key in state.open if key[0] in _ON_TRAINS and key not in due]:
-            state.resolve(rule, sensor, last_ns, "The passages that are left show no cause for it.")
-    for key, alert in due.items():
-        if key not in state.open or state.open[key].seen_ns in removed_ends_ns:
-            text = alert.message.removeprefix(f"{bridge}, {alert.sensor}: ")
-            state.fire_anew(Rule(alert.rule), alert.sensor, alert.seen_ns, text, alert.figures)
-
-
-def _open_after_the_last_window(db: Database, monitor: Monitor) -> list[Alert]:
-    """Check the last passages again, with no alert open. No rule remembers a cause for longer."""
-    setup, sensors = monitor.setup, monitor.intake.sensors
-    if (last_ns := passages.last_end_ns(db)) is None:
-        return []
-    days = max(setup.config.reliability.window_days, setup.config.rules.within_days)
-    names, from_ns = [sensor.id for sensor in sensors], last_ns - round(days * DAY_NS)
+    `with_drop` adds `beta_drop`, for which every one of those passages has to be assessed.
+    """
+    config, last_ns = setup.config, assessor.last_end_ns or 0
+    sensors, bridge = sensors_of(db, config), config.bridge.id
+    # No rule remembers a cause for longer.
+    from_ns = last_ns - round(
+        max(config.reliability.window_days, config.rules.within_days) * DAY_NS
+    )
     with writing(None) as scratch:
         rules = AlertRules(scratch, setup)
-        rules.gauges = GaugeRules(db, rules.state, len(setup.config.topics) > 1)
-        for update in DamageAssessor(db, setup.basis).update(names, from_ns):
+        rules.gauges = GaugeRules(db, rules.state, len(config.topics) > 1)
+        for update in assessor.again_from(from_ns, [each.id for each in sensors], with_drop):
             rules.check(update, sensors)
-    return [a for a in rules.state.open.values() if a.rule in (*_ON_TRAINS, Rule.FAULTY_GAUGE)]
+    on_trains, due = (
+        {Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE, *[Rule.DROP] * with_drop},
+        rules.state.open,
+    )
+    for rule, sensor in [key for key in state.open if key[0] in on_trains and key not in due]:
+        state.resolve(rule, sensor, last_ns, "The passages that now count show no cause for it.")
+    for (rule, sensor), alert in due.items():
+        was = state.open.get((rule, sensor))
+        if rule in on_trains or (rule == Rule.FAULTY_GAUGE and was is None):
+            text = alert.message.removeprefix(f"{bridge}, {sensor}: ")
+            fire = state.fire_anew if was and was.seen_ns > alert.seen_ns else state.fire
+            fire(Rule(rule), sensor, alert.seen_ns, text, alert.figures)

@@ -3,11 +3,12 @@
 The mathematics is in `reliability.history` and `reliability.beta`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from ingest.frame import NS_PER_S
 from reliability.history import Assessment, History
+from reliability.reference import ENOUGH_PASSAGES, ReferenceKind
 from reliability.traffic import YEAR_DAYS
 from shm.alerts.updates import PassageUpdate, SensorUpdate, TimeWithoutTrains
 from shm.config.basis import AssessmentBasis
@@ -21,7 +22,7 @@ from shm.store.assessments import HistoryPoint, StoredAssessment
 from shm.store.connection import Database
 from shm.store.histories import Block
 from shm.store.intervals import Intervals
-from shm.store.passages import EARLIEST_NS, LATEST_NS, Numbered
+from shm.store.passages import EARLIEST_NS, LATEST_NS, Numbered, SensorResult
 from shm.util.progress import LongWork
 
 _RESULTS_AT_ONCE = 20_480
@@ -43,6 +44,7 @@ class DamageAssessor:
         self.estimates = EstimateCheck(db, basis)
         self._faults, self._work = faults or FaultGuard(), work or LongWork()
         self._histories: dict[str, History] = {}
+        self._awaiting: set[str] | None = None
         self._skipped_ns = db.get(facts.SKIPPED_FROM_NS)
         self.last_end_ns = passages.last_end_ns(db)
         """The end of the last passage that the histories hold."""
@@ -61,6 +63,7 @@ class DamageAssessor:
             changed_ns = EARLIEST_NS
         if changed_ns is None:
             return
+        self._awaiting = None
         self.went_back = self.last_end_ns is not None and changed_ns <= self.last_end_ns
         if self.went_back:
             for sensor in sensors:
@@ -106,6 +109,20 @@ class DamageAssessor:
         figures = self.figures(sensor, history.assess())
         return HistoryPoint(self.last_end_ns or 0, history.totals, figures)
 
+    def awaiting_reference(self) -> set[str]:
+        """Return the sensors whose stated reference has still too few trains to be used."""
+        if self._awaiting is None:
+            stated = (
+                s for s in self._db.get(facts.SENSORS) if self.basis.detail(s).timeline.reference
+            )
+            self._awaiting = {
+                sensor
+                for sensor in stated
+                if (history := self.history(sensor)).totals.passages >= ENOUGH_PASSAGES
+                and history.reference.kind is not ReferenceKind.STATED
+            }
+        return self._awaiting
+
     def past(self, sensor: str) -> StoredHistory:
         return StoredHistory(self._store, sensor, self.basis.detail(sensor))
 
@@ -122,6 +139,24 @@ class DamageAssessor:
             ]
             return PassageUpdate(number, record, updates)
         return None
+
+    def again_from(
+        self, from_ns: int, sensors: Sequence[str], with_beta: bool
+    ) -> Iterator[PassageUpdate]:
+        """Yield the passages from a time on as they now count, storing nothing."""
+        pasts = {sensor: self.past(sensor).each_from(from_ns) for sensor in sensors}
+        waiting = {sensor: next(past, None) for sensor, past in pasts.items()}
+        for number, record in passages.ending_from(self._db, from_ns):
+            results = corrected_results(self._db, self.basis, number, record, self.estimates)
+            updates = []
+            for sensor, entry in waiting.items():
+                if entry is not None and entry[0] == number:
+                    (_, before, history, place), waiting[sensor] = entry, next(pasts[sensor], None)
+                    assessment = history.at(place).assess() if with_beta else None
+                    updates.append(
+                        SensorUpdate(sensor, _counting(results, sensor), before, assessment)
+                    )
+            yield PassageUpdate(number, record, updates)
 
     def time_without_trains(self, sensors: Sequence[str]) -> TimeWithoutTrains | None:
         """Return how long data has come since the last passage; None before the first."""
@@ -219,15 +254,19 @@ class DamageAssessor:
         updates = []
         for sensor, (before, history) in extended.items():
             if (own := place - len(readings.numbered) + history.table.shape[1]) >= 0:
-                result, assessment = results.get(sensor), None
+                assessment = None
                 with self._faults.around_counting(self._db, _ASSESSMENT, record.end_ns):
                     assessment = history.at(own).assess()
                 totals = history.totals_after(own - 1) if own else before.totals
-                counts = None if result is None or result.excluded else result
-                updates.append(SensorUpdate(sensor, counts, totals, assessment))
+                updates.append(SensorUpdate(sensor, _counting(results, sensor), totals, assessment))
         return PassageUpdate(number, record, updates)
 
     def _newest_figures(self, sensor: str) -> StoredAssessment:
         with self._faults.around_counting(self._db, _ASSESSMENT, self.last_end_ns or 0):
             return self.last_point(sensor).figures
         return StoredAssessment()
+
+
+def _counting(results: Mapping[str, SensorResult], sensor: str) -> SensorResult | None:
+    result = results.get(sensor)
+    return None if result is None or result.excluded else result

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypedDict
@@ -48,7 +48,7 @@ def stored_standing(db: Database, setup: Setup, state: AlertState) -> Standing:
     record = db.get(facts.ASSESSED_SETUP)
     known = [each["id"] for each in record["config"]["sensors"]] if record else []
     names = {*known, *db.get(facts.SENSORS), *setup.basis.details}
-    return standing_of({name: assessments.last_figures(db, name) for name in sorted(names)}, state)
+    return standing_of({name: assessments.last_point(db, name) for name in sorted(names)}, state)
 
 
 class ChangeTracker:
@@ -86,20 +86,29 @@ class ChangeTracker:
             self._taken_up.pop().unlink(missing_ok=True)
 
     @contextmanager
-    def around_assessing(self, config: ConfigChange, model: str | None) -> Iterator[list[Change]]:
-        """Yield the changes that bear on an assessment, and log what it made of them."""
+    def around_assessing(
+        self, config: ConfigChange, model: str | None, awaited: Callable[[], set[str]]
+    ) -> Iterator[list[Change]]:
+        """Yield the changes that bear on an assessment, and log what it made of them.
+
+        `awaited` gives the sensors whose stated reference is not yet in use.
+        """
         if self._job is not None and self._interrupted:
             self._job["what"] += ", interrupted"
             self._interrupted = False
             self._update_job(self._job, finished=True)
         calibration = self._calibration(model)
         found = [*config.logged, *calibration]
-        before = self._standing() if found else None
+        # A new config, an import and a removal are each judged as a whole.
+        waiting = set() if config.basis or self._job else awaited()
+        before = self._standing() if found or waiting else None
         bearing = found if config.affects_alerts else calibration
         job = [Change(self._job["kind"], self._job["what"])] if self._job else []
         with self._state.closing_by([*bearing, *job]):
             yield [*bearing, *job]
-        if before is not None:
+        if waiting and (come := sorted(waiting - awaited())):
+            found.append(Change("config", f"The stated reference came into use at {listed(come)}"))
+        if before is not None and found:
             self._log(found, before)
         if self._job is not None:
             self._update_job(self._job, self._ending)

@@ -3,8 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from reliability.detail import Detail
 from shm.alerts.beta_rules import BetaLimits
 from shm.alerts.change_advice import advice_on
+from shm.config.basis import AssessmentBasis
 from shm.config.differences import differences, new_notes
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
@@ -45,6 +47,20 @@ class ConfigChange:
     @property
     def affects_alerts(self) -> bool:
         return self.basis or self.limits
+
+    def affects_ranges(self, basis: AssessmentBasis) -> bool:
+        """Tell whether any stored range now reads differently, or meets another limit."""
+        if self.earlier is None or not self.basis:
+            return False
+        earlier = self.earlier.basis
+        return any(
+            _of_ranges(earlier.detail(sensor)) != _of_ranges(basis.detail(sensor))
+            for sensor in ("", *earlier.details, *basis.details)
+        )
+
+
+def _of_ranges(detail: Detail) -> tuple[object, ...]:
+    return detail.properties, detail.resistance, detail.timeline.gains, detail.timeline.exclusions
 
 
 def change_since_assessed(db: Database, setup: Setup) -> ConfigChange:

@@ -17,17 +17,19 @@ from shm.util.times import DAY_NS
 
 def queue_points(db: Database, setup: Setup, change: ConfigChange, changed_ns: int | None) -> None:
     """Queue the points of each passage whose figures may have moved, and delete those withdrawn."""
-    if setup.config.influx is None:
-        return
     basis, earlier = setup.basis, change.earlier.basis if change.earlier else None
-    if change.basis and not (earlier == basis and _is_short(db, basis)):
-        purged_ns = min(_withdrawn_from_ns(earlier, basis), default=LATEST_NS)
+    purged_ns = (
+        min(_withdrawn_from_ns(earlier, basis), default=LATEST_NS) if change.basis else LATEST_NS
+    )
+    if setup.config.influx is None:
+        pass  # A purge still waits for it, should it come back.
+    elif change.basis and not (earlier == basis and _is_short(db, basis)):
         influx_outbox.add_starting_before(db, purged_ns)
-        if purged_ns < LATEST_NS:
-            influx_outbox.add_purge(db, purged_ns, LATEST_NS)
     elif changed_ns is not None:
         every = _completes_a_reference(db, basis, changed_ns)
         influx_outbox.add_ending_from(db, EARLIEST_NS if every else changed_ns)
+    if purged_ns < LATEST_NS:
+        influx_outbox.add_purge(db, purged_ns, LATEST_NS)
 
 
 def _is_short(db: Database, basis: AssessmentBasis) -> bool:

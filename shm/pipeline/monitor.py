@@ -7,6 +7,7 @@ from ingest.passage import Passage
 from shm.alerts.rules import AlertRules
 from shm.config.setup import Setup
 from shm.intake.intake import Batch, Intake
+from shm.pipeline.alert_replay import replay_alerts
 from shm.pipeline.analyser import PassageAnalyser
 from shm.pipeline.analysis import missed_by_all
 from shm.pipeline.assessment import DamageAssessor
@@ -93,7 +94,8 @@ class Monitor:
         self.resegment()
         change = self._config_change
         self._use_newest_model(new_basis=change.basis)
-        with self._changes.around_assessing(change, self.analyser.model.name) as changes:  # the log
+        model, awaited = self.analyser.model.name, self._assessor.awaiting_reference
+        with self._changes.around_assessing(change, model, awaited) as changes:  # the log
             self._assess_history(changes)
         self.alerts.report_faults(self._faults.take(), retried)
         self._config_change = mark_assessed(self._db, self.setup, change)
@@ -145,6 +147,8 @@ class Monitor:
         queue_points(self._db, self.setup, config, changed_ns)
         if config.affects_alerts or removal or changed_ns is not None:
             with self._faults.around("the alert rules", self._assessor.last_end_ns):
+                if removal or config.affects_ranges(self.setup.basis):
+                    replay_alerts(self._db, self.setup, self.alerts.state, self._assessor)
                 check_present(self.alerts, self._assessor, sensors, config.affects_alerts, removal)
             self.alerts.save()
 

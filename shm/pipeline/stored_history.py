@@ -1,6 +1,7 @@
 """A sensor's history at any passage of its past, read from its stored totals."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from reliability.arrays import FloatArray
 from reliability.detail import Detail
 from reliability.history import History
-from reliability.totals import Outcome, columns_of
+from reliability.totals import DamageTotals, Outcome, columns_of
 from shm.store import histories
 from shm.store.connection import Database
 from shm.store.histories import Block
@@ -43,6 +44,17 @@ class StoredHistory:
             if within := int(block.keys[0].searchsorted(time_ns, side="right")):
                 return int(block.keys[0, within - 1]), history.at(within - 1)
         return None
+
+    def each_from(self, from_ns: int) -> Iterator[tuple[int, DamageTotals[float], History, int]]:
+        """Yield from a time on: a passage's id, the totals before it, its block and its place."""
+        before = History.of(self._detail).totals
+        first = bisect_left(self._ends, from_ns, key=lambda block: block[1])
+        for block_id, _ in self._ends[max(first - 1, 0) :]:
+            block, history = self._load(block_id)
+            for place, (end_ns, number) in enumerate(block.keys.T.tolist()):
+                if end_ns >= from_ns:
+                    yield number, before, history, place
+                before = history.totals_after(place)
 
     def ends_from(self, from_ns: int, most: int) -> list[int]:
         """Return when the first passages from a time on end."""

@@ -2,8 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
 
 from ingest.frame import NS_PER_S
+from reliability.history import History
 from reliability.past_level import past_level
 from reliability.traffic import DAY_S
 from reliability.traffic_step import LEAST_DAYS, TrafficStep, traffic_step
@@ -21,11 +25,10 @@ def traffic_change(
     """Return the step at the sensor with the lowest β, of those that have the default reference."""
     steps = {}
     for sensor in sensors:
-        history = assessor.history(sensor)
-        first_s, last_s = history.totals.monitored_from_s, history.totals.time_s
-        long_enough = history.totals.passages and last_s - first_s >= 2 * LEAST_DAYS * DAY_S
-        if long_enough and history.detail.timeline.reference is None:
-            steps[sensor] = _step_in(assessor.past(sensor), first_s, last_s, known)
+        if stretches_s := _stretches_s(assessor.history(sensor)):
+            past = assessor.past(sensor)
+            found = (_step_in(past, *each, known) for each in stretches_s)
+            steps[sensor] = next(filter(None, found), None)
     stepped = {sensor: step for sensor, step in steps.items() if step is not None}
     changes = [
         TrafficChange(
@@ -41,14 +44,44 @@ def traffic_change(
     return min(changes, key=_lowest_beta, default=None)
 
 
-def _step_in(past: StoredHistory, first_s: float, last_s: float, known: bool) -> TrafficStep | None:
+def _stretches_s(history: History) -> list[tuple[float, float]]:
+    """Return the times to look in: those of a default reference's traffic, each under one period.
+
+    So a step that a period explains is none. A detail that was new under the gauges has no past.
+    """
+    timeline, first_s, last_s = (
+        history.detail.timeline,
+        history.totals.monitored_from_s,
+        history.totals.time_s,
+    )
+    if (
+        timeline.reference
+        or not history.totals.passages
+        or (timeline.new_since_s(last_s) or 0) >= first_s
+    ):
+        return []
+    has_usual = not history.reference.unusual
+    stretches_s = []
+    for _, run in groupby(timeline.segments_between(first_s, last_s + 1), lambda each: each.period):
+        first, *rest = run
+        if not has_usual or timeline.is_usual(first, np.array([first_s]))[0]:
+            stretches_s.append((first.from_s, [first, *rest][-1].until_s))
+    return [(a, b) for a, b in stretches_s if b - a >= 2 * LEAST_DAYS * DAY_S]
+
+
+def _step_in(past: StoredHistory, from_s: float, until_s: float, known: bool) -> TrafficStep | None:
     """Find a step among some of the totals, and then its time among all that lie near."""
-    recent_ns = (last_s - _RECENT_DAYS * DAY_S) * NS_PER_S, last_s * NS_PER_S
-    if (rough := traffic_step(past.sample(_MOST_BLOCKS, recent_ns), known)) is None:
+
+    def among(*near_s: tuple[float, float]) -> TrafficStep | None:
+        ends_s = (from_s, from_s), (until_s - _RECENT_DAYS * DAY_S, until_s)
+        stretches_ns = ((a * NS_PER_S, b * NS_PER_S) for a, b in (*ends_s, *near_s))
+        return traffic_step(past.sample(_MOST_BLOCKS, *stretches_ns), from_s, until_s, known)
+
+    if (rough := among()) is None:
         return None
-    step_s, reach_s = rough.after.from_s, 2 * (last_s - first_s) / _MOST_BLOCKS
-    near_ns = (step_s - reach_s) * NS_PER_S, (step_s + reach_s) * NS_PER_S
-    return traffic_step(past.sample(_MOST_BLOCKS, recent_ns, near_ns), known)
+    reach_s = 2 * (past.newest.totals.time_s - past.newest.totals.monitored_from_s) / _MOST_BLOCKS
+    edges_s = rough.before.from_s, rough.after.from_s, rough.after.until_s
+    return among(*((edge_s - reach_s, edge_s + reach_s) for edge_s in edges_s))
 
 
 def _lowest_beta(change: TrafficChange) -> float:

@@ -99,7 +99,8 @@ def _summary(
         "target": setup.config.reliability.target,
         "passages": db.get(facts.PASSAGES),
         "traffic_understated": any(
-            each.assessment is not None and each.assessment.above_stated_rate for each in counting
+            a.above_stated_rate or a.reference_above_stated_rate
+            for a in filter(None, (each.assessment for each in counting))
         ),
         "alerts": open_alerts(db, pending),
     }

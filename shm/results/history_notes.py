@@ -4,14 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from reliability.history import Assessment
-from reliability.reference import ENOUGH_PASSAGES, LEAST_PASSAGES, ReferenceKind
+from reliability.reference import ENOUGH_PASSAGES, LEAST_PASSAGES, Reference, ReferenceKind
 from reliability.traffic import YEAR_DAYS
 from shm.alerts.state import Rule
+from shm.config.history import entry_name
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.results.current import CurrentAssessment
 from shm.store import alerts
 from shm.store.connection import Database
+from shm.store.intervals import Intervals
 from shm.util.text import counted, listed
 
 
@@ -23,6 +25,7 @@ def notes_on_history(
     if all(each.rule != Rule.CONFLICTING_IMPORTS for each in alerts.still_open(db)):
         yield from _on_rate(states)
     yield from _on_references(setup, assessed)
+    yield from _on_idle_events(db, setup)
     if excluded := [
         f"{s.sensor.id} ({s.totals.excluded:,.0f})" for s in states if s.totals.excluded
     ]:
@@ -80,6 +83,14 @@ def _on_reference(setup: Setup, sensor: Sensor, assessment: Assessment) -> str |
             f"β is provisional at {{}}. {holds} so far, which is too few. Until it has "
             f"{LEAST_PASSAGES}, the first observed year stands for the past."
         )
+    if reference.unusual and (text := _on_unusual(reference)):
+        return text
+    if assessment.reference_above_stated_rate and not assessment.above_stated_rate:
+        return (
+            f"At {{}}, {entry} has {(reference.per_year or 0) / YEAR_DAYS:.1f} trains a day, "
+            "clearly more than is stated for that time, so β is too high. If the past had as "
+            "many, raise the stated rate; if not, add a [[traffic]] period for that time."
+        )
     if not reference.sound and assessment.window_trusted and not assessment.lacks_heavy_trains:
         return (
             "Not trusted: {}. In the time that stands for the past, heavy trains clipped or the "
@@ -92,4 +103,38 @@ def _on_reference(setup: Setup, sensor: Sensor, assessment: Assessment) -> str |
         )
     if reference.kind is ReferenceKind.STATED and reference.provisional:
         return f"β is provisional at {{}}. {holds}; under {ENOUGH_PASSAGES} are too few to rely on."
+    if reference.provisional and assessment.window_passages >= ENOUGH_PASSAGES:
+        return (
+            f"β is provisional at {{}}. Under {ENOUGH_PASSAGES} trains of the first observed year "
+            "can stand for the past. Set [reliability] reference to a time with more."
+        )
     return None
+
+
+def _on_unusual(reference: Reference) -> str | None:
+    """Advise on a reference that lies in a period of other traffic than the past's."""
+    lead = "Not trusted: {}." if reference.understates else "β may be too low at {}."
+    if factor := min((p.load_factor for p in reference.unusual if p.load_factor != 1), default=0):
+        return (
+            f"{lead} The trains that stand for the past ran in a [[traffic]] period with "
+            f"load_factor = {factor:g}, but a factor is against those very trains. Take it off "
+            "that period, set the reference within it, and give the time before it "
+            f"load_factor = {1 / factor:.3g}."
+        )
+    if reference.understates:
+        return (
+            f"{lead} The trains that stand for the past ran in a [[traffic]] period with a rate of "
+            "its own, so they give none for the time before it. Set trains_per_day under [bridge]."
+        )
+    return None
+
+
+def _on_idle_events(db: Database, setup: Setup) -> Iterator[str]:
+    """Name the corrections of readings that end before the first reading."""
+    first_ns, zone = Intervals(db, "observed").first_ns() or 0, setup.config.bridge.timezone
+    for number, event in enumerate(setup.config.events):
+        if event.until and event.span_ns(zone)[1] <= first_ns:
+            yield (
+                f"{entry_name(number, event)} has no effect, as it ends before the first data. "
+                "For a time with no trains, use a [[traffic]] period with trains_per_day = 0."
+            )

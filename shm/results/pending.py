@@ -7,6 +7,7 @@ from shm.alerts.rules import AlertRules
 from shm.alerts.state import UnsavedAlertState
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
+from shm.pipeline.alert_replay import replay_alerts
 from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.change_tracker import UNFINISHED, stored_standing
 from shm.pipeline.config_change import change_since_assessed
@@ -42,10 +43,11 @@ def pending_changes(db: Database, setup: Setup, assessor: DamageAssessor | None 
     before = after = stored_standing(db, setup, state)
     if job is not None:
         check_change(state, setup.basis, [Change(job["kind"], job["what"])], job["before"], after)
+    if config.affects_ranges(setup.basis):
+        replay_alerts(db, setup, state, assessor)
     if config.affects_alerts:
         check_present(AlertRules(db, setup, state), assessor, sensors, new_config=True)
-        figures = {s.id: assessor.last_point(s.id).figures for s in sensors}
-        after = standing_of(figures, state)
+        after = standing_of({each.id: assessor.last_point(each.id) for each in sensors}, state)
         check_change(state, setup.basis, config.logged, before, after)
     return Pending(config.logged, lowest_beta(before), lowest_beta(after), state.unsaved)
 

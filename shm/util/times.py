@@ -31,7 +31,7 @@ def moment_text(given: object) -> str:
     if moment is None or not 1800 <= moment.year <= 2200:
         raise ValueError(
             "it must be a year such as 1960, a day such as 2024-06-03, or an instant such as "
-            "2024-06-03T12:00:00"
+            "2024-06-03T12:00:00, between 1800 and 2200"
         )
     if len(text) <= len("2024-06-03"):
         return text if len(text) == 4 else moment.date().isoformat()

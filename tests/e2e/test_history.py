@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from shm.config.schema import Config
 from shm.config.setup import Setup
@@ -255,3 +256,110 @@ def test_under_sixty_days_the_whole_life_has_the_mean_train_as_in_the_release(db
     years = (1 - (1 + growth) ** -age) / growth if growth else age
     found = sensor(db, {"bridge": {"traffic_growth": growth}})
     assert found["beta_miner"] == pytest.approx(miner_index(36 * 365.25 * years * damages.mean()))
+
+
+def day(number):
+    return datetime.fromtimestamp(START_S + number * DAY, UTC).date()
+
+
+def years_left(damage, a_day):
+    at_target = brentq(lambda each: miner_index(each) - 2, 1, 1e13)
+    return (at_target - damage) / (a_day * 365.25)
+
+
+# What the gauges saw, the periods that say so, and the damage a day of the future in trains.
+UNDER_THE_GAUGES = {
+    "lighter": (
+        ((10, 36, 1), (65, 36, 0.88)),
+        [{"from": day(10), "load_factor": 0.88}],
+        36 * 0.88**3,
+    ),
+    "heavier": (((10, 36, 1), (65, 36, 1.2)), [{"from": day(10), "load_factor": 1.2}], 36 * 1.2**3),
+    "fewer": (((10, 36, 1), (30, 26, 1)), [{"from": day(10), "trains_per_day": 26}], 26),
+    "closed at first": (
+        ((30, 0, 1), (15, 36, 1)),
+        [{"from": day(0), "until": day(30), "trains_per_day": 0}],
+        36,
+    ),
+    "closed later": (
+        ((15, 36, 1), (25, 0, 1), (15, 36, 1)),
+        [{"from": day(15), "until": day(40), "trains_per_day": 0}],
+        36,
+    ),
+    "diverted": (
+        ((15, 72, 1.2), (65, 36, 1)),
+        [{"from": "2023-11-01", "until": day(15), "trains_per_day": 72, "load_factor": 1.2}],
+        36,
+    ),
+    "the past as a period": (
+        ((10, 36, 1), (65, 12, 0.8)),
+        [{"until": day(10), "trains_per_day": 36}],
+        12 * 0.8**3,
+    ),
+}
+
+
+@pytest.mark.parametrize("measured_rate", [False, True], ids=["stated", "measured"])
+@pytest.mark.parametrize("case", UNDER_THE_GAUGES)
+def test_a_period_under_the_gauges_does_not_stand_for_the_past(db, case, measured_rate):
+    spells, periods, to_come = UNDER_THE_GAUGES[case]
+    _, damages = run(db, *spells)
+    rate = None if measured_rate else spells[-1][1] if "past" in case else 36
+    found = status(db, {"bridge": {"trains_per_day": rate}, "traffic": periods})
+    figures, damage = found["sensors"]["S1"], PAST_DAYS * 36 * DAMAGE + damages.sum()
+    assert figures["beta_miner"] == pytest.approx(miner_index(damage), abs=0.02)
+    assert figures["years_to_target"] == pytest.approx(years_left(damage, to_come * DAMAGE), 0.03)
+    assert (open_alert(db), figures["trusted"], found["traffic_understated"]) == (None, True, False)
+    if "closed" in case:
+        assert open_alert(db, "beta_drop") is None
+
+
+@pytest.mark.parametrize(("measured", "stated"), [(1.2, 1.2), (0.8, 0.8), (1, 1.2)])
+def test_the_published_index_allows_for_a_load_that_is_both_stated_and_measured(
+    db, measured, stated
+):
+    run(db, (4, 36, 1), (4, 36, measured), scatter=False)
+    said = {"reliability": {"window_days": 3}, "traffic": [{"from": day(4), "load_factor": stated}]}
+    expected = (2140 - (PAST_DAYS * 36 * DAMAGE) ** (1 / 3) / 6.894757) / 208
+    assert sensor(db, said)["beta"] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rate", "period", "advice"),
+    [
+        ({}, {"from": 2010, "load_factor": 0.8}, "before it load_factor = 1.25"),
+        (MEASURED_RATE, {"from": "2023-10-01", "trains_per_day": 36}, "Set trains_per_day"),
+    ],
+)
+def test_a_reference_that_lies_wholly_in_other_traffic_is_not_trusted(db, rate, period, advice):
+    run(db, (4, 36, 1))
+    found = status(db, rate, {"traffic": [period]})
+    assert found["verdict"]["level"] == "unconfirmed"
+    assert any(advice in note for note in found["notes"])
+
+
+def test_a_reference_with_more_trains_than_are_stated_is_not_green(db):
+    run(db, (10, 54, 1), (70, 18, 1))
+    found = status(db, {"reliability": {"reference": [day(0), day(10)]}})
+    assert found["traffic_understated"]
+    assert any("54.0 trains a day" in note for note in found["notes"])
+
+
+def test_each_level_of_traffic_changed_ends_at_the_next_step(db):
+    run(db, (20, 36, 1), (30, 6, 1), (25, 36, 1))
+    status(db, MEASURED_RATE)
+    levels = [open_alert(db).figures[f"beta_miner_{each}"] for each in ("earlier", "later")]
+    truths = [miner_index(PAST_DAYS * rate * DAMAGE) for rate in (36, 6)]
+    assert sorted(levels) == pytest.approx(truths, abs=0.05)
+
+
+def test_an_advised_period_ends_where_a_planned_one_begins(db):
+    run(db, (20, 36, 1), (20, 72, 1))
+    status(db, {"traffic": [{"from": 2030, "trains_per_day": 40}]})
+    assert "until = 2030-01-01T00:00:00Z\ntrains_per_day = 7" in open_alert(db).message
+
+
+def test_an_exclusion_before_the_first_data_is_named(db):
+    run(db, (1, 36, 1))
+    notes = status(db, {"events": [{"kind": "exclude", "from": 1940, "until": 1945}]})["notes"]
+    assert any("number 1 (exclude, from 1940 until 1945) has no effect" in each for each in notes)

@@ -113,10 +113,11 @@ def _so_far(
 ) -> Iterator[_Point]:
     detail, timeline = now.detail, now.detail.timeline
     today = timeline.segment_at(now.totals.time_s).stress_ratio
+    weight = assessment.life.past_weight if assessment.life else 1.0
     for totals in every:
         # The traffic before a renewal need not be known.
         with suppress(RateUnknown):
-            if life := life_of(detail, totals, assessment.reference, now.grown_by_s):
+            if life := life_of(detail, totals, assessment.reference, now.grown_by_s, weight):
                 ratio = timeline.segment_at(totals.time_s).stress_ratio / today
                 passages = life.passages * ratio**detail.resistance.m
                 yield _Point(part, totals.time_s, passages, life.damage, max(life.assumed, 0.0))

@@ -109,6 +109,18 @@ def test_adjoining_files_of_a_continuous_record(edge_s, overlap_s, gone):
     assert sums_at_a() == true_sums(40, 82, 124)
 
 
+@pytest.mark.parametrize("ids", [("S1", "S2"), ("A", "S2"), ("B", "A")])
+def test_a_train_on_the_edge_keeps_each_sensors_own_column(ids):
+    write_config(sensors=[{"id": name, "column": c} for name, c in zip(ids, "AB", strict=True)])
+    first, second = part("1.csv", 0, IN_THE_SECOND_TRAIN_S), part("2.csv", IN_THE_SECOND_TRAIN_S)
+    for path in (first, second):
+        shm.analyze(path)
+    shm.forget(2, yes=True)
+    shm.analyze(second)
+    sums = [row["sum_s3"] for row in shm.export_passages() if row["sensor"] == ids[0]]
+    assert sums == true_sums(40, 82, 124)
+
+
 def test_a_train_on_the_edge_whose_strain_was_not_kept_goes_whole_and_is_named():
     write_config(store={"raw_mb": 0})
     for path in part("a.csv", 0, IN_THE_SECOND_TRAIN_S), part("b.csv", IN_THE_SECOND_TRAIN_S):

@@ -13,6 +13,7 @@ from tests.support.ledgers import DAY_NS, START_NS, TRAIN_NS, mixed_trains
 
 TRAINS = list(mixed_trains(["A", "B"], days=3, heavier_from_day=1))
 BRIDGE = {"id": "span", "opened": 1925, "trains_per_day": 30}
+USUAL = {"signal": {"recording": "triggered"}, "sensors": [{"id": "A"}, {"id": "B"}]}
 EDITS = [
     {"sensors": [{"id": "A", "category": "EN 71"}, {"id": "B"}]},
     {},
@@ -28,8 +29,7 @@ EDITS = [
 
 def send(db, influx, database, trains, **tables):
     """Adds the trains, and gives the points that InfluxDB then has."""
-    usual = {"signal": {"recording": "triggered"}, "sensors": [{"id": "A"}, {"id": "B"}]}
-    setup = setup_of(influx={"url": influx.url, "database": database}, **usual | tables)
+    setup = setup_of(influx={"url": influx.url, "database": database}, **USUAL | tables)
     monitor = Monitor(db, setup)
     for day, results in trains:
         start_ns = START_NS + round(day * DAY_NS)
@@ -55,6 +55,13 @@ def test_no_point_or_field_outlives_the_config_that_gave_it(influx):
         assert len(send(db, influx, "shm", TRAINS)) == 4 * len(TRAINS)
         for number, edit in enumerate(EDITS):
             assert send(db, influx, "shm", [], **edit) == fresh(influx, f"f{number}", **edit), edit
+
+
+def test_an_exclusion_reaches_an_influxdb_that_was_out_of_the_config_meanwhile(influx):
+    with writing(None) as db:
+        send(db, influx, "shm", TRAINS)
+        Monitor(db, setup_of(**USUAL | EDITS[2])).commit()
+        assert send(db, influx, "shm", [], **EDITS[2]) == fresh(influx, "fresh", **EDITS[2])
 
 
 def test_a_reference_that_ends_has_the_earlier_points_written_again(influx):
