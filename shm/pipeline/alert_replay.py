@@ -1,5 +1,6 @@
 """Bringing the alerts on single passages in line with a record that was cut or corrected."""
 
+from ingest.health import Health
 from shm.alerts.gauge_rules import GaugeRules
 from shm.alerts.rules import AlertRules
 from shm.alerts.state import AlertState, Rule
@@ -33,8 +34,11 @@ def replay_alerts(
         {Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE, *[Rule.DROP] * with_drop},
         rules.state.open,
     )
-    for rule, sensor in [key for key in state.open if key[0] in on_trains and key not in due]:
-        state.resolve(rule, sensor, last_ns, "The passages that now count show no cause for it.")
+    for key, was_open in list(state.open.items()):
+        # A gauge's other faults are not changed by a correction, and also show at rest.
+        by_trains = key[0] in on_trains or was_open.figures.get("health") == Health.INCONSISTENT
+        if by_trains and key not in due:
+            state.resolve(*key, last_ns, "The passages that now count show no cause for it.")
     for (rule, sensor), alert in due.items():
         was = state.open.get((rule, sensor))
         if rule in on_trains or (rule == Rule.FAULTY_GAUGE and was is None):
