@@ -110,15 +110,12 @@ def _monitored_from_s(
 def _enter_damage(new: DamageTotals[FloatArray], passages: SensorPassages, detail: Detail) -> None:
     """Enter each passage's own damage: as measured, unstrengthened, and basic."""
     timeline, damage, m = detail.timeline, passages.damage, detail.resistance.m
-    stress_ratio, load_factor = np.ones((2, len(passages.end_s)))
-    for segment in timeline.segments if len(timeline.segments) > 1 else ():
-        within = (passages.start_s >= segment.from_s) & (passages.start_s < segment.until_s)
-        stress_ratio[within] = segment.stress_ratio
-        if segment.period is not None:
-            # The trains of a period that began under our gauges are measured as heavy as they are.
-            load_factor[within & (segment.period.from_s > new.monitored_from_s)] = (
-                segment.load_factor
-            )
+    start_s = passages.start_s
+    stress_ratio, load_factor = timeline.stress_ratio_at(start_s), np.ones(len(start_s))
+    for period in timeline.periods:
+        within = (start_s >= period.from_s) & (start_s < period.until_s)
+        # The trains of a period that began under our gauges are measured as heavy as they are.
+        load_factor[within & (period.from_s > new.monitored_from_s)] = period.load_factor
     unstrengthened = damage.damage / stress_ratio**m
     new.own_cycles[:] = new.cycles[:] = damage.cycles
     new.own_unstrengthened[:] = new.unstrengthened[:] = unstrengthened

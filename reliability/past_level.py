@@ -11,7 +11,8 @@ from reliability.totals import ReferenceTotals
 from reliability.traffic import DAY_S, clearly_above
 from reliability.traffic_step import TrafficLevel, TrafficStep
 
-_CLEARLY_OTHER_RATE = 1.2
+CLEARLY_OTHER_RATE = 1.2
+"""Two levels whose trains a day differ by less have the same rate."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def past_level(history: History, step: TrafficStep, later: bool) -> PastLevel | 
     segment = timeline.segment_at(step.after.from_s)
     if stated and not segment.period and level.trains_per_day and other.trains_per_day is not None:
         own, others = level.trains_per_day, max(other.trains_per_day, 1e-3)
-        differs = abs(math.log(own / others)) > math.log(_CLEARLY_OTHER_RATE)
+        differs = abs(math.log(own / others)) > math.log(CLEARLY_OTHER_RATE)
         is_the_others = abs(math.log(stated / others)) < abs(math.log(stated / own))
         if (differs and is_the_others) or clearly_above(
             level.passages, level.passages / own * DAY_S, stated

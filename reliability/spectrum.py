@@ -141,16 +141,6 @@ class Spectra:
     sum_ue3: FloatArray
     max_range_ue: FloatArray
 
-    @classmethod
-    def of(cls, spectra: Sequence[Spectrum]) -> "Spectra":
-        return cls(
-            np.concatenate([each.ranges_ue for each in spectra]),
-            np.concatenate([each.counts for each in spectra]),
-            np.array([len(each.counts) for each in spectra]),
-            np.array([each.sum_ue3 for each in spectra], dtype=np.float64),
-            np.array([each.max_range_ue for each in spectra], dtype=np.float64),
-        )
-
     def to_damage(
         self, detail: DetailProperties, gain: FloatArray, factors: Sequence[FloatArray] = ()
     ) -> tuple[PassageDamages, FloatArray]:

@@ -15,8 +15,8 @@ from reliability.traffic import DAY_S, YEAR_S, NoRate, Traffic, looks_like_chose
 Places = NDArray[np.intp]
 
 _TIME_S, _CYCLES, _DAMAGE, _BASIC, _CODE, _ERROR, _TRUSTED = range(7)
-_OBSERVED_S, _BREAKS, _PASSAGES, _SUM_BASIC, _SUM_CODE = map(
-    DamageTotals._fields.index, ("observed_s", "breaks", "passages", "basic", "code_damage")
+_OBSERVED_S, _BREAKS, _PASSAGES, _SUM_BASIC = map(
+    DamageTotals._fields.index, ("observed_s", "breaks", "passages", "basic")
 )
 
 
@@ -55,14 +55,10 @@ class Window:
         return min(self.observed_s, self.traffic.window_s)
 
     @property
-    def first_s(self) -> float:
-        """The time of its first passage."""
-        return float(self.table[_TIME_S, 0])
-
-    @property
     def from_s(self) -> float:
         """About when it begins, were there no outage before its first passage."""
-        return self.first_s - (float(self.table[_OBSERVED_S, 0]) - self.observed_s + self.length_s)
+        first_s, observed_s = float(self.table[_TIME_S, 0]), float(self.table[_OBSERVED_S, 0])
+        return first_s - (observed_s - self.observed_s + self.length_s)
 
     @property
     def mean_damage(self) -> float:

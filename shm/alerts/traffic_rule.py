@@ -6,16 +6,13 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from ingest.frame import NS_PER_S
-from reliability.past_level import PastLevel
+from reliability.past_level import CLEARLY_OTHER_RATE, PastLevel
 from reliability.traffic_step import TrafficStep
 from shm.alerts.state import AlertState, Rule
 from shm.alerts.updates import TrafficChange
 from shm.config.setup import Setup
 from shm.util.text import listed
 from shm.util.times import DAY_NS
-
-# Where the number of trains changes by less, the step may be one of the gauge.
-_SAME_RATE = 1.2
 
 
 class TrafficRule:
@@ -69,7 +66,8 @@ class TrafficRule:
         before, after = step.before, step.after
         rates = [level.trains_per_day or 1e-9 for level in (before, after)]
         alone = len(change.stepped) <= max(change.steady, 1)
-        if alone and max(rates) < _SAME_RATE * min(rates) and after.mean_damage > 0:
+        # With as many trains as before, the step may be one of the gauge.
+        if alone and max(rates) < CLEARLY_OTHER_RATE * min(rates) and after.mean_damage > 0:
             m = self._setup.basis.detail(change.sensor).resistance.m
             only = f"Only {listed(change.stepped)} changed. " if change.steady else ""
             yield from (

@@ -182,8 +182,7 @@ class Removal:
             histories.delete_from(db, sensor.id, from_ns)
         self._monitor.recorder.mark_changed(from_ns)
         # A stated reference holds for earlier times too.
-        details = *setup.basis.details.values(), setup.basis.default_detail
-        reference = any(each.timeline.reference for each in details)
+        reference = any(each.reference for each in setup.basis.timelines)
         influx_outbox.add_purge(db, EARLIEST_NS if reference else from_ns, LATEST_NS)
 
     def _drop_memory(self) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ingest.frame import NS_PER_S
 from reliability.detail import Detail
+from reliability.timeline import Timeline
 from reliability.traffic import YEAR_S, Traffic
 from shm.config.renames import present_ids
 
@@ -31,6 +32,11 @@ class AssessmentBasis:
 
     def detail(self, sensor: str) -> Detail:
         return self.details.get(sensor, self.default_detail)
+
+    @property
+    def timelines(self) -> list[Timeline]:
+        """Every timeline that a sensor may have."""
+        return [each.timeline for each in (*self.details.values(), self.default_detail)]
 
     def present_id(self, stored_id: str) -> str:
         """Return the id that a sensor has now, given one that it was stored under."""

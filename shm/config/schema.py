@@ -1,5 +1,6 @@
 """The keys of bridge.toml."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -145,6 +146,11 @@ class Sensor(Table):
     def names(self) -> tuple[str, ...]:
         """Its id, and those that it had before."""
         return (self.id, *self.was)
+
+
+def renames_of(sensors: Iterable[Sensor]) -> dict[str, str]:
+    """Return the present id for each former one."""
+    return {old: sensor.id for sensor in sensors for old in sensor.was}
 
 
 class ResistanceFile(Table):
@@ -297,7 +303,7 @@ class Config(Table):
     @property
     def renames(self) -> dict[str, str]:
         """The present id for each former one."""
-        return {old: sensor.id for sensor in self.sensors for old in sensor.was}
+        return renames_of(self.sensors)
 
     def channels_of(self, sensor: Sensor) -> tuple[str, ...]:
         """Return a sensor's name in the data, and then those that older data may have for it."""

@@ -40,7 +40,6 @@ class UnfinishedChange(TypedDict):
 
 
 UNFINISHED: Fact[UnfinishedChange | None] = Fact("unfinished_change", None, lambda stored: stored)
-_LOGGED_MODEL: Fact[str | None] = Fact("logged_model", None, lambda stored: stored)
 
 
 def stored_standing(db: Database, setup: Setup, state: AlertState) -> Standing:
@@ -61,7 +60,7 @@ class ChangeTracker:
         self._taken_up: set[Path] = set()
         # A ledger of an earlier release has used models that were never logged.
         used = (last.model for _, last in passages.latest(db))
-        self._model = db.get(_LOGGED_MODEL) or next(used, None)
+        self._model = db.get(facts.LOGGED_MODEL) or next(used, None)
 
     def begin(self, kind: Kind, what: str) -> None:
         before, what = self._standing(), plain(what)
@@ -136,7 +135,7 @@ class ChangeTracker:
         if model is None or model == self._model:
             return []
         instead, self._model = f", in place of {self._model}" if self._model else "", model
-        self._db.put(_LOGGED_MODEL, model)
+        self._db.put(facts.LOGGED_MODEL, model)
         return [Change("calibration", f"Calibration: model {model}{instead}")]
 
     def _log(self, changes: Sequence[Change], before: Standing) -> None:

@@ -22,12 +22,10 @@ from shm.store import (
 )
 from shm.store.change_log import Change
 from shm.store.connection import Database
-from shm.store.facts import Fact
 from shm.version import __version__
 
 # Raise this when a correction changes stored assessments: they are then worked out again.
 _METHOD = 2
-_RELEASE: Fact[str | None] = Fact("release", None, lambda stored: stored)
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ def change_since_assessed(db: Database, setup: Setup) -> ConfigChange:
     if record is None:
         return ConfigChange(differs=True, basis=True, limits=True)
     new_method = db.get(facts.ASSESSMENT_METHOD) != _METHOD
-    release = db.get(_RELEASE)
+    release = db.get(facts.RELEASE)
     upgraded = new_method or release not in (None, __version__)
     if record == setup.record() and not upgraded:
         return ConfigChange()
@@ -105,7 +103,7 @@ def mark_assessed(db: Database, setup: Setup, change: ConfigChange) -> ConfigCha
     if change.differs:
         db.put(facts.ASSESSED_SETUP, setup.record())
         db.put(facts.ASSESSMENT_METHOD, _METHOD)
-        db.put(_RELEASE, __version__)
+        db.put(facts.RELEASE, __version__)
     return ConfigChange()
 
 

@@ -109,8 +109,7 @@ class EstimateCheck:
 
     @cached_property
     def _edges_s(self) -> list[float]:
-        details = *self._basis.details.values(), self._basis.default_detail
-        timelines = (detail.timeline for detail in details)
+        timelines = self._basis.timelines
         spans = [span for t in timelines for span in (*t.gains, *t.exclusions, *t.strengthenings)]
         return sorted({time_s for span in spans for time_s in span[:2]})
 

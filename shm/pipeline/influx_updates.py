@@ -18,16 +18,14 @@ from shm.util.times import DAY_NS
 def queue_points(db: Database, setup: Setup, change: ConfigChange, changed_ns: int | None) -> None:
     """Queue the points of each passage whose figures may have moved, and delete those withdrawn."""
     basis, earlier = setup.basis, change.earlier.basis if change.earlier else None
-    purged_ns = (
-        min(_withdrawn_from_ns(earlier, basis), default=LATEST_NS) if change.basis else LATEST_NS
-    )
-    if setup.config.influx is None:
-        pass  # A purge still waits for it, should it come back.
-    elif change.basis and not (earlier == basis and _is_short(db, basis)):
-        influx_outbox.add_starting_before(db, purged_ns)
-    elif changed_ns is not None:
-        every = _completes_a_reference(db, basis, changed_ns)
-        influx_outbox.add_ending_from(db, EARLIEST_NS if every else changed_ns)
+    withdrawn_ns = _withdrawn_from_ns(earlier, basis) if earlier and change.basis else ()
+    purged_ns = min(withdrawn_ns, default=LATEST_NS)
+    if setup.config.influx is not None:
+        if change.basis and not (earlier == basis and _is_short(db, basis)):
+            influx_outbox.add_starting_before(db, purged_ns)
+        elif changed_ns is not None:
+            every = _completes_a_reference(db, basis, changed_ns)
+            influx_outbox.add_ending_from(db, EARLIEST_NS if every else changed_ns)
     if purged_ns < LATEST_NS:
         influx_outbox.add_purge(db, purged_ns, LATEST_NS)
 
@@ -41,23 +39,17 @@ def _is_short(db: Database, basis: AssessmentBasis) -> bool:
 
 def _completes_a_reference(db: Database, basis: AssessmentBasis, changed_ns: int) -> bool:
     """Tell whether a stated reference has just ended or changed. It holds for earlier times too."""
-    details = *basis.details.values(), basis.default_detail
-    ends_s = {each.timeline.reference[1] for each in details if each.timeline.reference}
+    ends_s = {each.reference[1] for each in basis.timelines if each.reference}
     if not ends_s:
         return False
     kept_ns, last_ns = passages.last_end_ns(db, changed_ns) or 0, passages.last_end_ns(db) or 0
     return any(kept_ns < end_s * NS_PER_S <= max(last_ns, changed_ns) for end_s in ends_s)
 
 
-def _withdrawn_from_ns(earlier: AssessmentBasis | None, basis: AssessmentBasis) -> Iterator[int]:
+def _withdrawn_from_ns(earlier: AssessmentBasis, basis: AssessmentBasis) -> Iterator[int]:
     """Yield the times from which a point or a field may be gone, which writing cannot mend."""
-    if earlier is None:
-        return
-    if earlier.lists_sensors and (
-        not basis.lists_sensors or earlier.details.keys() - basis.details
-    ):
-        yield EARLIEST_NS
-    if basis.lists_sensors and not earlier.lists_sensors:
+    unlisted = earlier.lists_sensors and earlier.details.keys() - basis.details
+    if unlisted or earlier.lists_sensors != basis.lists_sensors:
         yield EARLIEST_NS
     for sensor in {"", *earlier.details, *basis.details}:
         old, new = earlier.detail(sensor), basis.detail(sensor)

@@ -10,6 +10,7 @@ from reliability.accumulation import Elapsed, SensorPassages
 from reliability.arrays import BoolArray
 from reliability.reference import may_take
 from reliability.spectrum import PassageDamages, Spectrum
+from reliability.timeline import Timeline
 from reliability.totals import DamageTotals, Outcome
 from shm.config.basis import AssessmentBasis
 from shm.pipeline.estimate_check import EstimateCheck
@@ -17,6 +18,17 @@ from shm.pipeline.observed_time import ObservedTime
 from shm.store import passages, result_columns
 from shm.store.connection import Database
 from shm.store.passages import Numbered, PassageRecord, SensorResult
+
+
+def gain_of(timeline: Timeline, start_ns: int) -> float:
+    """Return what the readings of one passage are multiplied by."""
+    return float(timeline.gain_at(np.array([start_ns]) / NS_PER_S)[0])
+
+
+def is_excluded(timeline: Timeline, start_ns: int, end_ns: int) -> bool:
+    if not timeline.exclusions:
+        return False
+    return bool(timeline.excludes(*np.array([[start_ns], [end_ns]]) / NS_PER_S)[0])
 
 
 def corrected_results(
@@ -32,18 +44,17 @@ def corrected_results(
     """
     estimates = estimates or EstimateCheck(db, basis)
     again, doubts = estimates.revised.get(number), estimates.doubts([number]).get(number)
-    start_s, end_s = np.array([[record.start_ns], [record.end_ns]]) / NS_PER_S
     corrected = {}
     for stored_id, result in (again.results if again else passages.results_of(db, number)).items():
         sensor = basis.present_id(stored_id)
         timeline = basis.detail(sensor).timeline
         # An estimate has the gains of the gauges that it was made from.
         if timeline.gains and result.spectrum is not None and result.source == "measured":
-            gain = float(timeline.gain_at(start_s)[0])
+            gain = gain_of(timeline, record.start_ns)
             result = replace(result, spectrum=result.spectrum.scaled(gain))
         if doubts and result.source == "virtual" and doubts.of(sensor):
             result = replace(result, trusted=False)
-        if timeline.exclusions and timeline.excludes(start_s, end_s)[0]:
+        if is_excluded(timeline, record.start_ns, record.end_ns):
             result = replace(result, excluded=True)
         if sensor == stored_id or sensor not in corrected:
             corrected[sensor] = result
@@ -59,8 +70,7 @@ def corrected_spectra(
         db, numbers, (sensor, *detail.former_ids)
     ):
         if detail.timeline.gains and source == "measured":
-            gain = detail.timeline.gain_at(np.array([start_ns / NS_PER_S]))
-            spectrum = spectrum.scaled(float(gain[0]))
+            spectrum = spectrum.scaled(gain_of(detail.timeline, start_ns))
         found.append((end_ns, spectrum))
     return found
 

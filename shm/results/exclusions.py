@@ -4,9 +4,6 @@ import json
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
-from ingest.frame import NS_PER_S
 from reliability.timeline import Timeline
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
@@ -28,12 +25,6 @@ def common_timeline(db: Database, setup: Setup) -> Timeline:
             overlaps = ((max(a, c), min(b, d)) for a, b in common for c, d in other.exclusions)
             common = tuple((from_s, until_s) for from_s, until_s in overlaps if from_s < until_s)
     return replace(setup.basis.default_detail.timeline, exclusions=common)
-
-
-def is_excluded(timeline: Timeline, start_ns: int, end_ns: int) -> bool:
-    if not timeline.exclusions:
-        return False
-    return bool(timeline.excludes(*np.array([[start_ns], [end_ns]]) / NS_PER_S)[0])
 
 
 def lines_to_exclude(

@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 from shm.config.setup import Setup
-from shm.results.pending import Pending, pending_changes
+from shm.results.pending import pending_changes
 from shm.store import change_log
 from shm.store.change_log import Change, KeyChange, Kind
 from shm.store.connection import Database
@@ -27,9 +27,9 @@ class LogEntry(TypedDict):
     """The config holds it, and no command that writes has taken it up yet."""
 
 
-def entries(db: Database, setup: Setup | None = None) -> list[LogEntry]:
-    """Return the log, oldest first. With a `setup`, its pending changes come last."""
-    pending = Pending() if setup is None else pending_changes(db, setup)
+def entries(db: Database, setup: Setup) -> list[LogEntry]:
+    """Return the log, oldest first, and then the config's pending changes."""
+    pending = pending_changes(db, setup)
     return [
         *(_entry(e.change, e.time_ns, e.beta_before, e.beta_after) for e in change_log.every(db)),
         *(_entry(each, None, pending.beta_before, pending.beta_after) for each in pending.changes),

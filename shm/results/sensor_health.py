@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from ingest.health import Health
-from shm.config.renames import Renames, by_present_id
-from shm.config.schema import Sensor
+from shm.config.renames import by_present_id
+from shm.config.schema import Sensor, renames_of
 from shm.pipeline.analysis import AnalysedPassage
 from shm.store import facts, passages
 from shm.store.connection import Database
@@ -19,7 +19,7 @@ def sensor_health(
 ) -> dict[str, str]:
     """Return each sensor's health in the last passage, or at rest if it has failed since."""
     results = _last_results(db, sensors, revised or {})
-    at_rest = by_present_id(db.get(facts.HEALTH_AT_REST), _renames(sensors))
+    at_rest = by_present_id(db.get(facts.HEALTH_AT_REST), renames_of(sensors))
     return {s.id: str(_health(s, results.get(s.id), at_rest.get(s.id))) for s in sensors}
 
 
@@ -40,20 +40,16 @@ def _health(sensor: Sensor, result: SensorResult | None, at_rest: str | None) ->
     return result.health
 
 
-def _renames(sensors: Sequence[Sensor]) -> Renames:
-    return {old: sensor.id for sensor in sensors for old in sensor.was}
-
-
 def _last_results(
     db: Database, sensors: Sequence[Sensor], revised: Revised
 ) -> dict[str, SensorResult]:
     results: dict[str, SensorResult] = {}
     for number, _ in passages.latest(db):
         last = revised[number].results if number in revised else passages.results_of(db, number)
-        results = by_present_id(last, _renames(sensors))
+        results = by_present_id(last, renames_of(sensors))
     # A train that the gauges were too faulty to confirm says the most about their health.
     for number, record in passages.latest(db, confirmed_only=False):
         if not record.confirmed:
-            faulty = by_present_id(passages.results_of(db, number), _renames(sensors)).items()
+            faulty = by_present_id(passages.results_of(db, number), renames_of(sensors)).items()
             results |= {name: result for name, result in faulty if result.health != Health.OK}
     return results

@@ -116,6 +116,10 @@ def passages_counted_with(residue: str | None) -> Fact[int]:
 # What the stored assessments were worked out with.
 ASSESSED_SETUP: Fact[SetupRecord | None] = Fact("assessed_setup", None, _unchanged)
 ASSESSMENT_METHOD = _count("assessment_method")
+RELEASE: Fact[str | None] = Fact("release", None, _unchanged)
+"""The version of bridge-shm that last took up a config."""
+LOGGED_MODEL: Fact[str | None] = Fact("logged_model", None, _unchanged)
+"""The last model whose calibration is in the log."""
 
 # Alerts and outputs.
 LAST_CHECKED: Fact[tuple[int, int | None]] = Fact("judged", (0, None), tuple)

@@ -13,8 +13,8 @@ from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate
 from shm.pipeline.corrections import corrected_passage
-from shm.pipeline.readings import corrected_results
-from shm.results.exclusions import common_timeline, is_excluded, lines_to_exclude
+from shm.pipeline.readings import corrected_results, gain_of, is_excluded
+from shm.results.exclusions import common_timeline, lines_to_exclude
 from shm.results.views import NotFound
 from shm.store import facts, models, passages, waveforms
 from shm.store.connection import Database
@@ -104,8 +104,7 @@ def _results(
 
 
 def _gain(setup: Setup, sensor: str, record: PassageRecord) -> float:
-    timeline = setup.basis.detail(sensor).timeline
-    return float(timeline.gain_at(np.array([record.start_ns]) / NS_PER_S)[0])
+    return gain_of(setup.basis.detail(sensor).timeline, record.start_ns)
 
 
 def _passage_fields(

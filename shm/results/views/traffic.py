@@ -11,7 +11,8 @@ from estimators.model import Model
 from ingest.frame import NS_PER_S
 from reliability.timeline import Timeline
 from shm.config.setup import Setup
-from shm.results.exclusions import common_timeline, is_excluded
+from shm.pipeline.readings import is_excluded
+from shm.results.exclusions import common_timeline
 from shm.store import models, passages, waveforms
 from shm.store.connection import Database
 from shm.util.times import DAY_NS, iso
