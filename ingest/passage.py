@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ingest.frame import NS_PER_S, FloatArray, IntArray
+from ingest.disturbance import Disturbance
+from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
 from ingest.health import Health
+from ingest.hum import Hum
 
 # After a longer gap the baseline is stale, and a train on the span may be another one.
 LONG_GAP_NS = 30 * NS_PER_S
@@ -31,6 +33,10 @@ class Passage:
     """More than one track was loaded."""
     thinned: bool = False
     """It was too long to hold whole, so rows between its peaks were left out."""
+    filled: BoolArray | None = None
+    """Like `strain_ue`: the samples that were missing or cut out, if any were."""
+    disturbances: tuple[Disturbance, ...] = ()
+    hum: tuple[Hum, ...] = ()
 
     @property
     def start_ns(self) -> int:

@@ -23,6 +23,7 @@ class Reason(StrEnum):
     TOO_SMALL = "too_small"
     TOO_BRIEF = "too_brief"
     ZERO_JUMP = "zero_jump"
+    HUM = "hum"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,9 @@ from ingest.health import Health, PassageRows, check_gauges, fill_gaps, too_nois
 from ingest.passage import Passage
 from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
 from ingest.segment.events import Dismissed, Reason
+from ingest.segment.filters import filtered
 from ingest.segment.open_passage import OpenPassage
+from ingest.segment.passage_hum import hum_in
 
 # The floor beams pass a share of one track's movement to the other, but less than this.
 _OVERLAP_RATIO = 0.6
@@ -42,6 +44,8 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
             strain_ue[:, index] = fill_gaps(strain_ue[:, index])
     baseline_ue = np.where(np.isnan(baseline.level_ue), strain_ue[0], baseline.level_ue)
     strain_ue -= baseline_ue
+    if not passage.thinned:
+        strain_ue = filtered(times_ns, strain_ue, layout)
 
     healthy = layout.watched & np.array([state is Health.OK for state in health])
     triggered = layout.watched & triggers.any(axis=0)
@@ -52,6 +56,9 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         return Dismissed(*span_ns, Reason.FAULTY_GAUGES, doubtful, named)
     if (reason := _dismissal_reason(passage, times_ns, strain_ue, moved)) is not None:
         return Dismissed(*span_ns, reason)
+    hum, only_hum = hum_in(passage, times_ns, strain_ue)
+    if only_hum:
+        return Dismissed(*span_ns, Reason.HUM)
     return Passage(
         times_ns,
         layout.rate_hz,
@@ -64,6 +71,7 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         has_gap=_has_gap(blocks, present, layout.rate_hz),
         overlap=_overlaps(passage, summary, healthy),
         thinned=passage.thinned,
+        hum=hum,
     )
 
 

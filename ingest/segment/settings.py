@@ -26,6 +26,8 @@ class SegmenterSettings:
     """The rest that ends a passage."""
     max_stop_minutes: float = 15.0
     """A level held for longer is the new baseline."""
+    notch_hz: tuple[float, ...] = ()
+    lowpass_hz: float | None = None
 
 
 @dataclass(frozen=True)

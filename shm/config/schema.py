@@ -106,6 +106,8 @@ class Signal(Table):
     padding_s: Number = Field(default=SegmenterSettings.padding_s, ge=0.5, le=60)
     hold_s: Number = Field(default=SegmenterSettings.hold_s, ge=1, le=300)
     max_stop_minutes: Number = Field(default=SegmenterSettings.max_stop_minutes, ge=1, le=240)
+    notch_hz: tuple[Number, ...] = ()
+    lowpass_hz: Number | None = Field(default=None, gt=0)
     idle_s: Number = Field(default=5.0, gt=0, le=3600)
 
     @field_validator("unit", mode="before")

@@ -19,6 +19,7 @@ from shm.config.basis import AssessmentBasis
 from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.corrections import ModelCorrections, corrected_passage, gains_in
+from shm.pipeline.signal_check import findings_in
 from shm.store.corrections import Corrections
 from shm.store.passages import PassageRecord, SensorResult, Source
 
@@ -48,6 +49,7 @@ class AnalysedPassage:
 class _Counted(NamedTuple):
     """A `SensorResult` whose cycles are not yet binned."""
 
+    strain_ue: FloatArray
     cycles_ue: Cycles
     health: Health
     source: Source
@@ -165,10 +167,15 @@ def count_passage(
             to_come = gain if gain and each.source == "measured" else 1
             gates_ue.append(_gate_ue(setup, sensor) / to_come)
     spectra = iter(Spectrum.of_each(counted, gates_ue))
+    faults = findings_in(
+        passage, {n: each.strain_ue for n, each in found.items() if isinstance(each, _Counted)}
+    )
     return {
-        name: SensorResult(each.health, each.source, each.load_error, each.trusted, next(spectra))
+        name: SensorResult(
+            each.health, each.source, each.load_error, each.trusted, next(spectra), faults.get(name)
+        )
         if isinstance(each, _Counted)
-        else SensorResult(each)
+        else SensorResult(each, findings=faults.get(name))
         for name, each in found.items()
     }
 
@@ -197,11 +204,13 @@ def _count_sensor(
 
     def measured(health: Health) -> _Counted:
         strain_ue = passage.strain_ue[:, passage.channels.index(sensor.id)]
-        return _Counted(count_cycles(strain_ue, residue=residue), health, "measured", 0.0, True)
+        cycles = count_cycles(strain_ue, residue=residue)
+        return _Counted(strain_ue, cycles, health, "measured", 0.0, True)
 
     def estimated(health: Health, estimate: Estimate) -> _Counted:
         cycles = count_cycles(estimate.strain_ue, residue=residue)
-        return _Counted(cycles, health, "virtual", estimate.fit.load_error, estimate.trusted)
+        error = estimate.fit.load_error
+        return _Counted(estimate.strain_ue, cycles, health, "virtual", error, estimate.trusted)
 
     estimate = sensing.estimates.get(sensor.id)
     if sensor.virtual:

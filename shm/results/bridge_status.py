@@ -122,6 +122,7 @@ def _sensor_overview(
         "years_to_target": figures.years_to_target,
         "provisional": figures.provisional is not False,
         "trusted": bool(figures.trusted),
+        "reservations": list(map(str, figures.reservations)),
         "cycles": totals.cycles,
     }
 
@@ -137,6 +138,8 @@ def _sensor_status(setup: Setup, now: CurrentAssessment, health: str, source: st
         "passages": int(now.totals.passages),
         "missed_passages": int(now.totals.missed),
         "excluded_passages": int(now.totals.excluded),
+        "made_good_passages": 0,
+        "glitches": 0,
         "cycles": now.totals.cycles,
         "sum_s3": now.totals.sum_s3,
         "max_range_mpa": now.totals.max_range_mpa,
@@ -148,6 +151,7 @@ def _sensor_status(setup: Setup, now: CurrentAssessment, health: str, source: st
         "past_share": life.past_share if life else None,
         "provisional": now.figures.provisional is not False,
         "trusted": bool(now.figures.trusted),
+        "reservations": list(map(str, now.figures.reservations)),
         "beta_drop": now.figures.beta_drop,
         "pf": failure_probability(forecast.lower()) if forecast else None,
         "load_error": load_model.load_error if load_model else None,

@@ -15,6 +15,7 @@ class SensorOverview(TypedDict):
     years_to_target: float | None
     provisional: bool
     trusted: bool
+    reservations: list[str]
     cycles: float
 
 
@@ -34,6 +35,10 @@ class SensorStatus(SensorOverview):
     passages: int
     missed_passages: int
     excluded_passages: int
+    made_good_passages: int
+    """Those that it saw in part or missed, whose damage was estimated."""
+    glitches: int
+    """How many were cut out of its signal."""
     sum_s3: float
     max_range_mpa: float
     damage: float | None

@@ -39,6 +39,7 @@ _DISMISSED = {
     Reason.TOO_SMALL: "swung less than min_swing_ue",
     Reason.TOO_BRIEF: "lasted under a quarter of a second",
     Reason.ZERO_JUMP: "only shifted the zero",
+    Reason.HUM: "held only hum",
 }
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from reliability.reservations import Reservation
 from reliability.totals import DamageTotals, empty_table, totals_at
-from shm.store import histories
+from shm.store import facts, histories
 from shm.store.connection import Database
 
 _FIGURES = "beta, beta_miner, years_to_target, damage, provisional, trusted, beta_drop"
@@ -22,6 +23,7 @@ class StoredAssessment:
     """None until the sensor has seen a passage."""
     trusted: bool | None = None
     beta_drop: float | None = None
+    reservations: tuple[Reservation, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ def save(db: Database, figures: Mapping[str, StoredAssessment]) -> None:
         for name, f in figures.items()
     ]
     db.executemany(f"INSERT INTO last_figures (sensor, {_FIGURES}) VALUES (?{', ?' * 7})", rows)
+    reserved = {name: list(f.reservations) for name, f in figures.items() if f.reservations}
+    db.put(facts.LAST_RESERVATIONS, reserved)
 
 
 def last_figures(db: Database, sensor: str) -> StoredAssessment:
@@ -64,6 +68,7 @@ def last_figures(db: Database, sensor: str) -> StoredAssessment:
         provisional=None if row[4] is None else bool(row[4]),
         trusted=None if row[5] is None else bool(row[5]),
         beta_drop=row[6],
+        reservations=tuple(map(Reservation, db.get(facts.LAST_RESERVATIONS).get(sensor, ()))),
     )
 
 

@@ -5,7 +5,7 @@ migration.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypedDict, TypeVar
 
@@ -120,6 +120,8 @@ RELEASE: Fact[str | None] = Fact("release", None, _unchanged)
 """The version of bridge-shm that last took up a config."""
 LOGGED_MODEL: Fact[str | None] = Fact("logged_model", None, _unchanged)
 """The last model whose calibration is in the log."""
+LAST_RESERVATIONS: Fact[Mapping[str, Sequence[str]]] = Fact("last_reservations", {}, dict)
+"""Of the sensors that have any, as of the last passage."""
 
 # Alerts and outputs.
 LAST_CHECKED: Fact[tuple[int, int | None]] = Fact("judged", (0, None), tuple)

@@ -155,6 +155,19 @@ STEPS = (
             "CREATE TEMP TABLE corrections (passage INTEGER PRIMARY KEY, json TEXT NOT NULL)",
         ),
     ),
+    # The faults of each signal are new.
+    Step(
+        version=4,
+        statements=(
+            """CREATE TABLE findings (
+                passage INTEGER NOT NULL REFERENCES passages ON DELETE CASCADE,
+                sensor TEXT NOT NULL,
+                json TEXT NOT NULL,
+                PRIMARY KEY (passage, sensor)
+            ) WITHOUT ROWID""",
+        ),
+        emulation=("CREATE TEMP TABLE findings (passage, sensor, json)",),
+    ),
 )
 
 # Twice what the service needs to go on taking messages.

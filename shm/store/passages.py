@@ -9,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from reliability.spectrum import Spectrum
-from shm.store import facts
+from shm.store import facts, findings
 from shm.store.connection import Database
+from shm.store.findings import Findings
 
 Source = Literal["measured", "virtual"]
 EARLIEST_NS, LATEST_NS = -(2**63), 2**63 - 1
@@ -26,6 +27,7 @@ class SensorResult:
     load_error: float = 0.0
     trusted: bool = True
     spectrum: Spectrum | None = None
+    findings: Findings | None = None
     excluded: bool = False
     """An `exclude` event covers it. This is not stored, but set by `corrected_results`."""
 
@@ -200,6 +202,7 @@ def results_of(db: Database, number: int) -> dict[str, SensorResult]:
         FROM results WHERE passage = ? ORDER BY rowid""",
         (number,),
     )
+    found = {sensor: each for _, sensor, each in findings.of_passages(db, [number])}
     return {
         sensor: SensorResult(
             health=health,
@@ -207,6 +210,7 @@ def results_of(db: Database, number: int) -> dict[str, SensorResult]:
             load_error=load_error,
             trusted=bool(trusted),
             spectrum=source and unpack_spectrum(*spectrum),
+            findings=found.get(sensor),
         )
         for sensor, health, source, load_error, trusted, *spectrum in rows
     }
@@ -247,6 +251,7 @@ def _write_results(db: Database, number: int, results: Mapping[str, SensorResult
             for name, r in results.items()
         ],
     )
+    findings.put(db, number, {name: each.findings for name, each in results.items()})
 
 
 _COLUMNS = """start_ns, end_ns, track, load_class, incomplete, overlap, thinned, unfamiliar,

@@ -102,6 +102,14 @@ CREATE TABLE results (
     UNIQUE (passage, sensor)
 );
 
+-- findings.py: what was wrong with a sensor's signal in a passage, if anything was.
+CREATE TABLE findings (
+    passage INTEGER NOT NULL REFERENCES passages ON DELETE CASCADE,
+    sensor TEXT NOT NULL,
+    json TEXT NOT NULL,
+    PRIMARY KEY (passage, sensor)
+) WITHOUT ROWID;
+
 -- corrections.py: the gains and exclusions that a passage was estimated with, if there were any.
 CREATE TABLE corrections (
     passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ingest.disturbance import Disturbance, DisturbanceKind
 from ingest.health import Health
+from ingest.hum import Hum
 from ingest.passage import Passage
 from shm.store import facts
 from shm.store.connection import Database
@@ -74,6 +76,11 @@ def _pack(passage: Passage) -> bytes:
         "thinned": passage.thinned,
         "channels": passage.channels,
         "health": passage.health,
+        "disturbances": [
+            [d.channel, d.kind, d.start_ns, d.end_ns, d.size_ue, d.removed_ue.round(2).tolist()]
+            for d in passage.disturbances
+        ],
+        "hum": [[each.channel, each.frequency_hz, each.amplitude_ue] for each in passage.hum],
     }
     healthy = [state is Health.OK for state in passage.health]
     buffer = io.BytesIO()
@@ -83,6 +90,7 @@ def _pack(passage: Passage) -> bytes:
         times_ns=passage.times_ns,
         baseline_ue=passage.baseline_ue,
         healthy_ue=passage.strain_ue[:, healthy].astype(np.float32),
+        filled=np.empty(0, np.uint8) if passage.filled is None else np.packbits(passage.filled),
     )
     return buffer.getvalue()
 
@@ -94,6 +102,9 @@ def _unpack(data: bytes) -> Passage:
     health = tuple(map(Health, head["health"]))
     strain_ue = np.full((len(arrays["healthy_ue"]), len(health)), np.nan)
     strain_ue[:, [state is Health.OK for state in health]] = arrays["healthy_ue"]
+    filled = None
+    if len(arrays.get("filled", ())):
+        filled = np.unpackbits(arrays["filled"], count=strain_ue.size).reshape(strain_ue.shape) > 0
     return Passage(
         times_ns=arrays["times_ns"],
         rate_hz=head["rate_hz"],
@@ -106,4 +117,10 @@ def _unpack(data: bytes) -> Passage:
         has_gap=head["has_gap"],
         overlap=head["overlap"],
         thinned=head["thinned"],
+        filled=filled,
+        disturbances=tuple(
+            Disturbance(channel, DisturbanceKind(kind), start, end, size_ue, np.array(removed_ue))
+            for channel, kind, start, end, size_ue, removed_ue in head.get("disturbances", ())
+        ),
+        hum=tuple(Hum(*each) for each in head.get("hum", ())),
     )

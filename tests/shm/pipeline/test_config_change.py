@@ -45,6 +45,7 @@ MOVING_NONE = {
     "signal": {
         **{"unit": "MPa", "rate_hz": 50, "date_order": "day-first", "idle_s": 1},
         **{"trigger_ue": 9, "min_swing_ue": 9, "padding_s": 9, "hold_s": 9, "max_stop_minutes": 9},
+        **{"notch_hz": [16.7], "lowpass_hz": 9},
     },
     "sensors": {"column": "x", "track": 2, "virtual": True},
     "reliability": {"horizon_years": 300, "residue": "half"},
