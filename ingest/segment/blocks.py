@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ingest.frame import BoolArray, FloatArray, IntArray
-from ingest.segment.settings import LEAST_BLOCK_ROWS
+from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
+from ingest.segment.settings import LEAST_BLOCK_ROWS, GaugeLayout
 
 _TAIL = 0.15
 _TAILS_APART_IN_SD = 2.073
 _SPIKE_ROWS, _SPIKE_SHARE = 2, 0.02
 _OUTER_APART_IN_SD = 6.0  # more than noise ever gives
+_GAP_SLACK_S = 0.5  # A gap is measured from row to row, so it is longer than what was lost.
 _SORTED_AT_ONCE = 2**15  # values, so that they stay in the processor's cache
 
 
@@ -131,6 +132,14 @@ def _ranks(size: int) -> IntArray:
     outer = min(max(_SPIKE_ROWS / (size - 1 or 1), _SPIKE_SHARE), _TAIL)
     shares = [0.5, _TAIL, 1 - _TAIL, outer, 1 - outer, 0, 1]
     return np.rint(np.outer(np.arange(-1, size).clip(min=0), shares)).astype(np.int64)
+
+
+def ends_record(gap_ns: int, layout: GaugeLayout) -> bool:
+    """Return whether a gap is long enough to lie between two trains.
+
+    A shorter one, such as a few lost messages, cannot hide the rest that ends a passage.
+    """
+    return gap_ns > (layout.settings.hold_s + _GAP_SLACK_S) * NS_PER_S
 
 
 def levels_of(blocks: Sequence[Block]) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, Frame, IntArray
 from ingest.health import Health
 from ingest.passage import LONG_GAP_NS
-from ingest.segment.blocks import Batch, Block, cut_blocks
+from ingest.segment.blocks import Batch, Block, cut_blocks, ends_record
 from ingest.segment.events import Event, Observed
 from ingest.segment.finalize import finalize
 from ingest.segment.open_passage import HELD_BYTES, OpenPassage
@@ -238,7 +238,7 @@ class Segmenter:
 
     def _process_block(self, block: Block) -> None:
         if self.last_block_ns is not None and block.start_ns - self.last_block_ns > SHORT_GAP_NS:
-            self._resume_at(block)
+            self._resume_at(block, block.start_ns - self.last_block_ns)
         self.last_block_ns = block.end_ns
         usable = self.trigger.usable(block)
         if self.trigger.can_detect(block, usable):
@@ -252,9 +252,14 @@ class Segmenter:
         self.open_passage.add(block)
         self._close_if_over(self.open_passage)
 
-    def _resume_at(self, block: Block) -> None:
-        """Resume after a short gap, which may lie inside a train or between a logger's records."""
+    def _resume_at(self, block: Block, gap_ns: int) -> None:
+        """Resume after a gap, which may lie inside a train or between a logger's records."""
         passage = self.open_passage
+        if passage is not None and passage.at_rest and passage.span_empty_in(block):
+            # With the span empty on both sides, the gap lengthens the rest that was seen.
+            gap_ns += passage.still_blocks * self.layout.block_rows * self._step_ns
+        if not ends_record(gap_ns, self.layout):
+            return
         if passage is not None and (passage.at_rest or passage.span_empty_in(block)):
             self._close(passage, len(passage.blocks), whole=passage.at_rest)
         if self.open_passage is None:

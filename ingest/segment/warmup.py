@@ -8,8 +8,8 @@ import numpy as np
 from ingest.frame import BoolArray, FloatArray
 from ingest.health import MOST_SWING_UE, too_noisy
 from ingest.segment.baseline import Baseline
-from ingest.segment.blocks import Block, levels_of, median, spreads_of
-from ingest.segment.settings import SHORT_GAP_NS, GaugeLayout
+from ingest.segment.blocks import Block, ends_record, levels_of, median, spreads_of
+from ingest.segment.settings import GaugeLayout
 
 _SURE_AFTER_S = 25.0
 _RESIDUAL_SHARE = 0.1
@@ -39,7 +39,7 @@ def find_baseline(
     steps_ue = np.abs(np.diff(levels, axis=0, prepend=levels[1:2] if len(levels) > 1 else levels))
     moving = (steps_ue > tolerance_ue) | (spreads > np.maximum(trigger_ue / 3, 3 * quietest_ue))
     voted = np.asarray(~np.isnan(levels[:, usable]).all(axis=1))
-    edges = _edges(blocks, voted)
+    edges = _edges(blocks, voted, layout)
     # A triggered logger may give a single block of rest, with the train for its only neighbour.
     moving[edges] &= spreads[edges] > tolerance_ue
     alive = usable & (quietest_ue > 0) & ~too_noisy(quietest_ue, usable)
@@ -78,10 +78,10 @@ def find_baseline(
     ), sure
 
 
-def _edges(blocks: list[Block], voted: BoolArray) -> BoolArray:
-    """Mark the first and the last block of each unbroken run."""
+def _edges(blocks: list[Block], voted: BoolArray, layout: GaugeLayout) -> BoolArray:
+    """Mark the first and the last block of each record."""
     voters = [blocks[index] for index in np.flatnonzero(voted)]
-    gaps = [b.start_ns - a.end_ns > SHORT_GAP_NS for a, b in pairwise(voters)]
+    gaps = [ends_record(b.start_ns - a.end_ns, layout) for a, b in pairwise(voters)]
     edges = np.zeros(len(blocks), dtype=bool)
     edges[voted] = np.logical_or([True, *gaps], [*gaps, True])
     return edges
