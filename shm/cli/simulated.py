@@ -59,6 +59,13 @@ def simulate(
     ] = False,
     load_factor: Annotated[float, typer.Option(help="Scales every axle load.")] = 1.0,
     hide: Annotated[str, typer.Option(help="Gauges to leave out, such as S16,S17.")] = "",
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=SIZE][@GAUGES]", help="Add a fault. May be repeated."),
+    ] = None,
+    list_faults: Annotated[
+        bool, typer.Option("--list-faults", help="Describe the faults, and simulate nothing.")
+    ] = False,
     truth: Annotated[
         Path | None, typer.Option(help="Write the true strain of all 20 gauges here too.")
     ] = None,
@@ -67,6 +74,16 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Write or publish a simulated bridge's strain."""
+    if list_faults:
+        from shm.simulation.fault_options import fault_descriptions
+
+        described = fault_descriptions()
+        text = "\n".join(f"{usage}\n    {what}" for usage, what in described.items())
+        if as_json:
+            print_json(described)
+        else:
+            print(text)
+        return
     done = shm.simulate(
         out,
         publish=publish,
@@ -81,6 +98,7 @@ def simulate(
         truth=truth,
         write_config=write_config,
         config=config,
+        faults=fault or (),
     )
     places = " and ".join(str(place) for place in (out, done.get("topic")) if place)
     size = f"{counted(trains, 'train')}, {counted(done['samples'], 'sample')}"

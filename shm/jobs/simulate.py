@@ -52,8 +52,12 @@ def simulate(
     truth: PathLike | None = None,
     write_config: PathLike | None = None,
     config: PathLike | None = None,
+    faults: Sequence[str] = (),
 ) -> SimulateResult:
-    """Write a simulated bridge's strain as CSV, or publish it to the config's broker."""
+    """Write a simulated bridge's strain as CSV, or publish it to the config's broker.
+
+    Each of `faults` is written as `--fault` takes it, such as "hum=20,hz=16.7@S6".
+    """
     if out is None and not publish:
         raise ShmError("say where the strain should go: --out FILE.csv, or --publish.")
     if unknown := [name for name in hide if name not in GAUGES]:
@@ -72,6 +76,8 @@ def simulate(
     simulation = Simulation(
         trains, seed, rate, start_ns, trains_per_day, continuous, tuple(hide), load_factor
     )
+    simulation = replace(simulation, faults=(faults,) if isinstance(faults, str) else tuple(faults))
+    simulation.parsed_faults()  # before any file is written
     if write_config is not None:
         write_new(Path(write_config), simulated_config(simulation), force=False)
     result: SimulateResult = {"simulated": True, "trains": trains, "samples": 0, "notes": []}
@@ -117,12 +123,14 @@ def _write_through(
     records: Iterable[Record], out: TextIO | None, truth: TextIO | None
 ) -> Iterator[Frame]:
     """Yield each record's frame, after appending it and its true strain to the files given."""
-    for index, record in enumerate(records):
-        true = replace(record.frame, channels=GAUGES, strain_ue=record.true_ue)
-        for file, frame in ((out, record.frame), (truth, true)):
-            if file is not None:
-                _append_csv(file, frame, with_header=index == 0)
-        yield record.frame
+    begun: set[TextIO] = set()
+    for record in records:
+        for file, frame in ((out, record.frame), (truth, record.truth)):
+            if file is not None and frame is not None:
+                _append_csv(file, frame, with_header=file not in begun)
+                begun.add(file)
+        if record.frame is not None:
+            yield record.frame
 
 
 def _append_csv(file: TextIO, frame: Frame, with_header: bool) -> None:

@@ -1,6 +1,8 @@
 """The twelve fatigue trains of EN 1991-2 Annex D, and trains made up at random from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
 
 import numpy as np
 
@@ -70,6 +72,10 @@ FORMATIONS = {
 }
 _LINE_SPEED_KMH = 120.0
 _EMPTY_AXLE_KN = 60.0
+HEAVIEST_KIND = 6
+"""The train that causes the largest ranges."""
+_ORE_KIND, _TRUCK_KIND = 13, 14
+_RANKED_TRAINS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +88,13 @@ class Train:
     axles_kn: FloatArray
     vehicle: np.typing.NDArray[np.int64]
     """The vehicle that each axle belongs to."""
+
+    @property
+    def is_truck(self) -> bool:
+        return self.kind == _TRUCK_KIND
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, axles_kn=factor * self.axles_kn)
 
 
 def standard_train(kind: int) -> Train:
@@ -103,6 +116,32 @@ def random_train(rng: np.random.Generator, load_factor: float = 1.0) -> tuple[Tr
         cars.append(Vehicle(car.gaps_m, tuple(fill * load for load in car.axles_kn)))
     train = _coupled(kind, [*formation.head, *cars, *formation.tail], load_factor)
     return train, min(formation.speed_kmh, _LINE_SPEED_KMH) * rng.uniform(0.5, 1.0) / 3.6
+
+
+def ore_train(rng: np.random.Generator, car_m: float, axle_kn: float) -> Train:
+    """Draw a train of short, full cars on two bogies, unlike any of the twelve."""
+    cars = [
+        _bogied(axle_kn * rng.uniform(0.95, 1.03), 0.9, 1.7, car_m - 5.2)
+        for _ in range(rng.integers(25, 41))
+    ]
+    return _coupled(_ORE_KIND, [*_HEAVY_LOCO, *cars])
+
+
+def road_rail_truck(tonnes: float) -> Train:
+    weight_kn = 9.81 * tonnes
+    return _coupled(_TRUCK_KIND, [Vehicle((1.0, 4.5, 1.5), (0.4 * weight_kn, 0.6 * weight_kn))])
+
+
+def weight_rank(train: Train, load_factor: float) -> float:
+    """Return the share of random trains whose axle loads have a smaller sum of cubes."""
+    cubes = ((train.axles_kn / load_factor) ** 3).sum()
+    return float(np.searchsorted(_usual_cubes(), cubes)) / _RANKED_TRAINS
+
+
+@cache
+def _usual_cubes() -> FloatArray:
+    rng = np.random.default_rng(0)
+    return np.sort([(random_train(rng)[0].axles_kn ** 3).sum() for _ in range(_RANKED_TRAINS)])
 
 
 def _coupled(kind: int, vehicles: list[Vehicle], load_factor: float = 1.0) -> Train:
