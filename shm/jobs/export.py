@@ -8,6 +8,7 @@ from shm.config.options import BridgeOptions
 from shm.config.resolve import resolve
 from shm.config.sensors import sensors_of
 from shm.config.state_check import require_matching_state
+from shm.pipeline.finding_figures import FindingFigures, finding_figures
 from shm.pipeline.readings import corrected_results
 from shm.pipeline.reanalysis import reader_estimates
 from shm.store import passages
@@ -15,8 +16,8 @@ from shm.store.database import reading
 from shm.util.times import iso
 
 
-class PassageRow(TypedDict):
-    """One sensor in one passage. The keys are the CSV's columns, in order."""
+class _Result(TypedDict):
+    """What one sensor counted in one passage."""
 
     start: str
     end: str
@@ -36,6 +37,10 @@ class PassageRow(TypedDict):
     unfamiliar: bool
     model: str | None
     excluded: bool
+
+
+class PassageRow(_Result, FindingFigures):
+    """One sensor in one passage. The keys are the CSV's columns, in order."""
 
 
 COLUMNS = tuple(PassageRow.__annotations__)
@@ -79,6 +84,7 @@ def export_passages(**options: Unpack[BridgeOptions]) -> Iterator[PassageRow]:
                     "unfamiliar": record.unfamiliar,
                     "model": record.model,
                     "excluded": result.excluded,
+                    **finding_figures(result.findings),
                 }
 
 

@@ -61,7 +61,7 @@ def forget(
 
 def _remove(setup: Setup, cut: Cut) -> ForgetResult:
     from shm.archive.removal import Removal
-    from shm.outputs.flush import flush_influx
+    from shm.results.influx_flush import flush_influx
     from shm.pipeline.monitor import Monitor
 
     with writing(setup.state) as db:

@@ -26,12 +26,13 @@ class SyncResult(TypedDict):
 
 
 def sync(**options: Unpack[BridgeOptions]) -> SyncResult:
-    """Write every passage to InfluxDB again. It works while the service runs."""
+    """Write every passage and the verdict to InfluxDB again. It works while the service runs."""
     from shm.config.state_check import require_matching_state
-    from shm.outputs.flush import flush_influx
+    from shm.results.influx_flush import flush_influx
     from shm.outputs.influx_client import InfluxWriter, Unavailable
     from shm.outputs.influx_points import LedgerPoints
     from shm.pipeline.monitor import Monitor
+    from shm.results.verdict_point import verdict_point
 
     setup = resolve(options)
     influx = setup.config.influx
@@ -58,6 +59,12 @@ def sync(**options: Unpack[BridgeOptions]) -> SyncResult:
                     points = [point for at_ns in batch for point in ledger.at(at_ns)]
                 refused += [reason for _, reason in writer.write(points)]
                 written += len(points)
+            # Last, so that it is no older than one which the service has written meanwhile.
+            with reading(setup.state) as db:
+                verdict = verdict_point(db, stored)
+            if verdict is not None:
+                refused += [reason for _, reason in writer.write([verdict])]
+                written += 1
         except Unavailable as error:
             raise ShmError(
                 f"InfluxDB at {influx.url}: {error}\nNothing is lost: run `shm sync` again."

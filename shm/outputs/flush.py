@@ -11,6 +11,7 @@ def flush_influx(db: Database, setup: Setup) -> None:
     if setup.config.influx is not None:
         from shm.outputs.influx_sender import InfluxSender
 
-        with closing(InfluxSender(db, setup)) as sender:
+        with closing(InfluxSender(db, setup, lambda: None)) as sender:
+            sender.verdicts.take()
             sender.drain()
         db.commit()

@@ -21,7 +21,7 @@ from influxdb_client.service.delete_service import DeleteService
 from ingest.connection import describe_failure, tls_context
 from ingest.errors import IngestError
 from shm.config.schema import Influx
-from shm.outputs.influx_points import SensorPoint
+from shm.outputs.influx_points import OF_PASSAGES, SensorPoint
 
 log = logging.getLogger(__name__)
 
@@ -96,11 +96,11 @@ class InfluxWriter:
         """Delete this bridge's points of the passage that starts at `time_ns`."""
         self.purge(time_ns, time_ns + 1)
 
-    def purge(self, from_ns: int, until_ns: int) -> None:
-        """Delete this bridge's points of the passages that start from one time until another."""
+    def purge(self, from_ns: int, until_ns: int, measurements: Sequence[str] = OF_PASSAGES) -> None:
+        """Delete this bridge's points from one time until another."""
         times_ns = max(from_ns, -_FARTHEST_NS), min(until_ns, _FARTHEST_NS)
         with self._connected() as server:
-            for measurement in ("reliability", "passage"):
+            for measurement in measurements:
                 (self._delete_1x if server.is_1x else self._delete_2x)(measurement, *times_ns)
 
     def probe(self) -> tuple[ServerInfo, bool]:

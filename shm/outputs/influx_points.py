@@ -6,13 +6,18 @@ from reliability.resistance import failure_probability
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.pipeline.assessment import DamageAssessor
+from shm.pipeline.finding_figures import finding_figures, finding_words
 from shm.pipeline.readings import corrected_results
 from shm.pipeline.stored_history import StoredHistory
 from shm.store import passages
 from shm.store.assessments import StoredAssessment
 from shm.store.connection import Database
+from shm.store.findings import Findings
 
 Fields = dict[str, float | int | bool | str | None]
+OF_PASSAGES = ("reliability", "passage")
+"""The measurements whose points carry a passage's start."""
+VERDICT = "verdict"
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,8 @@ class SensorPoint:
     """One point of InfluxDB, which is tagged with its sensor and its bridge."""
 
     measurement: str
-    sensor: str
+    sensor: str | None
+    """None for a point of the whole bridge."""
     time_ns: int
     fields: Fields
     """None is left out. A field keeps its type for ever, so a float is never given as an int."""
@@ -54,6 +60,7 @@ class LedgerPoints:
                         "source": source,
                         "trusted": result.trusted,
                         "model": record.model,
+                        **_findings(result.findings),
                     }
                     points.append(SensorPoint("passage", sensor.id, start_ns, fields))
                 figures = self._figures(sensor.id, record.end_ns, number)
@@ -82,4 +89,19 @@ def _reliability(figures: StoredAssessment, setup: Setup) -> Fields:
         "target": float(setup.config.reliability.target),
         "provisional": bool(figures.provisional),
         "trusted": bool(figures.trusted),
+        # Empty and not left out, so that it replaces those of an earlier write.
+        "reservations": ", ".join(figures.reservations),
+    }
+
+
+def _findings(findings: Findings | None) -> Fields:
+    """Return a passage's findings. Each field is always there, to replace an earlier write's."""
+    figures = finding_figures(findings)
+    return {
+        "findings": ", ".join(finding_words(findings)),
+        "seen_share": figures["seen_share"],
+        "sampling_loss": figures["sampling_loss"],
+        "hum_ue": figures["hum_ue"],
+        "glitches": figures["glitches"],
+        "zero_jumps": figures["zero_jumps"],
     }

@@ -2,13 +2,16 @@
 
 import logging
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from shm.config.setup import Setup
 from shm.outputs.influx_client import InfluxWriter, Unavailable
-from shm.outputs.influx_points import LedgerPoints, SensorPoint
+from shm.outputs.influx_points import VERDICT, LedgerPoints, SensorPoint
+from shm.outputs.influx_verdict import VerdictUpdate, VerdictUpdates
 from shm.store import facts, influx_outbox
 from shm.store.connection import Database, is_storage_error
+from shm.store.passages import LATEST_NS
 from shm.util.backoff import Backoff
 
 log = logging.getLogger(__name__)
@@ -25,7 +28,10 @@ class InfluxSender:
     The ledger's own thread calls it, and only when every stored passage has been assessed.
     """
 
-    def __init__(self, db: Database, setup: Setup) -> None:
+    def __init__(
+        self, db: Database, setup: Setup, verdict: Callable[[], SensorPoint | None]
+    ) -> None:
+        """`verdict` builds the point of the present verdict, which a higher layer works out."""
         assert setup.config.influx is not None
         self._db, self._setup, self._url = db, setup, setup.config.influx.url
         self._writer = InfluxWriter(setup.config.influx, setup.config.bridge.id)
@@ -37,6 +43,7 @@ class InfluxSender:
         self._heartbeat: list[SensorPoint] | None = []
         """Empty at first, so that the server is tried even if nothing waits."""
         self._heartbeat_due_s = 0.0
+        self.verdicts = VerdictUpdates(verdict)
         self.trouble = ""
 
     @property
@@ -49,8 +56,9 @@ class InfluxSender:
         self._heartbeat_due_s = 0.0
 
     def add_heartbeat(self, points: list[SensorPoint]) -> None:
-        """Send these points with the next batch. They are not kept if that fails."""
+        """Send these points and the verdict with the next batch. They are not kept if it fails."""
         self._heartbeat, self._heartbeat_due_s = points, time.monotonic() + _HEARTBEAT_S
+        self.verdicts.request()
 
     def step(self) -> bool:
         """Collect the last batch and start the next, and tell whether there is something to commit.
@@ -66,8 +74,10 @@ class InfluxSender:
             times_ns = dict.fromkeys(task.time_ns for task in self._tasks)
             points = self._points_at(list(times_ns)) if times_ns else []
             heartbeat, self._heartbeat = self._heartbeat, None
-            if self._tasks or self._purges or heartbeat is not None:
-                self._sending = self._thread.submit(self._send, deleted, points + (heartbeat or []))
+            verdict = self.verdicts.take()
+            if self._tasks or self._purges or heartbeat is not None or verdict != VerdictUpdate():
+                points += [*(heartbeat or []), *verdict.points]
+                self._sending = self._thread.submit(self._send, deleted, points, verdict)
         return delivered
 
     def drain(self, most_s: float = float("inf")) -> None:
@@ -96,12 +106,17 @@ class InfluxSender:
                 self._count_refused(1, f"a fault in bridge-shm ({error!r}).")
         return points
 
-    def _send(self, deleted: list[int], points: list[SensorPoint]) -> list[tuple[str, str]]:
+    def _send(
+        self, deleted: list[int], points: list[SensorPoint], verdict: VerdictUpdate
+    ) -> list[tuple[str, str]]:
         for purge in self._purges:
             self._writer.purge(purge.from_ns, purge.until_ns)
         for time_ns in deleted:
             self._writer.delete(time_ns)
-        return self._writer.write(points)
+        refused = self._writer.write(points)
+        if verdict.delete_from_ns is not None:
+            self._writer.purge(verdict.delete_from_ns, LATEST_NS, [VERDICT])
+        return refused
 
     def _collect(self) -> bool:
         assert self._sending is not None
@@ -114,6 +129,7 @@ class InfluxSender:
             self.trouble = str(error)
             self._backoff.fail(at_least_s=min(error.retry_after_s, _LONGEST_ASKED_WAIT_S))
             self.request_heartbeat()
+            self.verdicts.reset()
             return False
         if self.trouble:
             log.info("InfluxDB at %s is taking results again", self._url)
@@ -127,6 +143,7 @@ class InfluxSender:
         if self._writer.created_database:
             self._writer.created_database = False
             influx_outbox.add_everything(self._db)
+            self.verdicts.reset()
         return bool(self._tasks or self._purges or refused)
 
     def _count_refused(self, points: int, reason: str) -> None:

@@ -132,7 +132,7 @@ class SpoolConsumer:
     def _commit(self) -> None:
         self._report(self.monitor.resegment())
         self.monitor.assess()
-        self.outputs.before_commit(self.monitor.alerts.state)
+        self.outputs.before_commit(self.monitor.alerts.state, self.commit_due)
         self._db.put(facts.SPOOL_CURSOR, self.cursor)
         self._owners.save()
         self.monitor.commit()

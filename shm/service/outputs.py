@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from shm.alerts import notifications
@@ -14,6 +15,7 @@ from shm.outputs.notification_channels import channels_of
 from shm.outputs.notification_sender import NotificationSender
 from shm.pipeline.faults import FaultGuard
 from shm.results.sensor_health import sensor_health
+from shm.results.verdict_point import verdict_point
 from shm.service.watchdog import Watchdog
 from shm.store import facts, influx_outbox, notification_outbox
 from shm.store.connection import Database
@@ -41,7 +43,7 @@ class Outputs:
         if setup.config.influx is not None:
             from shm.outputs import influx_sender
 
-            self._influx = influx_sender.InfluxSender(db, setup)
+            self._influx = influx_sender.InfluxSender(db, setup, partial(verdict_point, db, setup))
         log.info("alerts go to %s", ", ".join(["the log", *channels]))
 
     @property
@@ -54,8 +56,13 @@ class Outputs:
         """Queue the open alerts for channels that have not been told of them."""
         notifications.resume(self._db, self._config.bridge.id, self._channels)
 
-    def before_commit(self, alerts: AlertState) -> None:
-        """Queue the notifications that are to be committed with their alerts."""
+    def before_commit(self, alerts: AlertState, urgent: bool) -> None:
+        """Queue the notifications that are to be committed with their alerts.
+
+        An `urgent` commit holds more than samples, such as a passage, and may move the verdict.
+        """
+        if self._influx is not None and (urgent or alerts.changed):
+            self._influx.verdicts.request()
         with self._faults.around("the queueing of notifications", None):
             notifications.enqueue(self._db, self._config, self._channels)
         alerts.changed = False

@@ -16,7 +16,7 @@ from shm.config.loader import read_config
 from shm.config.schema import Alerts, Influx
 from shm.config.setup import Setup
 from shm.jobs.simulate import STRESS_FACTOR
-from shm.outputs.flush import flush_influx
+from shm.results.influx_flush import flush_influx
 from shm.outputs.influx_client import InfluxWriter
 from shm.outputs.influx_points import SensorPoint
 from shm.pipeline.monitor import Monitor

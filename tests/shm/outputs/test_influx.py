@@ -14,7 +14,7 @@ import shm
 from shm.config.resolve import resolve
 from shm.config.schema import Config, Influx
 from shm.config.setup import Setup
-from shm.outputs.flush import flush_influx
+from shm.results.influx_flush import flush_influx
 from shm.outputs.influx_client import InfluxWriter, Unavailable
 from shm.outputs.influx_points import SensorPoint
 from shm.outputs.influx_sender import InfluxSender
@@ -198,7 +198,7 @@ def test_the_server_is_left_alone_for_as_long_as_it_asks(proxy):
     asked = []
     proxy.interfere = lambda path, _: asked.append(path) or (429, {"Retry-After": "600"}, b"")
     setup = Setup(Config(influx=Influx(url=proxy.url)))
-    with writing(None) as db, closing(InfluxSender(db, setup)) as sender:
+    with writing(None) as db, closing(InfluxSender(db, setup, lambda: None)) as sender:
         sender.add_heartbeat([point()])
         sender.drain()
         # Longer than the first back-off.
