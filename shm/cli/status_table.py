@@ -1,10 +1,12 @@
 """The status as a table that can be read at a glance, worst sensor first."""
 
 from shm.cli.tables import figure, print_notes, print_table, say
-from shm.results.documents import BridgeStatus, SensorStatus
+from shm.results.documents import BridgeStatus, SensorStatus, Verdict
 from shm.results.ranking import alerts_by_rule, lower_beta, worst_first
 from shm.util.plain_text import plain
 from shm.util.text import counted, listed, years
+
+_COLOURS = {"ok": "green", "below": "red", "alert": "red"}
 
 
 def remarks(sensor: SensorStatus, target: float) -> str:
@@ -14,6 +16,7 @@ def remarks(sensor: SensorStatus, target: float) -> str:
         "BELOW TARGET": beta is not None and beta < target,
         "NOT TRUSTED": sensor["passages"] > 0 and not sensor["trusted"],
         sensor["health"].upper(): sensor["health"] != "ok",
+        **{word.upper().replace("_", " "): True for word in sensor["reservations"]},
         "virtual": sensor["source"] == "virtual",
         "provisional": beta is not None and sensor["provisional"],
     }
@@ -27,6 +30,8 @@ def print_status(status: BridgeStatus) -> None:
     say(f"{status['bridge']}: {counted(status['passages'], 'passage')}{as_of}", "bold")
     if names:
         say(*_headline(status))
+    _print_verdict(status["verdict"])
+    if names:
         with_damage = any(sensor["category"] for sensor in sensors.values())
         heads = ["sensor", "β", "β Miner", "years left", "max MPa", "Σ n·S³"]
         heads += ["damage"] * with_damage
@@ -36,6 +41,13 @@ def print_status(status: BridgeStatus) -> None:
     if hidden := {name: sensor for name, sensor in sensors.items() if "truth" in sensor}:
         _print_beside_truth(hidden)
     print_notes(status["notes"])
+
+
+def _print_verdict(verdict: Verdict) -> None:
+    colour = _COLOURS.get(verdict["level"], "yellow")
+    say(f"Verdict: {verdict['headline']}", f"bold {colour}")
+    for reason in verdict["reasons"]:
+        say(f"    {plain(reason)}", colour)
 
 
 def _print_alerts(status: BridgeStatus) -> None:

@@ -6,9 +6,9 @@ from typing import Unpack
 
 from shm.config.options import FileOptions, Paths
 from shm.config.resolve import resolve
-from shm.results.influx_flush import flush_influx
 from shm.results.bridge_status import status_of
 from shm.results.documents import BridgeStatus
+from shm.results.influx_flush import flush_influx
 from shm.store.database import writing
 
 # Each holds some tens of megabytes here until its turn comes.

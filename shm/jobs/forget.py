@@ -61,8 +61,8 @@ def forget(
 
 def _remove(setup: Setup, cut: Cut) -> ForgetResult:
     from shm.archive.removal import Removal
-    from shm.results.influx_flush import flush_influx
     from shm.pipeline.monitor import Monitor
+    from shm.results.influx_flush import flush_influx
 
     with writing(setup.state) as db:
         monitor = Monitor(db, setup)

@@ -16,7 +16,7 @@ _PASSAGES_A_BATCH = 100
 
 
 class SyncResult(TypedDict):
-    """What `sync` returns: how many points InfluxDB took, and how many it refused."""
+    """What `sync` returns: how many of the passages' points InfluxDB took and refused."""
 
     database: str
     passages: int
@@ -28,10 +28,10 @@ class SyncResult(TypedDict):
 def sync(**options: Unpack[BridgeOptions]) -> SyncResult:
     """Write every passage and the verdict to InfluxDB again. It works while the service runs."""
     from shm.config.state_check import require_matching_state
-    from shm.results.influx_flush import flush_influx
     from shm.outputs.influx_client import InfluxWriter, Unavailable
     from shm.outputs.influx_points import LedgerPoints
     from shm.pipeline.monitor import Monitor
+    from shm.results.influx_flush import flush_influx
     from shm.results.verdict_point import verdict_point
 
     setup = resolve(options)
@@ -62,14 +62,13 @@ def sync(**options: Unpack[BridgeOptions]) -> SyncResult:
             # Last, so that it is no older than one which the service has written meanwhile.
             with reading(setup.state) as db:
                 verdict = verdict_point(db, stored)
-            if verdict is not None:
-                refused += [reason for _, reason in writer.write([verdict])]
-                written += 1
+            unwritten = writer.write([verdict]) if verdict else []
         except Unavailable as error:
             raise ShmError(
                 f"InfluxDB at {influx.url}: {error}\nNothing is lost: run `shm sync` again."
             ) from None
     notes = [f"It refused {counted(len(refused), 'point')}: {each}" for each in refused[-1:]]
+    notes += [f"It refused the verdict: {reason}" for _, reason in unwritten]
     return {
         "database": influx.database,
         "passages": len(starts_ns),

@@ -38,10 +38,12 @@ class Band:
     """A stretch of time that needs a word of caution."""
 
     label: str
-    start: str
-    end: str
+    start: str | float
+    end: str | float
     named: bool
     """Only the first of its kind is, so that labels do not pile up."""
+    colour: str | None = None
+    """A band with a colour of its own has an edge, so that it is seen however brief."""
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,6 @@ from shm.results.formatting import NO_BETA, moment
 from shm.util.text import counted
 
 _Document = dict[str, Any]
-_SHOWN_TRACES = 2
-_DASHES: tuple[Dash, ...] = ("solid", "dash", "dot", "dashdot")
 _CLASS_COLOURS = ("#b8bec7", "#c9dcf0", "#86aedb", "#3f7cc0", "#17457a")
 
 
@@ -90,27 +88,6 @@ def cumulative(sensor: _Document) -> Chart:
     caption = "Counted since monitoring began. The bridge's earlier life is not in it."
     title = "Cumulative cycles"
     return Chart("cumulative", title, caption, "", "Cycles", series, "date", from_zero=True)
-
-
-def traces(passage: _Document) -> Chart:
-    """Chart a passage's strain, with only the most strained sensors switched on."""
-
-    def range_ue(trace: _Document) -> float:
-        return float(max(trace["strain_ue"]) - min(trace["strain_ue"]))
-
-    series = []
-    ordered = sorted(passage["traces"], key=range_ue, reverse=True)
-    for place, (trace, colour, dash) in enumerate(zip(ordered, cycle(COLOURS), cycle(_DASHES))):
-        name = trace["sensor"] + " (estimated)" * (trace["source"] == "virtual")
-        hidden = place >= _SHOWN_TRACES
-        series.append(Series(name, trace["x"], trace["strain_ue"], "line", colour, dash, hidden))
-    corrected = ", and times its gain" * any(s["gain"] != 1 for s in passage["sensors"].values())
-    caption = (
-        f"Less each gauge's zero{corrected}. Choose sensors above; the most strained come first."
-    )
-    if not series:
-        caption = "This passage's strain is not kept: only the newest is, up to raw_mb."
-    return Chart("traces", "Strain", caption, "Seconds", "Strain, µε", series)
 
 
 def of_traffic(traffic: _Document) -> list[Chart]:
@@ -181,10 +158,12 @@ def _index_series(
 
 
 def _caution_bands(points: Sequence[_Document]) -> list[Band]:
-    """Return a band for each stretch in which β was provisional or not trusted."""
+    """Return a band for each stretch in which β was not trusted, had reservations or was provisional."""
 
     def caution(point: _Document) -> str:
-        return "not trusted" if not point["trusted"] else "provisional" * point["provisional"]
+        if not point["trusted"]:
+            return "not trusted"
+        return "reservations" if point["reservations"] else "provisional" * bool(point["provisional"])
 
     bands: list[Band] = []
     for label, run in groupby((point for point in points if point["beta"] is not None), caution):

@@ -20,6 +20,15 @@ _RULES = {
     "reassessed": "β was reassessed",
     "conflicting_imports": "Imports that conflict",
 }
+_FINDINGS = {
+    "overlap": "Two trains",
+    "unconfirmed": "Perhaps a train",
+    "cut": "Cut short",
+    "undersampled": "Sampled too slowly",
+    "glitch": "Glitch cut out",
+    "zero_jump": "Zero jump",
+    "doubtful": "Possible glitch",
+}
 # A table's heading on a line of its own, and the headings and keys that follow it.
 _TOML_HEADING = r"\[\[?[\w.]+\]\]?"
 _TOML = re.compile(rf"^({_TOML_HEADING}$(?:\n(?:{_TOML_HEADING}|\w+ = .*)$)+)", re.MULTILINE)
@@ -119,6 +128,11 @@ def paragraphs(text: str) -> list[tuple[str, bool]]:
     """Split a message into its words and its lines of config, and tell which are config."""
     parts = enumerate(_TOML.split(text))
     return [(part.strip(), place % 2 == 1) for place, part in parts if part.strip()]
+
+
+def finding(word: str) -> str:
+    """Return the title of a passage's mark, or of a fault of its signal."""
+    return _FINDINGS.get(word) or word.capitalize()
 
 
 def rule(name: str) -> str:

@@ -102,6 +102,7 @@ class Outputs:
         self._notifier.drain(_SHUTDOWN_S)
         if self._influx is not None and not self._influx.trouble:
             self._add_heartbeat(self._influx, sensors)
+            self._influx.verdicts.request()
             self._influx.drain(_SHUTDOWN_S)
 
     def close(self) -> None:

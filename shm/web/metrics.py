@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from shm.results.ranking import lower_beta
+from shm.results.verdict_point import rank_above_ok
 from shm.version import __version__
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -30,6 +31,10 @@ _OF_BRIDGES: _Metrics = {
     "ok": (
         "1 if β is above the target, with no alert or reservation.",
         lambda b: b["verdict"]["level"] == "ok",
+    ),
+    "verdict_rank": (
+        "0 for the level ok, and more the worse the verdict is.",
+        lambda b: rank_above_ok(b["verdict"]["level"]),
     ),
     "state_readable": ("1 if the ledger could be read.", lambda b: b["passages"] is not None),
     "target_beta": ("The target index.", lambda b: b["target"]),
@@ -60,6 +65,10 @@ _OF_SENSORS: _Metrics = {
     "sensor_healthy": ("1 if the reading is sound.", lambda s: s["health"] == "ok"),
     "sensor_trusted": ("1 if the index can be relied on.", lambda s: s["trusted"]),
     "sensor_provisional": ("1 until the window holds enough.", lambda s: s["provisional"]),
+    "sensor_reservations": ("How many reservations it has.", lambda s: len(s["reservations"])),
+}
+_OF_RESERVATIONS: _Metrics = {
+    "sensor_reservation": ("1 for each reservation that a sensor has.", lambda _: 1)
 }
 
 
@@ -71,12 +80,18 @@ def exposition(summaries: Sequence[_Figures]) -> str:
         for labels, each in bridges
         for name, sensor in each["sensors"].items()
     ]
+    reservations = [
+        (f"{labels},reservation={_quoted(word)}", sensor)
+        for labels, sensor in sensors
+        for word in sensor["reservations"]
+    ]
     build: _Metrics = {"build_info": ("The version of bridge-shm.", lambda _: 1)}
     return "".join(
         [
             *_lines(build, [(f"version={_quoted(__version__)}", {})]),
             *_lines(_OF_BRIDGES, bridges),
             *_lines(_OF_SENSORS, sensors),
+            *_lines(_OF_RESERVATIONS, reservations),
         ]
     )
 

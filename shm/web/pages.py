@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import get_args
 
 from shm.results import charts
 from shm.results.bridge_status import status_of
 from shm.results.chart_spec import Chart
 from shm.results.life_chart import life_chart
+from shm.results.passage_charts import of_passage
 from shm.results.views.alerts import alert_list
 from shm.results.views.estimates import estimates
 from shm.results.views.log import log_view
@@ -16,6 +18,7 @@ from shm.results.views.passages import one_passage, passage_list
 from shm.results.views.sensor import sensor_view
 from shm.results.views.timeline import timeline_view
 from shm.results.views.traffic import traffic
+from shm.store.marked_passages import Marked
 from shm.store.passages import LATEST_NS
 from shm.util.times import DAY_NS, midnight_ns
 from shm.web.state_reader import Document, Snapshot
@@ -75,7 +78,12 @@ def _passages(snapshot: Snapshot, query: Query) -> Document:
             )
         except ValueError:
             raise BadQuery("day: it must be a date such as 2024-01-31.") from None
-    return snapshot.view(passage_list, before)
+    only, sensor = query.get("only") or None, query.get("sensor") or None
+    if only not in (None, *get_args(Marked)):
+        raise BadQuery(f"only: it must be {' or '.join(get_args(Marked))}.")
+    if sensor is not None and only != "disturbed":
+        raise BadQuery("sensor: it needs only=disturbed.")
+    return snapshot.view(passage_list, before, only, sensor)
 
 
 def _positive_int(query: Query, key: str, most: int) -> int:
@@ -93,7 +101,7 @@ PAGES = {
     "passages": Page(_passages),
     "passage": Page(
         lambda snapshot, query: snapshot.view(one_passage, _positive_int(query, "id", LATEST_NS)),
-        lambda _, passage: [charts.traces(passage)],
+        lambda _, passage: of_passage(passage),
     ),
     "traffic": Page(
         lambda snapshot, _: snapshot.view(traffic), lambda _, found: charts.of_traffic(found)

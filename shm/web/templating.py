@@ -4,6 +4,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from shm.results import formatting
 from shm.results.ranking import alerts_by_rule, lower_beta, worst_first
+from shm.results.views.reservations import reservations_of
 from shm.util.text import counted, listed
 from shm.version import __version__
 
@@ -26,12 +27,14 @@ def environment(*packages: str) -> Environment:
             counted,
             listed,
             lower_beta,
+            reservations_of,
             worst_first,
             formatting.ago,
             formatting.alert_text,
             formatting.beta,
             formatting.duration,
             formatting.event,
+            formatting.finding,
             formatting.fixed,
             formatting.moment,
             formatting.paragraphs,

@@ -16,10 +16,10 @@ from shm.config.loader import read_config
 from shm.config.schema import Alerts, Influx
 from shm.config.setup import Setup
 from shm.jobs.simulate import STRESS_FACTOR
-from shm.results.influx_flush import flush_influx
 from shm.outputs.influx_client import InfluxWriter
 from shm.outputs.influx_points import SensorPoint
 from shm.pipeline.monitor import Monitor
+from shm.results.influx_flush import flush_influx
 from shm.simulation import GAUGES, Simulation
 from shm.store.database import writing
 from tests.support.bridges import write_config

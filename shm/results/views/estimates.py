@@ -15,7 +15,7 @@ from shm.config.setup import Setup
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.corrections import ModelCorrections, corrected_passage
 from shm.results.views import NotFound
-from shm.results.views.passages import seconds_of, trace
+from shm.results.views.traces import seconds_of, trace
 from shm.store import models, waveforms
 from shm.store.connection import Database
 from shm.store.intervals import as_of_ns

@@ -12,7 +12,7 @@ from shm.util.times import DAY_NS, iso
 MOST_POINTS = 400
 _LOOK_BACK_DAYS = (7, 30, 365)
 _LEAST_BREAK_NS = 3 * DAY_NS
-_FIGURES = ("beta", "beta_miner", "beta_drop", "provisional", "trusted", "cycles")
+_FIGURES = ("beta", "beta_miner", "beta_drop", "provisional", "trusted", "cycles", "reservations")
 
 
 def history(assessor: DamageAssessor, sensor: str, days: int | None) -> list[dict[str, Any]]:
@@ -64,5 +64,6 @@ def _document(
 ) -> dict[str, Any]:
     now = assessor.figures(sensor, then.assess(past.newest), end_ns)
     flags = bool(now.provisional), bool(now.trusted)
-    figures = now.beta, now.beta_miner, now.beta_drop, *flags, then.totals.cycles
+    words = list(map(str, now.reservations))
+    figures = now.beta, now.beta_miner, now.beta_drop, *flags, then.totals.cycles, words
     return {"time": iso(end_ns), **dict(zip(_FIGURES, figures, strict=True))}

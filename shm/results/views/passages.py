@@ -1,6 +1,6 @@
 """The list of passages, and one train's strain."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,26 +13,34 @@ from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate
 from shm.pipeline.corrections import corrected_passage
+from shm.pipeline.finding_figures import finding_figures, finding_words
 from shm.pipeline.readings import corrected_results, gain_of, is_excluded
 from shm.results.exclusions import common_timeline, lines_to_exclude
-from shm.results.views import NotFound
-from shm.store import facts, models, passages, waveforms
+from shm.results.views import NotFound, repairs
+from shm.results.views.traces import seconds_of, trace
+from shm.store import facts, marked_passages, models, passages, waveforms
 from shm.store.connection import Database
+from shm.store.marked_passages import Marked
 from shm.store.passages import PassageRecord, SensorResult
 from shm.util.times import iso
 
 PAGE_ROWS = 50
-_BUCKETS = 600
 _MARKS = ("incomplete", "overlap", "thinned", "unfamiliar")
 
 
-def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None) -> dict[str, Any]:
-    """Return a page of passages, newest first.
+def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None, only: Marked | None = None, at: str | None = None) -> dict[str, Any]:
+    """Return a page of passages, newest first: all, or `only` those so marked `at` a sensor.
 
     `before` is an end time and an id; the result's `older` is the same for the next page.
     """
-    found = passages.page_before(db, before, PAGE_ROWS + 1)
     scales = {s.id: setup.properties(s).mpa_per_ue for s in sensors_of(db, setup.config)}
+    if at is not None and at not in scales:
+        raise NotFound(f"This bridge has no sensor {at}.")
+    if only is None:
+        found = passages.page_before(db, before, PAGE_ROWS + 1)
+    else:
+        ids = () if at is None else (at, *setup.basis.detail(at).former_ids)
+        found = marked_passages.page_before(db, before, PAGE_ROWS + 1, only, ids)
     common, rows = common_timeline(db, setup), []
     for number, record in found[:PAGE_ROWS]:
         results = _results(db, setup, number, record)
@@ -68,6 +76,8 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
                 key: getattr(damage, key, None)
                 for key in ("cycles", "s_re_mpa", "max_range_mpa", "sum_s3")
             },
+            "findings": finding_words(result.findings),
+            **finding_figures(result.findings),
         }
     strain = waveforms.get(db, number)
     older, newer = passages.neighbours(db, number, record)
@@ -77,22 +87,42 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
         "sensors": sensors,
         "exclude_toml": lines_to_exclude(db, number, record, sensors),
         "traces": [] if strain is None else _traces(db, setup, strain, record, results),
+        "disturbances": _disturbances(setup, record, results),
+        **_repairs(setup, strain, record, results),
     }
 
 
-def trace(seconds: FloatArray, strain_ue: FloatArray) -> dict[str, list[float]]:
-    """Thin strain to few enough points to draw, keeping each stretch's highest and lowest."""
-    rows = np.arange(len(strain_ue))
-    if len(rows) > 2 * _BUCKETS:
-        size = -(-len(rows) // _BUCKETS)
-        blocks = np.pad(strain_ue, (0, -len(rows) % size), mode="edge").reshape(-1, size)
-        starts = rows[::size]
-        rows = np.unique([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)])
-    return {"x": seconds[rows].round(3).tolist(), "strain_ue": strain_ue[rows].round(1).tolist()}
+def _disturbances(
+    setup: Setup, record: PassageRecord, results: Mapping[str, SensorResult]
+) -> list[dict[str, Any]]:
+    """Return each sensor's glitches and jumps, earliest first. They outlast the strain."""
+    found: list[dict[str, Any]] = [
+        {
+            "sensor": name,
+            "kind": mark.kind.value,
+            "from_s": (mark.start_ns - record.start_ns) / NS_PER_S,
+            "until_s": (mark.end_ns - record.start_ns) / NS_PER_S,
+            "size_ue": mark.size_ue * _gain(setup, name, record),
+        }
+        for name, result in results.items()
+        for mark in (result.findings.marks if result.findings else ())
+    ]
+    return sorted(found, key=lambda each: each["from_s"])
 
 
-def seconds_of(passage: Passage) -> FloatArray:
-    return (passage.times_ns - passage.start_ns) / NS_PER_S
+def _repairs(
+    setup: Setup, passage: Passage | None, record: PassageRecord, sensors: Collection[str]
+) -> dict[str, Any]:
+    """Return what only the kept strain can show of the repairs to it."""
+    if passage is None:
+        return {"gaps": [], "filled": [], "close_ups": []}
+    present = {channel: setup.basis.present_id(channel) for channel in passage.channels}
+    gauges = {c: (name, _gain(setup, name, record)) for c, name in present.items() if name in sensors}
+    return {
+        "gaps": repairs.gaps(passage),
+        "filled": repairs.filled_stretches(passage, gauges),
+        "close_ups": repairs.close_ups(passage, gauges),
+    }
 
 
 def _results(
@@ -110,6 +140,10 @@ def _gain(setup: Setup, sensor: str, record: PassageRecord) -> float:
 def _passage_fields(
     number: int, record: PassageRecord, results: Mapping[str, SensorResult], common: Timeline
 ) -> dict[str, Any]:
+    findings: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for word in finding_words(result.findings):
+            findings.setdefault(word, []).append(name)
     return {
         "id": number,
         "start": iso(record.start_ns),
@@ -118,6 +152,7 @@ def _passage_fields(
         "load_class": record.load_class,
         "marks": [m for m in _MARKS if getattr(record, m)]
         + ["unconfirmed"] * (not record.confirmed),
+        "findings": findings,
         "model": record.model,
         "excluded": is_excluded(common, record.start_ns, record.end_ns),
         "excluded_sensors": [name for name, result in results.items() if result.excluded],

@@ -82,11 +82,12 @@ const drawCharts = (() => {
       yaxis: { ...axis(chart.y_title, chart.y_scale), rangemode: chart.from_zero ? "tozero" : "normal", hoverformat: ".4~r", ...logarithmic },
       shapes: chart.bands.map((band) => ({
         type: "rect", layer: "below", x0: band.start, x1: band.end, yref: "paper", y0: 0, y1: 1,
-        fillcolor: "rgba(122, 92, 0, 0.08)", line: { width: 0 },
+        fillcolor: band.colour ? `${band.colour}26` : "rgba(122, 92, 0, 0.08)",
+        line: band.colour ? { color: `${band.colour}66`, width: 1 } : { width: 0 },
       })),
       annotations: chart.bands.filter((band) => band.named).map((band, place) => ({
-        text: band.label, x: band.start, xanchor: "left", showarrow: false,
-        yref: "paper", y: 1, yanchor: place ? "top" : "bottom", borderpad: 0,
+        text: band.label, x: band.start, xanchor: "left", showarrow: false, font: { color: band.colour ?? QUIET },
+        yref: "paper", y: 1, yanchor: "bottom", yshift: -15 * place, borderpad: 0,
       })),
     };
   }

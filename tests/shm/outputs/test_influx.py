@@ -14,10 +14,10 @@ import shm
 from shm.config.resolve import resolve
 from shm.config.schema import Config, Influx
 from shm.config.setup import Setup
-from shm.results.influx_flush import flush_influx
 from shm.outputs.influx_client import InfluxWriter, Unavailable
 from shm.outputs.influx_points import SensorPoint
 from shm.outputs.influx_sender import InfluxSender
+from shm.results.influx_flush import flush_influx
 from shm.store import influx_outbox
 from shm.store.database import writing
 from shm.store.passages import LATEST_NS

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from shm.config.resolve import resolve
-from shm.results.views.passages import passage_list, trace
+from shm.results.views.passages import passage_list
+from shm.results.views.traces import trace
 from shm.results.views.sensor import sensor_view
 from shm.store.database import reading
 from shm.store.passages import SensorResult
