@@ -1,7 +1,7 @@
 """The status as a table that can be read at a glance, worst sensor first."""
 
 from shm.cli.tables import figure, print_notes, print_table, say
-from shm.results.documents import BridgeStatus, SensorStatus, Verdict
+from shm.results.documents import BridgeStatus, SensorStatus
 from shm.results.ranking import alerts_by_rule, lower_beta, worst_first
 from shm.util.plain_text import plain
 from shm.util.text import counted, listed, years
@@ -30,24 +30,21 @@ def print_status(status: BridgeStatus) -> None:
     say(f"{status['bridge']}: {counted(status['passages'], 'passage')}{as_of}", "bold")
     if names:
         say(*_headline(status))
-    _print_verdict(status["verdict"])
+    verdict = status["verdict"]
+    colour = _COLOURS.get(verdict["level"], "yellow")
+    say(f"Verdict: {verdict['headline']}.", f"bold {colour}")
     if names:
         with_damage = any(sensor["category"] for sensor in sensors.values())
         heads = ["sensor", "β", "β Miner", "years left", "max MPa", "Σ n·S³"]
         heads += ["damage"] * with_damage
         rows = [_row(name, sensors[name], with_damage, target) for name in names]
         print_table([*heads, "remarks"], rows)
+    for reason in verdict["reasons"]:
+        say(f"reason: {plain(reason)}", colour)
     _print_alerts(status)
     if hidden := {name: sensor for name, sensor in sensors.items() if "truth" in sensor}:
         _print_beside_truth(hidden)
     print_notes(status["notes"])
-
-
-def _print_verdict(verdict: Verdict) -> None:
-    colour = _COLOURS.get(verdict["level"], "yellow")
-    say(f"Verdict: {verdict['headline']}", f"bold {colour}")
-    for reason in verdict["reasons"]:
-        say(f"    {plain(reason)}", colour)
 
 
 def _print_alerts(status: BridgeStatus) -> None:

@@ -1,19 +1,17 @@
 """The charts, each made from a document of the API."""
 
 from collections.abc import Sequence
-from itertools import cycle, groupby
+from itertools import groupby
 from typing import Any
 
 from shm.results.chart_spec import (
     BLUE,
-    COLOURS,
     GREY,
     ORANGE,
     PALE,
     RED,
     Band,
     Chart,
-    Dash,
     Scale,
     Series,
 )
@@ -158,12 +156,14 @@ def _index_series(
 
 
 def _caution_bands(points: Sequence[_Document]) -> list[Band]:
-    """Return a band for each stretch in which β was not trusted, had reservations or was provisional."""
+    """Return a band for each stretch in which β could not be taken as it stood."""
 
     def caution(point: _Document) -> str:
         if not point["trusted"]:
             return "not trusted"
-        return "reservations" if point["reservations"] else "provisional" * bool(point["provisional"])
+        return (
+            "reservations" if point["reservations"] else "provisional" * bool(point["provisional"])
+        )
 
     bands: list[Band] = []
     for label, run in groupby((point for point in points if point["beta"] is not None), caution):

@@ -3,9 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import numpy as np
-
-from ingest.frame import NS_PER_S, FloatArray
+from ingest.frame import NS_PER_S
 from ingest.health import Health
 from ingest.passage import Passage
 from reliability.timeline import Timeline
@@ -28,7 +26,13 @@ PAGE_ROWS = 50
 _MARKS = ("incomplete", "overlap", "thinned", "unfamiliar")
 
 
-def passage_list(db: Database, setup: Setup, before: tuple[int, int] | None, only: Marked | None = None, at: str | None = None) -> dict[str, Any]:
+def passage_list(
+    db: Database,
+    setup: Setup,
+    before: tuple[int, int] | None,
+    only: Marked | None = None,
+    at: str | None = None,
+) -> dict[str, Any]:
     """Return a page of passages, newest first: all, or `only` those so marked `at` a sensor.
 
     `before` is an end time and an id; the result's `older` is the same for the next page.
@@ -117,7 +121,9 @@ def _repairs(
     if passage is None:
         return {"gaps": [], "filled": [], "close_ups": []}
     present = {channel: setup.basis.present_id(channel) for channel in passage.channels}
-    gauges = {c: (name, _gain(setup, name, record)) for c, name in present.items() if name in sensors}
+    gauges = {
+        c: (name, _gain(setup, name, record)) for c, name in present.items() if name in sensors
+    }
     return {
         "gaps": repairs.gaps(passage),
         "filled": repairs.filled_stretches(passage, gauges),

@@ -42,7 +42,10 @@ def filled_stretches(passage: Passage, gauges: Gauges) -> list[dict[str, Any]]:
                 filled &= ~_rows_of(passage, each)
         if len(rows := np.flatnonzero(filled)):
             # A filled sample lies on the line between its neighbours.
-            ends_s = seconds[np.maximum(rows - 1, 0)], seconds[np.minimum(rows + 1, len(filled) - 1)]
+            ends_s = (
+                seconds[np.maximum(rows - 1, 0)],
+                seconds[np.minimum(rows + 1, len(filled) - 1)],
+            )
             stretches = _stretches(*ends_s, _RESOLUTION * seconds[-1])
             found.append({"sensor": sensor, "samples": len(rows), "stretches": stretches})
     return found

@@ -11,8 +11,8 @@ from scipy import stats
 
 from shm.config.resolve import resolve
 from shm.results.views.passages import passage_list
-from shm.results.views.traces import trace
 from shm.results.views.sensor import sensor_view
+from shm.results.views.traces import trace
 from shm.store.database import reading
 from shm.store.passages import SensorResult
 from tests.support.ledgers import add_trains, bridge_with, measured, mixed_trains
