@@ -35,9 +35,9 @@ def test_a_fault_of_the_reading_changes_the_reading_and_not_the_truth(name):
 
 @pytest.mark.parametrize("name", [n for n, k in FAULTS.items() if k.stage is not Stage.READING])
 def test_a_real_load_is_in_the_truth_and_is_read(name):
-    faulty = records(name, seed=2, noise_ue=0)
+    faulty = records(name, seed=2, noise_ue=0, trains_per_day=10)
     assert sum(r.true_ue.sum() + len(r.true_ue) for r in faulty) != pytest.approx(
-        sum(r.true_ue.sum() + len(r.true_ue) for r in records(seed=2)), rel=1e-6
+        sum(r.true_ue.sum() + len(r.true_ue) for r in records(seed=2, trains_per_day=10)), rel=1e-6
     )
     assert all(np.ptp(r.frame.strain_ue - r.true_ue, axis=0).max() < 0.2 for r in faulty)
 
