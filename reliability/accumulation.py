@@ -4,16 +4,17 @@ Only what happened in the monitored time is summed here. `life` adds the past to
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliability import totals as table_of
 from reliability.arrays import BoolArray, FloatArray
 from reliability.detail import Detail
-from reliability.reference import add_to_references, is_short
+from reliability.reference import ReferenceEntries, add_to_references, is_short
+from reliability.reservations import Doubts
 from reliability.spectrum import PassageDamages
-from reliability.totals import DamageTotals, Outcome, accumulate, columns_of, held, previous
+from reliability.totals import DOUBTS, DamageTotals, Outcome, accumulate, columns_of, held, previous
 from reliability.traffic import DAY_S, YEAR_S
 from reliability.window import rolling_figures
 
@@ -27,6 +28,23 @@ class Elapsed(NamedTuple):
     """How many unbroken stretches of data began."""
 
 
+class SignalFaults(NamedTuple):
+    """What was wrong with a sensor's signal in each of some passages."""
+
+    measured: PassageDamages
+    """Before anything was made good."""
+    scaled: BoolArray
+    """It was missed, and is scaled from other gauges."""
+    made_good: BoolArray
+    clipped: BoolArray
+    response_changed: BoolArray
+    glitches: FloatArray
+    doubts: Doubts[FloatArray]
+    """As shares of the passage's damage."""
+    trains_lacking: FloatArray
+    """The damage that the passages missed just before may have had, in mean trains."""
+
+
 class SensorPassages(NamedTuple):
     """Consecutive passages, as one sensor saw them."""
 
@@ -35,17 +53,29 @@ class SensorPassages(NamedTuple):
     elapsed: Elapsed
     outcome: FloatArray
     damage: PassageDamages
-    """As measured, and 0 for a passage that is not counted."""
+    """Made good, and 0 for a passage that is not counted."""
     load_error: FloatArray
     trusted: BoolArray
     code_damage_at: FloatArray | None = None
     """A row for each of the detail's range factors, if these passages may be of a reference."""
+    faults: SignalFaults | None = None
 
     @classmethod
     def uncounted(cls, end_s: FloatArray, elapsed: Elapsed, outcome: float) -> "SensorPassages":
         zero = np.zeros(len(end_s))
         nothing = PassageDamages(zero, zero, zero, zero, zero)
         return cls(end_s, end_s, elapsed, zero + outcome, nothing, zero, zero == 0)
+
+    def part(self, places: slice) -> "SensorPassages":
+        """Return only some of the passages."""
+
+        def of(values: Any) -> Any:
+            if isinstance(values, tuple):
+                return type(values)(*map(of, values))
+            return None if values is None else values[..., places]
+
+        part: SensorPassages = of(self)
+        return part
 
 
 def totals_after(
@@ -58,7 +88,7 @@ def totals_after(
     table = np.zeros((len(last), len(passages.end_s)))
     new, before = columns_of(table), table_of.totals_at(last[:, None])
     counted = passages.outcome == Outcome.COUNTED
-    missed = (passages.outcome == Outcome.MISSED) | (passages.outcome == Outcome.TOO_HEAVY)
+    missed = passages.outcome == Outcome.MISSED
     # The time that leads up to a missed passage is an outage.
     observed_s = passages.elapsed.observed_s * ~missed
     outage_s = passages.elapsed.outage_s + passages.elapsed.observed_s * missed
@@ -70,17 +100,25 @@ def totals_after(
     new.excluded[:] = passages.outcome == Outcome.EXCLUDED
     new.monitored_from_s[:] = _monitored_from_s(passages.end_s, observed_s, counted, before)
     _enter_damage(new, passages, detail)
+    new.small_vehicles[:] = passages.outcome == Outcome.SMALL_VEHICLE
+    new.of_small_vehicles[:] = new.small_vehicles * new.own_unstrengthened
+    clipped = np.zeros(len(counted), dtype=bool)
+    if passages.faults is not None:
+        _enter_faults(table, passages.faults, before)
+        clipped = passages.faults.clipped
+    elif passages.outcome[-1] == Outcome.NO_PASSAGE:
+        new.response_changed[:] = before.response_changed
+    own = ReferenceEntries(passages.start_s, clipped, table[DOUBTS].copy(), passages.code_damage_at)
     accumulate(table[table_of.RECORD_SUMS], last[table_of.RECORD_SUMS])
-    largest_mpa = np.maximum(passages.damage.max_range_mpa, before.max_range_mpa)
-    np.maximum.accumulate(largest_mpa, out=new.max_range_mpa)
-    too_heavy = passages.outcome == Outcome.TOO_HEAVY
-    new.overloaded_s[:] = held(new.observed_s, too_heavy, before.overloaded_s)
+    highest = table[table_of.HIGHEST_RANGES]
+    np.maximum.accumulate(np.maximum(highest, last[table_of.HIGHEST_RANGES, None]), 1, out=highest)
+    new.overloaded_s[:] = held(new.observed_s, clipped, before.overloaded_s)
 
     window = np.concatenate((window, table[: table_of.IN_WINDOW, counted]), axis=1)
     basic, code_damage, per_year = rolling_figures(window, new, detail.timeline.traffic)
     new.window_basic[:], new.window_code_damage[:] = basic, code_damage
     new.measured_per_year[:] = held(per_year, per_year > 0, before.measured_per_year)
-    add_to_references(table, last, detail, passages.start_s, per_year > 0, passages.code_damage_at)
+    add_to_references(table, last, detail, own, per_year > 0)
 
     early = np.zeros(len(counted), dtype=bool)
     new.early_until_s[:], new.early_observed_s[:] = before.early_until_s, before.early_observed_s
@@ -125,6 +163,28 @@ def _enter_damage(new: DamageTotals[FloatArray], passages: SensorPassages, detai
     new.sum_s3[:], new.life_measured[:] = damage.sum_s3, damage.damage
     new.life_untrusted[:] = damage.damage * ~passages.trusted
     new.range_factor[:] = stress_ratio * load_factor
+    new.max_range_mpa[:] = new.max_sure_range_mpa[:] = damage.max_range_mpa
+
+
+def _enter_faults(table: FloatArray, faults: SignalFaults, before: DamageTotals[float]) -> None:
+    """Enter the faults of the signal. The sums that users see are of what was measured."""
+    new, measured = columns_of(table), faults.measured
+    new.cycles[:], new.sum_s3[:] = measured.cycles, measured.sum_s3
+    new.max_range_mpa[:] = measured.max_range_mpa
+    new.max_sure_range_mpa[:] = measured.max_range_mpa * (faults.doubts.glitch == 0)
+    new.scaled[:], new.made_good[:], new.glitches[:] = (
+        faults.scaled,
+        faults.made_good,
+        faults.glitches,
+    )
+    new.missed[:] += faults.scaled
+    new.response_changed[:] = faults.response_changed
+    table[DOUBTS] = np.array(faults.doubts) * new.own_unstrengthened
+    if faults.trains_lacking.any():
+        sums = np.array([new.unstrengthened, new.passages])
+        accumulate(sums, np.array([before.unstrengthened, before.passages]))
+        new.missed_trains[:] += faults.trains_lacking * sums[0] / np.maximum(sums[1], 1)
+    table[table_of.LIFE_DOUBTS] = table[DOUBTS]
 
 
 def _enter_unseen(

@@ -23,9 +23,10 @@ from reliability.reference import (
     ReferenceKind,
     reference_of,
 )
+from reliability.reservations import Reservation, in_order
 from reliability.timeline import Segment
 from reliability.totals import DamageTotals, Outcome
-from reliability.traffic import DAY_S, YEAR_DAYS, YEAR_S, NoRate, clearly_above
+from reliability.traffic import DAY_S, YEAR_DAYS, YEAR_S, NoRate, clearly_above, far_below
 from reliability.window import Window, counted_up_to
 
 _LEAST_RATE_S = 7 * DAY_S
@@ -47,9 +48,10 @@ class Assessment:
     """The window's rate is clearly above the stated one."""
     reference_above_stated_rate: bool
     """So is that of a stated reference."""
-    window_trusted: bool
-    lacks_heavy_trains: bool
-    """The window left out passages for their weight, so its means are too low."""
+    below_stated_rate: bool
+    """The window's rate is far below the stated one."""
+    of_the_window: set[Reservation]
+    """The reservations that today's data gives."""
     rate_change: DamageRateChange | None
 
     @property
@@ -57,13 +59,16 @@ class Assessment:
         """Whether the window or the reference holds fewer than `ENOUGH_PASSAGES` passages."""
         return self.window_passages < ENOUGH_PASSAGES or self.reference.provisional
 
+    @cached_property
+    def reservations(self) -> tuple[Reservation, ...]:
+        """What is wrong with the trains of the past, of the record or of the future."""
+        of_the_record = self.life.reservations if self.life else set()
+        return in_order(self.reference.reservations | of_the_record | self.of_the_window)
+
     @property
     def trusted(self) -> bool:
-        """Whether the trains of the past, of the record and of the future can be relied on."""
-        past = self.reference.sound and self.reference.kind is not ReferenceKind.TOO_FEW
-        record = self.life is None or self.life.sound
-        past = past and not self.reference.understates
-        return past and record and self.window_trusted and not self.lacks_heavy_trains
+        """Whether nothing is known that could make β too high."""
+        return not any(each.may_raise_beta for each in self.reservations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +130,7 @@ class History:
         """Return the history at a time after its last passage."""
         if time_s <= self.totals.time_s:
             return self
-        if self.totals.outcome in (Outcome.MISSED, Outcome.TOO_HEAVY):
+        if self.totals.outcome == Outcome.MISSED:
             outage_s = elapsed.observed_s + elapsed.outage_s
             elapsed = Elapsed(0 * outage_s, outage_s, elapsed.breaks)
         return self.extended(
@@ -150,7 +155,6 @@ class History:
         one_rate = len({each.trains_per_day for each in segments}) == 1
         life, forecast = self._life_and_forecast(window, segments, load_model, reference)
         measured = window.measured_rate()
-        since_s = now.observed_s - detail.timeline.traffic.window_s
         # Trains from before a stated reference stand neither for the past nor for today.
         stated = reference.kind is ReferenceKind.STATED
         from_s = reference.totals.from_s if stated else -math.inf
@@ -170,12 +174,21 @@ class History:
                 int(reference.totals.passages),
                 reference.totals.observed_s,
             ),
-            window_trusted=window.trusted,
-            lacks_heavy_trains=now.overloaded_s >= 0 and now.overloaded_s > since_s,
+            below_stated_rate=not isinstance(measured, NoRate)
+            and self._below_stated(segments, len(window), window.length_s),
+            of_the_window=self._reservations_in(window),
             rate_change=damage_rate_change(current, forecast, stress_ratio, one_rate)
             if forecast
             else None,
         )
+
+    def _reservations_in(self, window: Window) -> set[Reservation]:
+        now, found = self.totals, window.reservations
+        if now.overloaded_s >= 0 and now.overloaded_s > now.observed_s - window.traffic.window_s:
+            found.add(Reservation.CLIPPED)
+        if now.response_changed:
+            found.add(Reservation.RESPONSE_CHANGED)
+        return found
 
     def _life_and_forecast(
         self, window: Window, segments: list[Segment], load_model: LoadModel, reference: Reference
@@ -211,6 +224,14 @@ class History:
 
     def _above_stated(self, segments: list[Segment], passages: int, observed_s: float) -> bool:
         """Tell whether a count is clearly above every rate that is stated for its segments."""
+        stated = self._stated_rates(segments)
+        return bool(stated) and clearly_above(passages, observed_s, max(stated))
+
+    def _below_stated(self, segments: list[Segment], passages: int, observed_s: float) -> bool:
+        stated = self._stated_rates(segments)
+        return bool(stated) and far_below(passages, observed_s, min(stated))
+
+    def _stated_rates(self, segments: list[Segment]) -> list[float]:
+        """Return the trains a day of each segment, or none unless all are stated."""
         rates = [self.detail.timeline.trains_per_day_in(each) for each in segments]
-        stated = [rate for rate in rates if rate is not None]
-        return len(stated) == len(rates) > 0 and clearly_above(passages, observed_s, max(stated))
+        return [] if None in rates else [rate for rate in rates if rate is not None]

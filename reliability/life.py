@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from reliability.beta import FutureTraffic
 from reliability.detail import Detail
-from reliability.reference import MOST_UNTRUSTED, Reference, is_short
+from reliability.reference import Reference, is_short
+from reliability.reservations import MOST_IN_DOUBT, Doubts, Reservation, reservations_from
 from reliability.timeline import Segment, Timeline
-from reliability.totals import DamageTotals
+from reliability.totals import LIFE_DOUBTS, DamageTotals
 from reliability.traffic import YEAR_DAYS, YEAR_S, traffic_between
 
 Trains = list[tuple[Segment, float]]
@@ -34,10 +35,14 @@ class Life:
     """The factor on the past's trains in `passages`, for a change of load under the gauges."""
     untrusted: float
     """The part of the measured damage that is from untrusted estimates."""
+    doubts: Doubts[float]
 
     @property
-    def sound(self) -> bool:
-        return self.untrusted <= MOST_UNTRUSTED * max(self.damage, self.measured)
+    def reservations(self) -> set[Reservation]:
+        """What is wrong with the measured part of the damage, if that part is large enough."""
+        damage = max(self.damage, self.measured)
+        poor = {Reservation.POOR_ESTIMATE} if self.untrusted > MOST_IN_DOUBT * damage else set()
+        return poor | reservations_from(self.doubts, damage)
 
     @property
     def damage(self) -> float:
@@ -125,6 +130,7 @@ def life_of(
         passages=due / timeline.segment_at(now_s).stress_ratio ** m,
         past_weight=past_weight,
         untrusted=totals.life_untrusted,
+        doubts=Doubts(*list(totals)[LIFE_DOUBTS]),
     )
 
 

@@ -3,15 +3,23 @@
 import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from reliability.arrays import BoolArray, FloatArray
 from reliability.detail import Detail
+from reliability.reservations import (
+    MOST_IN_DOUBT,
+    NO_DOUBTS,
+    Doubts,
+    Reservation,
+    reservations_from,
+)
 from reliability.timeline import Period, Timeline
 from reliability.totals import (
     REFERENCE,
+    REFERENCE_DOUBTS,
     REFERENCE_SUMS,
     DamageTotals,
     Outcome,
@@ -31,8 +39,6 @@ LEAST_PASSAGES = 30
 """With fewer, a stated reference is not used, and the default one goes on past its year."""
 DEFAULT_DAYS = 365
 SHORT_RECORD_DAYS = 60
-MOST_UNTRUSTED = 0.05
-"""The share of a damage that may come from untrusted estimates."""
 _MOST_TOO_HEAVY = 0.01
 
 T = TypeVar("T", float, FloatArray)
@@ -58,6 +64,7 @@ class Reference:
     code_damage_at: dict[float, float]
     """The mean code damage of a passage, at each of the detail's range factors."""
     stated_passages: int
+    doubts: Doubts[float] = NO_DOUBTS
     unusual: tuple[Period, ...] = ()
     """The periods of other traffic whose trains it has to use, for want of usual ones."""
     understates: bool = False
@@ -79,13 +86,26 @@ class Reference:
         return self.totals.passages < ENOUGH_PASSAGES or self.kind is ReferenceKind.AWAITED
 
     @property
-    def sound(self) -> bool:
-        """Whether nearly all its damage is trusted, and hardly a heavy train was left out."""
+    def reservations(self) -> set[Reservation]:
+        """What is wrong with its trains, or with their standing for the past."""
         totals = self.totals
-        return (
-            totals.untrusted <= MOST_UNTRUSTED * totals.unstrengthened
-            and totals.too_heavy <= _MOST_TOO_HEAVY * totals.passages
-        )
+        found = reservations_from(self.doubts, totals.unstrengthened)
+        if totals.untrusted > MOST_IN_DOUBT * totals.unstrengthened:
+            found.add(Reservation.POOR_ESTIMATE)
+        if totals.too_heavy > _MOST_TOO_HEAVY * totals.passages:
+            found.add(Reservation.CLIPPED)
+        if self.understates or self.kind is ReferenceKind.TOO_FEW:
+            found.add(Reservation.POOR_REFERENCE)
+        return found
+
+
+class ReferenceEntries(NamedTuple):
+    """What a reference takes of each passage, beside its totals."""
+
+    start_s: FloatArray
+    clipped: BoolArray
+    doubts: FloatArray
+    code_damage_at: FloatArray | None
 
 
 def is_short(observed_s: T, passages: T) -> bool | BoolArray:
@@ -111,9 +131,11 @@ def reference_of(column: FloatArray, detail: Detail, newest: FloatArray | None =
     has_usual = reference_rows(known, in_use, usual=True)[0] >= LEAST_PASSAGES
     values = reference_rows(known, in_use, bool(has_usual)).tolist()
     totals: ReferenceTotals[float] = ReferenceTotals(*values[:REFERENCE])
-    means = [each / max(totals.passages, 1) for each in values[REFERENCE:]]
+    means = [each / max(totals.passages, 1) for each in values[REFERENCE_DOUBTS.stop :]]
     code_damage_at = dict(zip(detail.range_factors, means, strict=True))
-    reference = Reference(kind, totals, code_damage_at, stated_passages)
+    reference = Reference(
+        kind, totals, code_damage_at, stated_passages, Doubts(*values[REFERENCE_DOUBTS])
+    )
     if has_usual or not timeline.periods:
         return reference
     return _with_unusual(reference, timeline, totals_at(known[:, None]).monitored_from_s)
@@ -142,19 +164,14 @@ def may_take(before: DamageTotals[float], detail: Detail, from_s: float, until_s
 
 
 def add_to_references(
-    table: FloatArray,
-    last: FloatArray,
-    detail: Detail,
-    start_s: FloatArray,
-    has_rate: BoolArray,
-    code_damage_at: FloatArray | None,
+    table: FloatArray, last: FloatArray, detail: Detail, own: ReferenceEntries, has_rate: BoolArray
 ) -> None:
     """Fill in the references' rows of a table whose record sums are complete."""
     before = totals_at(last[:, None])
     table[len(before) :] = last[len(before) :, None]
     if not may_take(before, detail, before.time_s, table[0, -1]):
         return
-    new = columns_of(table)
+    new, start_s = columns_of(table), own.start_s
     observed_s = new.observed_s - previous(new.observed_s, before.observed_s)
     counted = new.outcome == Outcome.COUNTED
 
@@ -165,8 +182,10 @@ def add_to_references(
         sums.passages[:], sums.observed_s[:] = within & counted, observed_within_s
         sums.unstrengthened[:] = within * new.own_unstrengthened
         sums.untrusted[:] = sums.unstrengthened * (1 - new.trusted)
-        sums.too_heavy[:] = within & (new.outcome == Outcome.TOO_HEAVY)
-        rows[REFERENCE:] = 0 if code_damage_at is None else within * code_damage_at
+        sums.too_heavy[:] = within & own.clipped
+        rows[REFERENCE_DOUBTS] = within * own.doubts
+        code_damage_at = 0 if own.code_damage_at is None else own.code_damage_at
+        rows[REFERENCE_DOUBTS.stop :] = within * code_damage_at
         accumulate(rows[:REFERENCE_SUMS], earlier[:REFERENCE_SUMS])
         accumulate(rows[REFERENCE:], earlier[REFERENCE:])
         sums.from_s[:] = held(start_s, within & counted & (sums.passages == 1), was.from_s)

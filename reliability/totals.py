@@ -5,6 +5,7 @@ from typing import Final, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from reliability.arrays import BoolArray, FloatArray
+from reliability.reservations import Doubts
 
 T = TypeVar("T", float, FloatArray)
 
@@ -14,8 +15,9 @@ class Outcome:
 
     COUNTED: Final = 0.0
     MISSED: Final = 1.0
-    TOO_HEAVY: Final = 2.0
-    """Missed, because it was beyond the logger's range."""
+    """With nothing in its place. One that was scaled from other gauges is counted."""
+    SMALL_VEHICLE: Final = 2.0
+    """Its damage counts, but it is no train."""
     EXCLUDED: Final = 3.0
     NO_PASSAGE: Final = 4.0
     """Only time has gone by."""
@@ -43,8 +45,22 @@ class DamageTotals(NamedTuple, Generic[T]):
     passages: T
     basic: T
     code_damage: T
+    of_small_vehicles: T
+    """Their unstrengthened damage."""
+    # The `Doubts`, in unstrengthened damage.
+    incomplete: T
+    missed_trains: T
+    undersampled: T
+    hum: T
+    glitch: T
     # Further sums over the whole record.
     missed: T
+    scaled: T
+    """Those of the missed that count, as scaled from other gauges."""
+    made_good: T
+    """Those, and the passages that count for more than was seen of them."""
+    small_vehicles: T
+    glitches: T
     excluded: T
     cycles: T
     sum_s3: T
@@ -54,6 +70,11 @@ class DamageTotals(NamedTuple, Generic[T]):
     life_measured: T
     life_measured_code: T
     life_untrusted: T
+    life_incomplete: T
+    life_missed_trains: T
+    life_undersampled: T
+    life_hum: T
+    life_glitch: T
     life_unseen: T
     """The damage of trains that went unseen since the record was short."""
     life_unseen_code: T
@@ -64,6 +85,9 @@ class DamageTotals(NamedTuple, Generic[T]):
     range_factor: T
     """The passage's ranges, over those of its basic damage."""
     max_range_mpa: T
+    max_sure_range_mpa: T
+    """Of the passages with nothing that may have been a glitch."""
+    response_changed: T
     overloaded_s: T
     """The observed time when it last missed a passage for being too heavy; −1 if it never has."""
     monitored_from_s: T
@@ -77,6 +101,11 @@ class DamageTotals(NamedTuple, Generic[T]):
     window_basic: T
     """The window's mean, like the next."""
     window_code_damage: T
+
+
+def own_passages(totals: DamageTotals[float]) -> int:
+    """Count the passages that a sensor has seen itself, with the small vehicles."""
+    return int(totals.passages + totals.small_vehicles - totals.scaled)
 
 
 class ReferenceTotals(NamedTuple, Generic[T]):
@@ -97,18 +126,22 @@ class ReferenceTotals(NamedTuple, Generic[T]):
 TOTALS = len(DamageTotals._fields)
 REFERENCE = len(ReferenceTotals._fields)
 IN_WINDOW = DamageTotals._fields.index("missed")
+DOUBTS = slice(DamageTotals._fields.index(Doubts._fields[0]), IN_WINDOW)
+LIFE_DOUBTS = slice(*map(DamageTotals._fields.index, ("life_incomplete", "life_unseen")))
+REFERENCE_DOUBTS = slice(REFERENCE, REFERENCE + len(Doubts._fields))
 RECORD_SUMS = slice(*map(DamageTotals._fields.index, ("observed_s", "life_measured")))
 LIFE_SUMS = slice(*map(DamageTotals._fields.index, ("life_measured", "outcome")))
+HIGHEST_RANGES = slice(*map(DamageTotals._fields.index, ("max_range_mpa", "response_changed")))
 REFERENCE_SUMS, UNTIL_S = map(ReferenceTotals._fields.index, ("from_s", "until_s"))
 
 
 def empty_table(range_factors: int = 1) -> FloatArray:
     """Return the one column of a sensor that has seen no passage.
 
-    The rows are `DamageTotals`, and then four times `ReferenceTotals` with the code damage at each
-    of the detail's range factors: see `reference_rows`.
+    The rows are `DamageTotals`, and then four times `ReferenceTotals` with its `Doubts` and the
+    code damage at each of the detail's range factors: see `reference_rows`.
     """
-    table = np.zeros((TOTALS + 4 * (REFERENCE + range_factors), 1))
+    table = np.zeros((TOTALS + 4 * (REFERENCE_DOUBTS.stop + range_factors), 1))
     columns_of(table).overloaded_s[:] = -1
     return table
 

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from reliability.arrays import BoolArray, FloatArray
 from reliability.beta import LoadModel
+from reliability.reservations import Doubts, Reservation, reservations_from
 from reliability.resistance import Resistance
-from reliability.totals import DamageTotals
+from reliability.totals import DOUBTS, DamageTotals
 from reliability.traffic import DAY_S, YEAR_S, NoRate, Traffic, looks_like_chosen_records
 
 Places = NDArray[np.intp]
 
 _TIME_S, _CYCLES, _DAMAGE, _BASIC, _CODE, _ERROR, _TRUSTED = range(7)
-_OBSERVED_S, _BREAKS, _PASSAGES, _SUM_BASIC = map(
-    DamageTotals._fields.index, ("observed_s", "breaks", "passages", "basic")
+_OBSERVED_S, _BREAKS, _PASSAGES, _SUM_BASIC, _SUM_SMALL = map(
+    DamageTotals._fields.index, ("observed_s", "breaks", "passages", "basic", "of_small_vehicles")
 )
 
 
@@ -62,7 +63,13 @@ class Window:
 
     @property
     def mean_damage(self) -> float:
-        return self._means[_DAMAGE]
+        """Of a train, with its share of the small vehicles'."""
+        return self._means[_DAMAGE] * self._with_small_vehicles
+
+    @property
+    def _with_small_vehicles(self) -> float:
+        small = float(self.table[_SUM_SMALL, -1] - self.table[_SUM_SMALL, 0])
+        return 1 + small / len(self) / self._means[_DAMAGE] if self._means[_DAMAGE] else 1.0
 
     @property
     def basic_share(self) -> float:
@@ -81,12 +88,21 @@ class Window:
         nearly_all = self._means[_TRUSTED] >= 0.95 and trusted @ damages >= 0.95 * damages.sum()
         return bool(trusted[-1] and nearly_all)
 
+    @property
+    def reservations(self) -> set[Reservation]:
+        """What is wrong with its passages."""
+        doubts = Doubts(*(self.table[DOUBTS, -1] - self.table[DOUBTS, 0]).tolist())
+        found = reservations_from(doubts, self._means[_DAMAGE] * len(self))
+        return found if self.trusted else found | {Reservation.POOR_ESTIMATE}
+
     def load_model(self, resistance: Resistance, stress_ratio: float) -> LoadModel:
         """Return the load model of its passages at a stress ratio, with their mean load error."""
-        damages = self.table[_DAMAGE]
+        cycles, damages = self.table[_CYCLES], self.table[_DAMAGE]
+        if (more := self._with_small_vehicles) != 1:
+            cycles, damages = cycles * more, damages * more
         if stress_ratio != 1:
             damages = damages * stress_ratio**resistance.m
-        return LoadModel.of(self.table[_CYCLES], damages, resistance, self._means[_ERROR])
+        return LoadModel.of(cycles, damages, resistance, self._means[_ERROR])
 
     def split_damages(self, recent_s: float) -> tuple[FloatArray, FloatArray]:
         """Return the damage of each passage before the last `recent_s`, and of each within it."""
@@ -134,7 +150,11 @@ def rolling_figures(
     first = np.minimum(observed_s.searchsorted(end_s - traffic.window_s, side="right"), last)
     count, length_s = last - first + 1, np.minimum(end_s, traffic.window_s)
     at_first, seen = table[:, first], totals.passages > 0
-    sums = table[_SUM_BASIC:, last] - at_first[_SUM_BASIC:] + at_first[_BASIC:_ERROR]
+    sums = (
+        table[_SUM_BASIC:_SUM_SMALL, last]
+        - at_first[_SUM_BASIC:_SUM_SMALL]
+        + at_first[_BASIC:_ERROR]
+    )
     basic, code_damage = sums / count * seen
     has_rate = seen & (end_s >= DAY_S) & ~_chosen(table, first, last, length_s, traffic)
     return basic, code_damage, has_rate * count / np.maximum(length_s, 1e-9) * YEAR_S

@@ -136,6 +136,7 @@ class BetaRules:
             "target": self._target,
             "provisional": assessment.provisional,
             "trusted": assessment.trusted,
+            "reservations": list(map(str, assessment.reservations)),
         }
 
 
@@ -160,6 +161,11 @@ def _cause(rate_change: DamageRateChange) -> str:
 
 
 def _caveat(assessment: Assessment) -> str:
+    words = ", ".join(assessment.reservations)
     if not assessment.trusted:
-        return " This sensor is not trusted."
+        return f" This sensor is not trusted ({words}); see the status."
+    if words:
+        return f" A fault of the signal ({words}) may be the cause; see the status."
+    if assessment.below_stated_rate:
+        return " Far fewer trains are seen than the config states; see the status."
     return " The figures are provisional." if assessment.provisional else ""

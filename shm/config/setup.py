@@ -22,6 +22,9 @@ from shm.util.times import midnight_ns
 if TYPE_CHECKING:
     from ingest.mqtt.broker import Broker
 
+# A train outlasts a gap of a message or two, and is still counted. So that time is no outage.
+_LOST_MESSAGES_NS = 2.5 * NS_PER_S
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -87,7 +90,9 @@ class Setup:
             opened_ns=midnight_ns(bridge.opened) if bridge.opened and self.dated else None,
             traffic=default.timeline.traffic,
             target=config.reliability.target,
-            longest_silence_ns=config.signal.outage_hours * 3600 * NS_PER_S if triggered else 0,
+            longest_silence_ns=config.signal.outage_hours * 3600 * NS_PER_S
+            if triggered
+            else _LOST_MESSAGES_NS,
             details={sensor.id: self._detail(sensor) for sensor in config.sensors or named},
             default_detail=default,
             lists_sensors=bool(config.sensors),

@@ -5,17 +5,22 @@ The mathematics is in `reliability.history` and `reliability.beta`.
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from ingest.frame import NS_PER_S
 from reliability.history import Assessment, History
 from reliability.reference import ENOUGH_PASSAGES, ReferenceKind
+from reliability.reservations import Reservation, in_order
 from reliability.traffic import YEAR_DAYS
 from shm.alerts.updates import PassageUpdate, SensorUpdate, TimeWithoutTrains
 from shm.config.basis import AssessmentBasis
+from shm.pipeline.batch import Batch
+from shm.pipeline.batch_reader import BatchReader, first_passages
+from shm.pipeline.comparison import GROUP, Compared
 from shm.pipeline.estimate_check import EstimateCheck
 from shm.pipeline.faults import FaultGuard
 from shm.pipeline.observed_time import ObservedTime
-from shm.pipeline.readings import Readings, corrected_results
+from shm.pipeline.readings import corrected_results
 from shm.pipeline.stored_history import StoredHistory
 from shm.store import assessments, facts, histories, passages
 from shm.store.assessments import HistoryPoint, StoredAssessment
@@ -27,6 +32,13 @@ from shm.util.progress import LongWork
 
 _RESULTS_AT_ONCE = 20_480
 _ASSESSMENT = "the assessment of a passage"
+
+
+class _Added(NamedTuple):
+    """Passages that have been added, and every fitted sensor's history before and through them."""
+
+    numbered: Sequence[Numbered]
+    histories: dict[str, tuple[History, History]]
 
 
 class DamageAssessor:
@@ -44,12 +56,30 @@ class DamageAssessor:
         self.estimates = EstimateCheck(db, basis)
         self._faults, self._work = faults or FaultGuard(), work or LongWork()
         self._histories: dict[str, History] = {}
+        self._reader: BatchReader | None = None
         self._awaiting: set[str] | None = None
         self._skipped_ns = db.get(facts.SKIPPED_FROM_NS)
         self.last_end_ns = passages.last_end_ns(db)
         """The end of the last passage that the histories hold."""
         self.went_back = False
         """Whether the last update changed passages that had been assessed before."""
+
+    def first_affected_ns(self, sensors: Sequence[str], changed_ns: int | None) -> int | None:
+        """Return from when the history has to be assessed again for a change at this time.
+
+        The first passages are compared with each other, so a new one can bear on those before it.
+        """
+        if changed_ns is None or not 0 < passages.count_before(self._db, changed_ns) < GROUP:
+            return changed_ns
+        first = first_passages(self._db)
+        so_far = (self.history(sensor).totals for sensor in sensors)
+        if any(t.small_vehicles or t.made_good or t.missed_trains for t in so_far):
+            return first[0][1].end_ns
+        reader = BatchReader(self._db, self.basis, sensors, self.estimates, EARLIEST_NS)
+        with self._faults.around_counting(self._db, _ASSESSMENT, first[0][1].end_ns):
+            if reader.compare(reader.read(first)):
+                return first[0][1].end_ns
+        return changed_ns
 
     def update(
         self, sensors: Sequence[str], changed_ns: int | None, new_basis: bool = False, seen: int = 0
@@ -68,11 +98,11 @@ class DamageAssessor:
         if self.went_back:
             for sensor in sensors:
                 histories.delete_from(self._db, sensor, changed_ns)
-            self._histories.clear()
-        for readings, extended in self._add_from(changed_ns, sensors):
-            for place, (number, _) in enumerate(readings.numbered):
+            self.drop_cache()
+        for added in self._add_from(changed_ns, sensors):
+            for place, (number, _) in enumerate(added.numbered):
                 if number > seen:
-                    yield self._update_at(readings, place, extended)
+                    yield self._update_at(added, place)
         self._skipped_ns = self._db.get(facts.SKIPPED_FROM_NS)
         assessments.save(self._db, {sensor: self._newest_figures(sensor) for sensor in sensors})
 
@@ -129,6 +159,7 @@ class DamageAssessor:
     def drop_cache(self) -> None:
         """Free the histories, which the next passage reads again. Call it after `update`."""
         self._histories.clear()
+        self._reader = None
 
     def latest(self, sensors: Sequence[str]) -> PassageUpdate | None:
         """Assess every sensor once more as of the last passage, storing nothing."""
@@ -178,8 +209,13 @@ class DamageAssessor:
             return StoredAssessment()
         lacks_a_passage = (self._skipped_ns or LATEST_NS) <= (end_ns or self.last_end_ns or 0)
         forecast, trusted = assessment.forecast, assessment.trusted and not lacks_a_passage
+        reservations = assessment.reservations
+        if lacks_a_passage:
+            reservations = in_order({*reservations, Reservation.PROGRAM_FAULT})
         if forecast is None or assessment.life is None:
-            return StoredAssessment(provisional=assessment.provisional, trusted=trusted)
+            return StoredAssessment(
+                provisional=assessment.provisional, trusted=trusted, reservations=reservations
+            )
         has_curve = self.basis.detail(sensor).properties.curve is not None
         return StoredAssessment(
             beta=forecast.beta(),
@@ -189,71 +225,72 @@ class DamageAssessor:
             provisional=assessment.provisional,
             trusted=trusted,
             beta_drop=assessment.rate_change.beta_drop if assessment.rate_change else 0.0,
+            reservations=reservations,
         )
 
     def _time_until(self, until_ns: int) -> ObservedTime:
         return ObservedTime(self._db, self.basis.longest_silence_ns, self.last_end_ns, [until_ns])
 
-    def _add_from(
-        self, from_ns: int, sensors: Sequence[str]
-    ) -> Iterator[tuple[Readings, dict[str, tuple[History, History]]]]:
-        """Add the passages from a time on to the histories, many at once.
-
-        With each batch it yields every fitted sensor's history before it, and through it.
-        """
+    def _add_from(self, from_ns: int, sensors: Sequence[str]) -> Iterator[_Added]:
+        """Add the passages from a time on to the histories, many at once."""
         self.last_end_ns = passages.last_end_ns(self._db, before_ns=from_ns)
         done, total = 0, passages.count_from(self._db, from_ns)
-        waiting, size = (
-            passages.ending_from(self._db, from_ns),
-            _RESULTS_AT_ONCE // (len(sensors) or 1),
-        )
-        while numbered := list(islice(waiting, min(size, 4096))):
-            yield from self._add(numbered, sensors)
+        waiting = passages.ending_from(self._db, from_ns)
+        size = min(_RESULTS_AT_ONCE // (len(sensors) or 1), 4096)
+        if self._reader is None or self._reader.sensors != list(sensors):
+            self._reader = BatchReader(self._db, self.basis, sensors, self.estimates, from_ns)
+        while numbered := list(islice(waiting, size)):
+            batch, compared = self._reader.read(numbered), Compared.with_nothing(len(numbered))
+            with self._faults.around_counting(self._db, _ASSESSMENT, numbered[0][1].end_ns):
+                compared = self._reader.compare(batch)
+            yield from self._add(batch, compared, range(len(numbered)), sensors)
             done += len(numbered)
             self._work.report("working out the history", done / total)
 
     def _add(
-        self, numbered: list[Numbered], sensors: Sequence[str]
-    ) -> Iterator[tuple[Readings, dict[str, tuple[History, History]]]]:
-        """Add one batch. After a fault it is halved, until only the passage at fault is skipped."""
-        readings = Readings(
-            self._db, self.basis, sensors, numbered, self.last_end_ns, self.estimates
-        )
+        self, batch: Batch, compared: Compared, places: range, sensors: Sequence[str]
+    ) -> Iterator[_Added]:
+        """Add some of a batch. After a fault they are halved, until one passage is skipped."""
         try:
-            extended = {s: both for s in sensors if (both := self._extended(s, readings))}
+            extended = {
+                s: both for s in sensors if (both := self._extended(s, batch, compared, places))
+            }
         except Exception:
-            if not self._faults.skipping or len(numbered) == 1:
+            if not self._faults.skipping or len(places) == 1:
                 raise
-            yield from self._add(numbered[: len(numbered) // 2], sensors)
-            yield from self._add(numbered[len(numbered) // 2 :], sensors)
+            yield from self._add(batch, compared, places[: len(places) // 2], sensors)
+            yield from self._add(batch, compared, places[len(places) // 2 :], sensors)
             return
         for sensor, (_, history) in extended.items():
-            keys = readings.keys[:, -history.table.shape[1] :]
+            keys = batch.keys[:, places.stop - history.table.shape[1] : places.stop]
             histories.append(self._store, sensor, Block(keys, history.table))
             self._histories[sensor] = history.trimmed()
-        self.last_end_ns = numbered[-1][1].end_ns
-        yield readings, extended
+        self.last_end_ns = batch.numbered[places[-1]][1].end_ns
+        yield _Added(batch.numbered[places.start : places.stop], extended)
 
-    def _extended(self, sensor: str, readings: Readings) -> tuple[History, History] | None:
-        """Return a sensor's history before and through a batch. Before its first it misses none."""
+    def _extended(
+        self, sensor: str, batch: Batch, compared: Compared, places: range
+    ) -> tuple[History, History] | None:
+        """Return a sensor's history before and through them. Before its first it misses none."""
         before = self.history(sensor)
-        if (first := 0 if before.totals.time_s else readings.first_with(sensor)) is None:
+        first = 0 if before.totals.time_s else batch.first_with(sensor)
+        if first is None or first >= places.stop:
             return None
-        if len(readings.numbered) > 1:
-            return before, before.extended(readings.of(sensor, before.totals, first))
-        with self._faults.around_counting(self._db, _ASSESSMENT, readings.numbered[0][1].end_ns):
-            return before, before.extended(readings.of(sensor, before.totals))
+        own = slice(max(first, places.start), places.stop)
+        if len(places) > 1:
+            return before, before.extended(batch.of(sensor, before.totals, compared, own))
+        end_ns = batch.numbered[places[0]][1].end_ns
+        with self._faults.around_counting(self._db, _ASSESSMENT, end_ns):
+            return before, before.extended(batch.of(sensor, before.totals, compared, own))
         # The ledger keeps what was measured, and the next start tries it again.
-        return before, before.extended(readings.all_missed(sensor))
+        return before, before.extended(batch.all_missed(sensor, own))
 
-    def _update_at(
-        self, readings: Readings, place: int, extended: dict[str, tuple[History, History]]
-    ) -> PassageUpdate:
-        number, record = readings.numbered[place]
+    def _update_at(self, added: _Added, place: int) -> PassageUpdate:
+        number, record = added.numbered[place]
         results = corrected_results(self._db, self.basis, number, record, self.estimates)
         updates = []
-        for sensor, (before, history) in extended.items():
-            if (own := place - len(readings.numbered) + history.table.shape[1]) >= 0:
+        for sensor, (before, history) in added.histories.items():
+            if (own := place - len(added.numbered) + history.table.shape[1]) >= 0:
                 assessment = None
                 with self._faults.around_counting(self._db, _ASSESSMENT, record.end_ns):
                     assessment = history.at(own).assess()

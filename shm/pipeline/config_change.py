@@ -25,7 +25,7 @@ from shm.store.connection import Database
 from shm.version import __version__
 
 # Raise this when a correction changes stored assessments: they are then worked out again.
-_METHOD = 2
+_METHOD = 3
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from reliability.resistance import failure_probability
-from reliability.totals import DamageTotals
+from reliability.totals import DamageTotals, own_passages
 from reliability.traffic import YEAR_DAYS
 from shm.config.schema import Sensor
 from shm.config.sensors import sensors_of
@@ -135,11 +135,12 @@ def _sensor_status(setup: Setup, now: CurrentAssessment, health: str, source: st
     return {
         "source": source,
         "health": health,
-        "passages": int(now.totals.passages),
+        "passages": own_passages(now.totals),
         "missed_passages": int(now.totals.missed),
         "excluded_passages": int(now.totals.excluded),
-        "made_good_passages": 0,
-        "glitches": 0,
+        "made_good_passages": int(now.totals.made_good),
+        "small_vehicles": int(now.totals.small_vehicles),
+        "glitches": int(now.totals.glitches),
         "cycles": now.totals.cycles,
         "sum_s3": now.totals.sum_s3,
         "max_range_mpa": now.totals.max_range_mpa,

@@ -37,6 +37,8 @@ class SensorStatus(SensorOverview):
     excluded_passages: int
     made_good_passages: int
     """Those that it saw in part or missed, whose damage was estimated."""
+    small_vehicles: int
+    """Those of its passages that were no trains."""
     glitches: int
     """How many were cut out of its signal."""
     sum_s3: float

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from reliability.history import Assessment
 from reliability.reference import ENOUGH_PASSAGES, LEAST_PASSAGES, Reference, ReferenceKind
+from reliability.reservations import Reservation
 from reliability.traffic import YEAR_DAYS
 from shm.alerts.state import Rule
 from shm.config.history import entry_name
@@ -24,6 +25,7 @@ def notes_on_history(
     # Trains that count twice look like more traffic, and that alert has the right advice.
     if all(each.rule != Rule.CONFLICTING_IMPORTS for each in alerts.still_open(db)):
         yield from _on_rate(states)
+    yield from _on_low_rate(states)
     yield from _on_references(setup, assessed)
     yield from _on_idle_events(db, setup)
     if excluded := [
@@ -59,6 +61,21 @@ def _on_rate(states: Sequence[CurrentAssessment]) -> Iterator[str]:
     )
 
 
+def _on_low_rate(states: Sequence[CurrentAssessment]) -> Iterator[str]:
+    for state in states:
+        if state.assessment and state.assessment.below_stated_rate:
+            timeline = state.history.detail.timeline
+            stated = timeline.trains_per_day_in(timeline.segment_at(state.totals.time_s))
+            yield (
+                f"The data shows {float(state.assessment.measured_per_year) / YEAR_DAYS:.1f} "
+                f"trains a day, far below the stated rate of {stated or 0:g}. The others are taken "
+                "to be like those that were seen, so β is too low if the logger misses the light "
+                "trains, and too high if it misses the heavy ones. Check its trigger, and "
+                "trains_per_day."
+            )
+            return
+
+
 def _on_references(setup: Setup, assessed: Mapping[Sensor, Assessment]) -> Iterator[str]:
     alike = defaultdict(list)
     for sensor, assessment in assessed.items():
@@ -91,12 +108,12 @@ def _on_reference(setup: Setup, sensor: Sensor, assessment: Assessment) -> str |
             "clearly more than is stated for that time, so β is too high. If the past had as "
             "many, raise the stated rate; if not, add a [[traffic]] period for that time."
         )
-    if not reference.sound and assessment.window_trusted and not assessment.lacks_heavy_trains:
-        return (
-            "Not trusted: {}. In the time that stands for the past, heavy trains clipped or the "
-            "estimates were not trusted. Set [reliability] reference to a time with sound data."
-        )
-    if assessment.life and not assessment.life.sound and assessment.window_trusted:
+    if Reservation.POOR_ESTIMATE in set(assessment.reservations) - assessment.of_the_window:
+        if Reservation.POOR_ESTIMATE in reference.reservations:
+            return (
+                "Not trusted: {}. In the time that stands for the past, the estimates were not "
+                "trusted. Set [reliability] reference to a time with sound data."
+            )
         return (
             "Not trusted: {}. Over 5% of the damage so far is from untrusted estimates, which "
             "`shm export passages` marks. Exclude their time, for ordinary trains to stand in."

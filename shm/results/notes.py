@@ -7,11 +7,13 @@ from collections.abc import Iterator, Mapping
 from ingest.health import Health
 from ingest.segment.events import Reason
 from reliability.history import Assessment
+from reliability.reservations import Reservation
 from reliability.traffic import NoRate
 from shm.config.setup import Setup
 from shm.results.current import CurrentAssessment
 from shm.results.estimate_notes import doubted_estimates, notes_on_idle_gains, notes_on_ids
 from shm.results.history_notes import notes_on_history
+from shm.results.signal_notes import notes_on_repairs, notes_on_reservations
 from shm.store import dead_letters, facts, influx_outbox, models, passages
 from shm.store.connection import Database
 from shm.util.text import counted, listed
@@ -59,7 +61,9 @@ def notes_on(
         *["The newest data is dated in the future. Check the logger's clock."] * ahead,
         *_on_counts(db, states),
         *_on_missing_beta(setup, assessed, as_of_ns),
+        *notes_on_reservations(db, setup, states),
         *_on_gauges(states, health),
+        *notes_on_repairs(db, setup, states),
         *_on_virtual_sensors(db, setup, states, health),
         *_on_calibration(db, setup),
         *_on_validity(setup, states),
@@ -119,13 +123,6 @@ def _on_gauges(states: list[CurrentAssessment], health: Mapping[str, str]) -> It
             )
         else:
             yield f"Faulty, and not used: {listed(names)}: {_FAULTS[Health(fault)]}."
-    missed = [
-        f"{state.sensor.id} ({state.totals.missed:,.0f})"
-        for state in states
-        if state.totals.missed and state.totals.passages
-    ]
-    if missed:
-        yield f"Missed passages, taken to be like the sensor's others: {listed(missed)}."
 
 
 def _on_virtual_sensors(
@@ -141,18 +138,15 @@ def _on_virtual_sensors(
             "Run `shm calibrate` on data that has these gauges."
         )
     doubts = {
-        s.sensor.id: s.assessment for s in states if s.assessment and not s.assessment.trusted
+        s.sensor.id: s.assessment
+        for s in states
+        if s.assessment and Reservation.POOR_ESTIMATE in s.assessment.reservations
     }
-    if clipping := [name for name, each in doubts.items() if each.lacks_heavy_trains]:
-        yield (
-            f"Not trusted: {listed(clipping)}. Passages that clipped were left out, and those are "
-            "the heaviest, so β is too high. Widen the logger's range."
-        )
     by_events = doubted_estimates(db, setup, doubts)
     yield from (each.note(list(doubts)) for each in by_events)
     yield from notes_on_idle_gains(db, setup)
-    explained = set(clipping).union(*(each.sensors for each in by_events))
-    if unseen := [n for n in doubts if n not in explained and not doubts[n].window_trusted]:
+    today = [n for n, each in doubts.items() if Reservation.POOR_ESTIMATE in each.of_the_window]
+    if unseen := [n for n in today if not any(n in each.sensors for each in by_events)]:
         yield (
             f"Not trusted: {listed(unseen)}. The working gauges do not show enough of these "
             "places, or calibration saw no such trains; do not rely on their β."

@@ -3,7 +3,7 @@
 from reliability.reservations import Reservation
 
 TITLES = {
-    Reservation.INCOMPLETE: "Trains seen only in part",
+    Reservation.INCOMPLETE: "Incomplete passages",
     Reservation.MISSED_TRAINS: "Missed trains",
     Reservation.CLIPPED: "Heavy trains clipped",
     Reservation.UNDERSAMPLED: "Sampled too slowly",

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from reliability.reservations import Reservation
 from shm.alerts.state import Rule
 from shm.results.documents import BridgeSummary, SensorOverview, ServiceHealth, Verdict
 from shm.results.formatting import duration
 from shm.results.ranking import lower_beta
+from shm.results.reservation_notes import TITLES
 from shm.store.alerts import AlertDocument
 from shm.util.text import counted, listed
 
@@ -87,6 +89,14 @@ def _on_sensors(sensors: Mapping[str, SensorOverview], target: float) -> Iterato
         ("below", f"β is below {target:g} at", [n for n in known if known[n] < target]),
         ("unconfirmed", "No β at", unknown),
         ("unconfirmed", "β is not trusted at", [n for n in known if not sensors[n]["trusted"]]),
+        *(
+            (
+                "unconfirmed" if each.may_raise_beta else "caution",
+                f"{TITLES[each]} at",
+                [name for name in sensors if each in sensors[name]["reservations"]],
+            )
+            for each in Reservation
+        ),
         ("caution", "The reading is faulty or missing at", faulty),
         ("caution", "No cycle was counted at", [n for n in known if not sensors[n]["cycles"]]),
         ("caution", "β is provisional at", [n for n in known if sensors[n]["provisional"]]),

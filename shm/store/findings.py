@@ -3,10 +3,12 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ingest.disturbance import DisturbanceKind
 from shm.store.connection import Database
+
+_NEWEST_ROWS = 20_000
 
 
 class Mark(NamedTuple):
@@ -49,6 +51,15 @@ def of_passages(db: Database, numbers: Sequence[int]) -> Iterator[tuple[int, str
     query = "SELECT key, sensor, f.json FROM json_each(?) CROSS JOIN findings f ON passage = value"
     for place, sensor, stored in db.execute(query, (json.dumps(numbers),)):
         yield place, sensor, _unpack(stored)
+
+
+def newest(db: Database, holding: Literal["hum", "marks"]) -> Iterator[tuple[str, Findings]]:
+    """Yield those of the last findings that hold hum, or marks, each with its sensor."""
+    query = """SELECT sensor, json FROM (SELECT * FROM findings ORDER BY passage DESC LIMIT ?)
+        WHERE NOT instr(json, ?)"""
+    lacking = '"hum_hz":null' if holding == "hum" else '"marks":[]'
+    rows = db.execute(query, (_NEWEST_ROWS, lacking)).fetchall()
+    return ((sensor, _unpack(stored)) for sensor, stored in rows)
 
 
 def _pack(findings: Findings) -> str:

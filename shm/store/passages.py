@@ -115,6 +115,16 @@ def count_from(db: Database, end_ns: int) -> int:
     return int(db.one("SELECT count(*) FROM passages WHERE end_ns >= ?", end_ns))
 
 
+def count_before(db: Database, end_ns: int) -> int:
+    """Count the passages that end before this time, reading only those that do not."""
+    return db.get(facts.PASSAGES) + db.get(facts.UNCONFIRMED_PASSAGES) - count_from(db, end_ns)
+
+
+def last_before(db: Database, end_ns: int, count: int) -> list[Numbered]:
+    """Return the last passages that end before this time, oldest first."""
+    return page_before(db, (end_ns, 0), count)[::-1]
+
+
 def starting_at(db: Database, start_ns: int) -> list[Numbered]:
     return list(_select(db, "start_ns = ? ORDER BY id", start_ns))
 

@@ -3,15 +3,19 @@
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from ingest.disturbance import DisturbanceKind
 from ingest.health import Health
 from reliability.arrays import BoolArray, FloatArray
 from reliability.spectrum import Spectra
+from shm.store import findings
 from shm.store.connection import Database
+from shm.store.findings import Findings
 from shm.store.passages import SensorResult
 
 _PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED = 1, 2, 4, 8, 16
@@ -23,6 +27,29 @@ _QUERY = f"""SELECT sensor, key, {_PRESENT} + {_CLIPPED} * (health = '{Health.CL
     FROM json_each(?) CROSS JOIN results ON passage = value
     WHERE +sensor IN (SELECT value FROM json_each(?))"""
 _ABSENT = ("", 0, 0, 0.0, 0.0, 0.0, None)
+
+
+class FindingColumns(NamedTuple):
+    """One sensor's `Findings` for each of several passages."""
+
+    present: BoolArray
+    cut: BoolArray
+    hum: BoolArray
+    doubtful: BoolArray
+    glitches: FloatArray
+    sampling_loss: FloatArray
+    seen_share: FloatArray
+
+    @classmethod
+    def of(cls, count: int, by_place: Mapping[int, Findings]) -> "FindingColumns":
+        flags, (glitches, losses) = np.zeros((4, count), dtype=bool), np.zeros((2, count))
+        shares = np.ones(count)
+        for place, each in by_place.items():
+            kinds = [mark.kind for mark in each.marks]
+            flags[:, place] = True, each.cut, each.hum_ue > 0, DisturbanceKind.DOUBTFUL in kinds
+            glitches[place] = kinds.count(DisturbanceKind.GLITCH)
+            losses[place], shares[place] = each.sampling_loss, each.seen_share
+        return cls(flags[0], flags[1], flags[2], flags[3], glitches, losses, shares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +66,8 @@ class ResultColumns:
     sum_ue3: FloatArray
     max_range_ue: FloatArray
     packed: Sequence[bytes | None]
+    findings: FindingColumns | None
+    """None if no passage has any."""
 
     def spectra(self) -> Spectra:
         """Unpack the spectra, each of which is stored as its ranges and then its counts."""
@@ -48,6 +77,27 @@ class ResultColumns:
         is_count = (np.arange(2 * len(sizes)) % 2 == 1).repeat(sizes.repeat(2))
         ranges_ue, counts = values[~is_count].astype(float), values[is_count].astype(float)
         return Spectra(ranges_ue, counts, sizes, self.sum_ue3, self.max_range_ue)
+
+    def with_others(self, places: list[int], others: "ResultColumns") -> "ResultColumns":
+        """Return the results with whole passages in the place of some."""
+
+        def merged(own: NDArray[Any], other: ArrayLike) -> NDArray[Any]:
+            own = own.copy()
+            own[places] = other
+            return own
+
+        found = self.findings
+        return replace(
+            self,
+            counted=merged(self.counted, True),
+            trusted=merged(self.trusted, others.trusted),
+            measured=merged(self.measured, others.measured),
+            load_error=merged(self.load_error, others.load_error),
+            sum_ue3=merged(self.sum_ue3, others.sum_ue3),
+            max_range_ue=merged(self.max_range_ue, others.max_range_ue),
+            packed=merged(np.array(self.packed, object), np.array(others.packed, object)).tolist(),
+            findings=found and found._replace(seen_share=merged(found.seen_share, 1)),
+        )
 
 
 def read(
@@ -66,10 +116,16 @@ def read(
     }
     for row in db.execute(_QUERY, (json.dumps(numbers), json.dumps(list(rows)))):
         rows[row[0]][row[1]] = row
+    found: dict[str, dict[int, Findings | None]] = {name: {} for name in rows}
+    for place, name, each in findings.of_passages(db, numbers):
+        found.get(name, {})[place] = each
     for place, results in instead.items():
         for name in results.keys() & rows.keys():
-            rows[name][place] = _as_a_row(results[name])
-    return {sensor: _columns([rows[name] for name in names]) for sensor, names in sensors.items()}
+            rows[name][place], found[name][place] = _as_a_row(results[name]), results[name].findings
+    return {
+        sensor: _columns([rows[name] for name in names], [found[name] for name in names])
+        for sensor, names in sensors.items()
+    }
 
 
 def _as_a_row(result: SensorResult) -> tuple[Any, ...]:
@@ -82,7 +138,7 @@ def _as_a_row(result: SensorResult) -> tuple[Any, ...]:
     return "", 0, flags, result.load_error, spectrum.sum_ue3, spectrum.max_range_ue, packed
 
 
-def _columns(by_id: list[list[Any]]) -> ResultColumns:
+def _columns(by_id: list[list[Any]], found: list[dict[int, Findings | None]]) -> ResultColumns:
     rows = by_id[0]
     for others in by_id[1:]:
         rows = [other if row is _ABSENT else row for row, other in zip(rows, others, strict=True)]
@@ -90,6 +146,8 @@ def _columns(by_id: list[list[Any]]) -> ResultColumns:
     bits = np.array([_PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED])
     present, clipped, counted, measured, trusted = (bits[:, None] & np.array(flags)) > 0
     load_error, sum_ue3, max_range_ue = np.array(numbers, dtype=np.float64)
+    by_place = {place: each for of_id in found[::-1] for place, each in of_id.items() if each}
     return ResultColumns(
-        present, clipped, counted, measured, trusted, load_error, sum_ue3, max_range_ue, packed
+        *(present, clipped, counted, measured, trusted, load_error, sum_ue3, max_range_ue, packed),
+        FindingColumns.of(len(rows), by_place) if by_place else None,
     )

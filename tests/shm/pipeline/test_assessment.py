@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reliability.totals import own_passages
 from shm.pipeline.assessment import DamageAssessor
 from shm.store import assessments, passages
 from shm.store.database import writing
@@ -94,7 +95,7 @@ def test_a_sensor_misses_passages_only_from_its_first_on(db):
     store(db, 3, A=measured([200]), B=SensorResult("clipped"))
     *_, last = DamageAssessor(db, basis_of()).update(["A", "B"], START_NS)
     totals = assessments.last_point(db, "B").totals
-    assert (totals.passages, totals.missed) == (1, 2)
+    assert (own_passages(totals), totals.missed, totals.scaled) == (1, 2, 2)
     assert [each.assessment.trusted for each in last.sensors] == [True, False]
 
 

@@ -1,0 +1,160 @@
+"""Comparing each passage with those before it: is it a train, and what did a sensor not see?
+
+Passages are taken in groups, by their order. Each is compared with the group before its own, and
+the first group with itself, so the result is the same however the passages arrived.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ingest.frame import BoolArray, FloatArray, IntArray
+from reliability.making_good import StandIn, scaled_from_peers
+from reliability.small_vehicles import SizeLimit, size_limit
+from reliability.traffic import DAY_S
+
+GROUP = 128
+# A gauge that is out for longer misses light and heavy trains alike.
+_LONGEST_RUN = 10
+
+
+class Loads(NamedTuple):
+    """Consecutive passages, along the first axis of each array. The second is the sensors."""
+
+    numbers: IntArray
+    end_s: FloatArray
+    length_s: FloatArray
+    due: FloatArray
+    """The trains that a stated rate has since the passage before; NaN with no such rate."""
+    cut: BoolArray
+    sum_ue3: FloatArray
+    """Corrected and made good, as though nothing had been strengthened. NaN if not counted."""
+    measured: BoolArray
+    missed: BoolArray
+
+    def part(self, places: slice) -> "Loads":
+        return Loads._make(each[places] for each in self)
+
+    def followed_by(self, later: "Loads") -> "Loads":
+        return Loads._make(map(np.concatenate, zip(self, later, strict=True)))
+
+
+class Substitute(NamedTuple):
+    """What a sensor is given in place of a passage that it missed, or saw only a part of."""
+
+    like: int
+    """The id of the passage whose spectrum is scaled."""
+    stand_in: StandIn
+
+
+@dataclass(frozen=True)
+class Compared:
+    """What follows for some passages. A sensor is its column, and a passage its place."""
+
+    small: BoolArray
+    substitutes: dict[int, dict[int, Substitute]] = field(default_factory=dict)
+    """By sensor, and then by passage."""
+    unscaled: dict[int, dict[int, int]] = field(default_factory=dict)
+    """Likewise: how many passages a gauge has just missed, with nothing in their place."""
+
+    @classmethod
+    def with_nothing(cls, count: int) -> "Compared":
+        return cls(np.zeros(count, dtype=bool))
+
+    def __bool__(self) -> bool:
+        return bool(self.small.any() or self.substitutes or self.unscaled)
+
+
+class Comparison:
+    """Compares passages as they come, and keeps the last two groups."""
+
+    def __init__(self, kept: Loads | None, count: int) -> None:
+        """Start after `count` passages, given those from `first_needed` on."""
+        self._kept, self.count = kept, count
+        self._limit: tuple[int, SizeLimit] | None = None
+
+    @staticmethod
+    def first_needed(count: int) -> int:
+        """Return how many of the passages so far are of no more use."""
+        return max(count // GROUP - 1, 0) * GROUP
+
+    def compare(self, new: Loads, first_group: Loads | None = None) -> Compared:
+        """Compare the next passages. The first group is needed until all of it has gone by."""
+        loads = self._kept.followed_by(new) if self._kept else new
+        offset, found = self.first_needed(self.count), Compared.with_nothing(len(new.cut))
+        start, self.count = self.count - offset, self.count + len(new.numbers)
+        self._kept = loads.part(slice(self.first_needed(self.count) - offset, None))
+        edges = range((start // GROUP + 1) * GROUP, len(loads.numbers), GROUP)
+
+        def usual_for(place: int) -> Loads:
+            if offset + place < GROUP:
+                return first_group or loads.part(slice(GROUP))
+            return loads.part(slice((place // GROUP - 1) * GROUP, place // GROUP * GROUP))
+
+        for first, past in pairwise([start, *edges, len(loads.numbers)]):
+            group, usual = loads.part(slice(first, past)), usual_for(first)
+            limit = self._limit_of(usual, (offset + first) // GROUP)
+            found.small[first - start : past - start] = limit.is_small(_whole(group))
+            for place, sensor, substitute in _substitutes(group, usual, limit):
+                found.substitutes.setdefault(sensor, {})[first - start + place] = substitute
+        for place, sensor, run in _short_runs(loads, start):
+            unscaled = (_scaled(loads, each, sensor, usual_for(place)) is None for each in run)
+            if count := sum(unscaled):
+                found.unscaled.setdefault(sensor, {})[place - start] = count
+        return found
+
+    def _limit_of(self, usual: Loads, group: int) -> SizeLimit:
+        if not group or self._limit is None or self._limit[0] != group:
+            due = float(usual.due[1:].sum()) + 1
+            has_rate = np.ptp(usual.end_s) >= DAY_S and due > 1
+            self._limit = (
+                group,
+                size_limit(_whole(usual), usual.length_s, due if has_rate else None),
+            )
+        return self._limit[1]
+
+
+def _whole(loads: Loads) -> FloatArray:
+    return np.where(loads.cut[:, None], np.nan, loads.sum_ue3)
+
+
+def _substitutes(
+    group: Loads, usual: Loads, limit: SizeLimit
+) -> Iterator[tuple[int, int, Substitute]]:
+    """Yield each place and sensor that is to count more than it saw."""
+    wanted = group.missed | (group.cut[:, None] & ~np.isnan(group.sum_ue3))
+    if not wanted.any():
+        return
+    whole = _whole(usual)
+    seen = ~np.isnan(whole) & ~limit.is_small(whole)[:, None]
+    for place, sensor in np.argwhere(wanted & seen.any(axis=0)).tolist():
+        own, numbers = whole[seen[:, sensor], sensor], usual.numbers[seen[:, sensor]]
+        stand_in = _scaled(group, place, sensor, usual) if group.missed[place, sensor] else None
+        so_far = stand_in.damage if stand_in else group.sum_ue3[place, sensor]
+        if group.cut[place] and so_far < own.mean():
+            stand_in = StandIn(float(own.mean()), 0.0)
+        if stand_in is not None and own.any():
+            like = np.where(own > 0, np.abs(own - stand_in.damage), np.inf).argmin()
+            yield place, sensor, Substitute(int(numbers[like]), stand_in)
+
+
+def _scaled(loads: Loads, place: int, sensor: int, usual: Loads) -> StandIn | None:
+    seen = ~np.isnan(usual.sum_ue3[:, sensor]) & ~usual.cut
+    peers = np.where(usual.measured, usual.sum_ue3, np.nan)[seen]
+    now = np.where(loads.measured[place], loads.sum_ue3[place], np.nan)
+    return scaled_from_peers(usual.sum_ue3[seen, sensor], peers, now)
+
+
+def _short_runs(loads: Loads, start: int) -> Iterator[tuple[int, int, range]]:
+    """Yield each place from `start` on at which a sensor counts again, and those it missed."""
+    start = max(start, 1)
+    back = loads.missed[start - 1 : -1] & ~np.isnan(loads.sum_ue3[start:])
+    for row, sensor in np.argwhere(back).tolist():
+        place = first = start + row
+        while first and loads.missed[first - 1, sensor] and place - first <= _LONGEST_RUN:
+            first -= 1
+        if first and place - first <= _LONGEST_RUN:
+            yield place, sensor, range(first, place)
