@@ -1,9 +1,11 @@
 """Consecutive stored passages as arrays: each sensor's results, corrected and made good."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ingest.frame import NS_PER_S
 from reliability.accumulation import SensorPassages, SignalFaults
@@ -65,21 +67,35 @@ class Batch:
     def loads(self) -> Loads:
         """What the passages are compared by."""
         shape = len(self._column), len(self.numbered)
-        sum_ue3, (counted, measured, excluded) = np.empty(shape), np.zeros((3, *shape), dtype=bool)
+        sum_ue3, excluded = np.empty(shape), np.zeros(shape, dtype=bool)
         cut = np.zeros(len(self.numbered), dtype=bool)
-        for sensor, column in self._column.items():
-            results, timeline = self._results[sensor], self._basis.detail(sensor).timeline
+        for column, (sensor, results) in enumerate(self._results.items()):
+            timeline = self._basis.detail(sensor).timeline
             scale = self._gains(sensor)[1] / timeline.stress_ratio_at(self._start_s)
             sum_ue3[column] = results.sum_ue3 * scale**3
-            counted[column], measured[column] = results.counted, results.measured
             excluded[column] = timeline.excludes(self._start_s, self._end_s)
             if results.findings is not None:
                 sum_ue3[column] /= results.findings.seen_share
                 cut |= results.findings.cut
-        sum_ue3[excluded | ~counted] = np.nan
-        lengths_s, missed = self._end_s - self._start_s, ~(counted | excluded)
+        confirmed = np.array([record.confirmed for _, record in self.numbered])
+
+        def table(of: Callable[[ResultColumns], NDArray[Any]]) -> NDArray[Any]:
+            return np.array([of(results) for results in self._results.values()]).reshape(shape).T
+
+        missed = (table(lambda results: results.counted) == 0) & ~excluded.T
+        largest_ue = np.maximum(table(lambda results: results.max_range_ue), 1e-9)
         return Loads(
-            self.keys[1], self._end_s, lengths_s, self._due(), cut, sum_ue3.T, measured.T, missed.T
+            numbers=self.keys[1],
+            end_s=self._end_s,
+            length_s=self._end_s - self._start_s,
+            due=self._due(),
+            confirmed=confirmed,
+            cut=cut,
+            sum_ue3=np.where(missed | excluded.T, np.nan, sum_ue3.T),
+            cycles=table(lambda results: results.sum_ue3) / largest_ue**3,
+            measured=table(lambda results: results.measured) > 0,
+            missed=missed,
+            failed=missed & (confirmed[:, None] | (table(lambda results: results.faulty) > 0)),
         )
 
     def of(

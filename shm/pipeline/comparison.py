@@ -29,13 +29,18 @@ class Loads(NamedTuple):
     length_s: FloatArray
     due: FloatArray
     """The trains that a stated rate has since the passage before; NaN with no such rate."""
+    confirmed: BoolArray
     cut: BoolArray
     sum_ue3: FloatArray
     """Corrected and made good, as though nothing had been strengthened. NaN if not counted."""
+    cycles: FloatArray
+    """How many of the largest range would do the damage that was seen."""
     measured: BoolArray
     missed: BoolArray
+    failed: BoolArray
+    """Missed, and not only because the movement was too slight to be sure of."""
 
-    def part(self, places: slice) -> "Loads":
+    def part(self, places: slice | BoolArray) -> "Loads":
         return Loads._make(each[places] for each in self)
 
     def followed_by(self, later: "Loads") -> "Loads":
@@ -97,11 +102,12 @@ class Comparison:
         for first, past in pairwise([start, *edges, len(loads.numbers)]):
             group, usual = loads.part(slice(first, past)), usual_for(first)
             limit = self._limit_of(usual, (offset + first) // GROUP)
-            found.small[first - start : past - start] = limit.is_small(_whole(group))
+            found.small[first - start : past - start] = limit.is_small(_whole(group), group.cycles)
             for place, sensor, substitute in _substitutes(group, usual, limit):
                 found.substitutes.setdefault(sensor, {})[first - start + place] = substitute
         for place, sensor, run in _short_runs(loads, start):
-            unscaled = (_scaled(loads, each, sensor, usual_for(place)) is None for each in run)
+            failed = (each for each in run if loads.failed[each, sensor])
+            unscaled = (_scaled(loads, each, sensor, usual_for(place)) is None for each in failed)
             if count := sum(unscaled):
                 found.unscaled.setdefault(sensor, {})[place - start] = count
         return found
@@ -110,10 +116,9 @@ class Comparison:
         if not group or self._limit is None or self._limit[0] != group:
             due = float(usual.due[1:].sum()) + 1
             has_rate = np.ptp(usual.end_s) >= DAY_S and due > 1
-            self._limit = (
-                group,
-                size_limit(_whole(usual), usual.length_s, due if has_rate else None),
-            )
+            seen = usual.part(usual.confirmed) if usual.confirmed.any() else usual
+            limit = size_limit(_whole(seen), seen.cycles, seen.length_s, due if has_rate else None)
+            self._limit = group, limit
         return self._limit[1]
 
 
@@ -129,7 +134,7 @@ def _substitutes(
     if not wanted.any():
         return
     whole = _whole(usual)
-    seen = ~np.isnan(whole) & ~limit.is_small(whole)[:, None]
+    seen = ~np.isnan(whole) & ~limit.is_small(whole, usual.cycles)[:, None]
     for place, sensor in np.argwhere(wanted & seen.any(axis=0)).tolist():
         own, numbers = whole[seen[:, sensor], sensor], usual.numbers[seen[:, sensor]]
         stand_in = _scaled(group, place, sensor, usual) if group.missed[place, sensor] else None

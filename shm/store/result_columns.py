@@ -18,11 +18,11 @@ from shm.store.connection import Database
 from shm.store.findings import Findings
 from shm.store.passages import SensorResult
 
-_PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED = 1, 2, 4, 8, 16
+_BITS = _PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED, _FAULTY = 1, 2, 4, 8, 16, 32
 # Python takes far longer over a column of a row than SQLite does, so the flags come as one.
 _QUERY = f"""SELECT sensor, key, {_PRESENT} + {_CLIPPED} * (health = '{Health.CLIPPED}')
         + {_COUNTED} * (source IS NOT NULL) + {_MEASURED} * (source IS 'measured')
-        + {_TRUSTED} * trusted,
+        + {_TRUSTED} * trusted + {_FAULTY} * (health != '{Health.OK}'),
     load_error, coalesce(sum_ue3, 0), coalesce(max_range_ue, 0), spectrum
     FROM json_each(?) CROSS JOIN results ON passage = value
     WHERE +sensor IN (SELECT value FROM json_each(?))"""
@@ -62,6 +62,7 @@ class ResultColumns:
     counted: BoolArray
     measured: BoolArray
     trusted: BoolArray
+    faulty: BoolArray
     load_error: FloatArray
     sum_ue3: FloatArray
     max_range_ue: FloatArray
@@ -131,6 +132,7 @@ def read(
 def _as_a_row(result: SensorResult) -> tuple[Any, ...]:
     """Return what the query would give for a result, had it been stored."""
     flags = _PRESENT + _CLIPPED * (result.health == Health.CLIPPED) + _TRUSTED * result.trusted
+    flags += _FAULTY * (result.health != Health.OK)
     if (spectrum := result.spectrum) is None:
         return "", 0, flags, result.load_error, 0.0, 0.0, None
     flags += _COUNTED + _MEASURED * (result.source == "measured")
@@ -143,11 +145,12 @@ def _columns(by_id: list[list[Any]], found: list[dict[int, Findings | None]]) ->
     for others in by_id[1:]:
         rows = [other if row is _ABSENT else row for row, other in zip(rows, others, strict=True)]
     _, _, flags, *numbers, packed = zip(*rows, strict=True)
-    bits = np.array([_PRESENT, _CLIPPED, _COUNTED, _MEASURED, _TRUSTED])
-    present, clipped, counted, measured, trusted = (bits[:, None] & np.array(flags)) > 0
+    bits = (np.array(_BITS)[:, None] & np.array(flags)) > 0
+    present, clipped, counted, measured, trusted, faulty = bits
     load_error, sum_ue3, max_range_ue = np.array(numbers, dtype=np.float64)
     by_place = {place: each for of_id in found[::-1] for place, each in of_id.items() if each}
     return ResultColumns(
-        *(present, clipped, counted, measured, trusted, load_error, sum_ue3, max_range_ue, packed),
+        *(present, clipped, counted, measured, trusted, faulty),
+        *(load_error, sum_ue3, max_range_ue, packed),
         FindingColumns.of(len(rows), by_place) if by_place else None,
     )
