@@ -7,6 +7,7 @@ from shm.simulation.timetable import TRAFFIC_SEASONS, TRUCKS
 
 SLOW_LOGGER = "slow-logger"
 _ONCE = {"count": Range(1, 1, 1e6)}
+_SEASON = {"day": Range(0, 0, 366)}
 _MAINS = {"hz": Range(50, 1, 1000), "wander": Range(0.02, 0, 1)}
 
 _KINDS = (
@@ -46,6 +47,7 @@ _KINDS = (
         Range(0.2, 0, 0.9),
         Stage.TRAIN,
         loads.traffic_seasons,
+        _SEASON,
     ),
     FaultKind(
         "wheel-flat",
@@ -61,6 +63,7 @@ _KINDS = (
         Range(0.05, 0, 0.5),
         Stage.TRUE_STRAIN,
         loads.stiffness_seasons,
+        _SEASON,
     ),
     FaultKind(
         "two-spans",

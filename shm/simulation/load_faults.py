@@ -16,9 +16,9 @@ _SLOW_TRAIN_M_PER_S = 60 / 3.6
 _LOAD_SEASON = 0.2
 
 
-def season(at_s: float) -> float:
-    """Return a cosine with a period of a year, which is 1 when the recording begins."""
-    return float(np.cos(2 * np.pi * at_s / (YEAR_DAYS * DAY_S)))
+def season(fault: Fault, at_s: float) -> float:
+    """Return a cosine with a period of a year, which is 1 on the fault's `day`."""
+    return float(np.cos(2 * np.pi * (at_s / DAY_S - fault.options["day"]) / YEAR_DAYS))
 
 
 def ore_cars(fault: Fault, scene: Scene) -> None:
@@ -46,7 +46,7 @@ def fast_trains(fault: Fault, scene: Scene) -> None:
 
 def traffic_seasons(fault: Fault, scene: Scene) -> None:
     """Load the cars by the season. `timetable.py` does the same to the number of trains."""
-    run, factor = scene.runs[-1], 1 + _LOAD_SEASON * fault.size * season(scene.start_s)
+    run, factor = scene.runs[-1], 1 + _LOAD_SEASON * fault.size * season(fault, scene.start_s)
     scene.runs[-1] = replace(run, train=run.train.scaled(factor))
 
 
@@ -72,7 +72,7 @@ def wheel_flat(fault: Fault, scene: Scene) -> None:
 def stiffness_seasons(fault: Fault, scene: Scene) -> None:
     """Scale the strain by the season, and some gauges' twice as much as others'."""
     exposure = np.random.default_rng(1).uniform(0.5, 1, max(scene.columns) + 1)[scene.columns]
-    scene.true_ue *= 1 - fault.size * exposure * season(scene.start_s)
+    scene.true_ue *= 1 - fault.size * exposure * season(fault, scene.start_s)
 
 
 def two_spans(fault: Fault, scene: Scene) -> None:

@@ -16,8 +16,8 @@ _TRUCK_KMH = 15.0, 40.0
 
 def trains_in_season(faults: Sequence[Fault], at_s: float) -> float:
     """Return the factor on the trains a day."""
-    swings = [fault.size for fault in faults if fault.kind.name == TRAFFIC_SEASONS]
-    return float(np.prod([1 + swing * season(at_s) for swing in swings]))
+    swings = [f.size * season(f, at_s) for f in faults if f.kind.name == TRAFFIC_SEASONS]
+    return float(np.prod([1 + swing for swing in swings]))
 
 
 def trucks_between(
