@@ -20,6 +20,8 @@ from shm.outputs.influx_client import InfluxWriter
 from shm.outputs.influx_points import SensorPoint
 from shm.pipeline.monitor import Monitor
 from shm.results.influx_flush import flush_influx
+from shm.results.verdict import HEADLINES
+from shm.results.verdict_point import rank_above_ok
 from shm.simulation import GAUGES, Simulation
 from shm.store.database import writing
 from tests.support.bridges import write_config
@@ -106,7 +108,10 @@ def test_every_query_returns_rows_after_the_demo(influx, tmp_path, request):
             rows = influx.rows(expanded(query, status["bridge"], last_ns - 90 * DAY_NS, last_ns))
             assert rows, query
             assert all(any(row[key] is not None for row in rows) for key in rows[0]), query
-    assert [firing(influx, uid) for uid in RULES if uid != "shm-below-target"] == [set()] * 3
+    quiet = RULES.keys() - {"shm-below-target", "shm-verdict"}
+    assert [firing(influx, uid) for uid in quiet] == [set()] * 3
+    (verdict,) = panel_rows(influx, "bridge", "Why", status["bridge"])
+    assert verdict["reasons"] == " ".join(shm.status()["verdict"]["reasons"])
 
     lower = {name: min(s["beta"], s["beta_miner"]) for name, s in status["sensors"].items()}
     below = {(status["bridge"], name) for name in lower if lower[name] < status["target"]}
@@ -120,12 +125,13 @@ def test_every_query_returns_rows_after_the_demo(influx, tmp_path, request):
 
 def test_tables_arrange_and_style_only_columns_that_they_have(influx):
     figures = dict.fromkeys(("beta", "beta_miner", "target", "years_to_target", "beta_drop"), 1.0)
-    flags = {"source": "measured", "provisional": True, "trusted": True}
+    flags = {"source": "measured", "provisional": True, "trusted": True, "reservations": ""}
     now_ns = time.time_ns()
     store(
         influx,
         "span",
         ("reliability", "S1", now_ns, figures | flags),
+        ("verdict", None, now_ns, {"rank": 0, "reasons": ""}),
         ("passage", "S1", now_ns, {"cycles": 1.0}),
         ("health", "S1", now_ns, {"ok": True, "state": "ok", "seconds_since_data": 1.0}),
     )
@@ -158,6 +164,43 @@ def test_the_target_is_held_against_the_lower_index_however_long_ago_the_train_w
     assert [row["min"] for row in panel_rows(influx, "bridge", "Lowest β", bridge)] == [-0.5]
     fleet = panel_rows(influx, "fleet", "Bridges, worst first")
     assert {row["bridge"]: row["margin"] for row in fleet} == {bridge: -2.5, "lenient": 0.5}
+
+
+def test_the_verdict_comes_first_and_only_ok_is_green():
+    first = DASHBOARDS["bridge"]["panels"][0], DASHBOARDS["fleet"]["panels"][0]
+    assert [(each["gridPos"]["x"], each["gridPos"]["y"]) for each in first] == [(0, 0)] * 2
+    (styled,) = (
+        each
+        for each in first[1]["fieldConfig"]["overrides"]
+        if "Verdict" in each["matcher"].values()
+    )
+    assert styled["properties"][0]["value"] == first[0]["fieldConfig"]["defaults"]["mappings"]
+    shown = styled["properties"][0]["value"][0]["options"]
+    by_rank = {str(rank_above_ok(level)): headline for level, headline in HEADLINES.items()}
+    assert {rank: each["text"] for rank, each in shown.items()} == by_rank
+    assert [rank for rank, each in shown.items() if each["color"] == "green"] == ["0"]
+
+
+def test_the_newest_verdict_and_reservations_are_shown_whatever_their_date(influx):
+    now_ns = time.time_ns()
+    for bridge, time_ns, ranks, words in (
+        ("clock ahead", now_ns + DAY_NS, (0, 3), ("", "incomplete, hum")),
+        ("mended", now_ns - 400 * DAY_NS, (3, 0), ("incomplete", "")),
+        ("humming", now_ns, (7, 1), ("", "hum")),
+    ):
+        for ago_ns, rank, word in zip((2 * DAY_NS, 0), ranks, words, strict=True):
+            figures = {"reservations": word, "trusted": "incomplete" not in word}
+            store(
+                influx,
+                bridge,
+                ("verdict", None, time_ns - ago_ns, {"rank": rank, "reasons": word}),
+                ("reliability", "S1", time_ns - ago_ns, figures),
+            )
+    newest = {"clock ahead": "incomplete, hum", "mended": "", "humming": "hum"}
+    for title, column in (("Verdicts, worst first", "reasons"), ("Reservations", "reservations")):
+        assert {row["bridge"]: row[column] for row in panel_rows(influx, "fleet", title)} == newest
+    assert [row["last"] for row in panel_rows(influx, "bridge", "Verdict", "clock ahead")] == [3]
+    assert firing(influx, "shm-verdict") == {("clock ahead",)}
 
 
 def test_silence_is_seen_in_a_sensor_and_in_one_service_of_several(influx):

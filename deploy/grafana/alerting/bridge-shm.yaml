@@ -95,6 +95,38 @@ groups:
             of them.
         notification_settings: *by-bridge
 
+      # A β that is too high stays above its target, so the first rule alone would miss it.
+      - uid: shm-verdict
+        title: Verdict needs a look
+        condition: C
+        data:
+          - refId: A
+            datasourceUid: bridge-shm
+            relativeTimeRange: *range
+            model:
+              refId: A
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT last(rank) FROM verdict GROUP BY bridge
+          - *latest
+          - refId: C
+            datasourceUid: __expr__
+            model:
+              refId: C
+              type: threshold
+              expression: B
+              # "Cannot be confirmed", or worse.
+              conditions: [{evaluator: {type: gt, params: [2]}}]
+        for: 0s
+        noDataState: KeepLast
+        execErrState: KeepLast
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.bridge }}: β is not trusted, not known or below its target, or an alert is
+            open. The Bridge dashboard and `shm status` say which.
+        notification_settings: *by-bridge
+
       - uid: shm-silent-sensor
         title: Silent sensor
         condition: C
