@@ -3,7 +3,7 @@
 from typing import Any
 
 from reliability.history import History
-from reliability.totals import Outcome
+from reliability.totals import Outcome, own_passages
 from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.stored_history import StoredHistory
 from shm.store.passages import EARLIEST_NS, LATEST_NS
@@ -12,6 +12,7 @@ from shm.util.times import DAY_NS, iso
 MOST_POINTS = 400
 _LOOK_BACK_DAYS = (7, 30, 365)
 _LEAST_BREAK_NS = 3 * DAY_NS
+_SEEN = Outcome.COUNTED, Outcome.SMALL_VEHICLE
 _FIGURES = ("beta", "beta_miner", "beta_drop", "provisional", "trusted", "cycles", "reservations")
 
 
@@ -26,19 +27,19 @@ def history(assessor: DamageAssessor, sensor: str, days: int | None) -> list[dic
     if len(times_ns) > MOST_POINTS:
         times_ns = [times_ns[0] + step * step_ns for step in range(MOST_POINTS - 1)] + [last_ns]
     points: list[dict[str, Any]] = []
-    earlier: tuple[int, float] | None = None
+    earlier: tuple[int, int] | None = None
     for end_ns, then in filter(None, map(past.until, times_ns)):
         if earlier is not None and end_ns == earlier[0]:
             continue
-        earlier_ns, passages = earlier or (end_ns, then.totals.passages)
+        earlier_ns, passages = earlier[0] if earlier else end_ns, own_passages(then.totals)
         if end_ns - earlier_ns > max(_LEAST_BREAK_NS, 3 * step_ns):
             points.append(_blank_document((earlier_ns + end_ns) // 2))
         # A dead or excluded gauge keeps a β, which must not be drawn as though it were measured.
-        unseen = then.totals.outcome != Outcome.COUNTED and then.totals.passages == passages
+        unseen = passages == earlier[1] if earlier else then.totals.outcome not in _SEEN
         points.append(
             _blank_document(end_ns) if unseen else _document(assessor, sensor, past, end_ns, then)
         )
-        earlier = end_ns, then.totals.passages
+        earlier = end_ns, passages
     return points
 
 

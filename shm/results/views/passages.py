@@ -7,12 +7,15 @@ from ingest.frame import NS_PER_S
 from ingest.health import Health
 from ingest.passage import Passage
 from reliability.timeline import Timeline
+from reliability.totals import Outcome
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate
+from shm.pipeline.config_change import change_since_assessed
 from shm.pipeline.corrections import corrected_passage
 from shm.pipeline.finding_figures import finding_figures, finding_words
 from shm.pipeline.readings import corrected_results, gain_of, is_excluded
+from shm.pipeline.stored_history import StoredHistory
 from shm.results.exclusions import common_timeline, lines_to_exclude
 from shm.results.views import NotFound, repairs
 from shm.results.views.traces import seconds_of, trace
@@ -71,6 +74,7 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
     if record is None:
         raise NotFound(f"There is no passage {number}. Later data may have replaced it.")
     results, sensors = _results(db, setup, number, record), {}
+    made_good, small = _as_counted(db, setup, number, record, results)
     for name, result in results.items():
         damage = result.spectrum and result.spectrum.to_damage(setup.basis.detail(name).properties)
         sensors[name] = {
@@ -80,6 +84,7 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
                 key: getattr(damage, key, None)
                 for key in ("cycles", "s_re_mpa", "max_range_mpa", "sum_s3")
             },
+            "made_good": name in made_good,
             "findings": finding_words(result.findings),
             **finding_figures(result.findings),
         }
@@ -88,12 +93,33 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
     return _passage_fields(number, record, results, common_timeline(db, setup)) | {
         "older": older,
         "newer": newer,
+        "small_vehicle": small,
         "sensors": sensors,
         "exclude_toml": lines_to_exclude(db, number, record, sensors),
         "traces": [] if strain is None else _traces(db, setup, strain, record, results),
         "disturbances": _disturbances(setup, record, results),
         **_repairs(setup, strain, record, results),
     }
+
+
+def _as_counted(
+    db: Database, setup: Setup, number: int, record: PassageRecord, sensors: Collection[str]
+) -> tuple[set[str], bool]:
+    """Return the sensors at which a passage was made good, and whether it is a small vehicle.
+
+    The stored histories know. One page is not worth working them out anew for other settings.
+    """
+    made_good, small = set(), False
+    for name in () if change_since_assessed(db, setup).basis else sensors:
+        past = StoredHistory(db, name, setup.basis.detail(name)).each_from(record.end_ns)
+        for own, before, history, place in past:
+            after = history.totals_after(place)
+            if own == number:
+                made_good |= {name} if after.made_good > before.made_good else set()
+                small |= after.outcome == Outcome.SMALL_VEHICLE
+            if own == number or after.time_s > record.end_ns / NS_PER_S + 1:
+                break
+    return made_good, small
 
 
 def _disturbances(
