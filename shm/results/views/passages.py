@@ -1,23 +1,21 @@
 """The list of passages, and one train's strain."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ingest.frame import NS_PER_S
 from ingest.health import Health
 from ingest.passage import Passage
 from reliability.timeline import Timeline
-from reliability.totals import Outcome
 from shm.config.sensors import sensors_of
 from shm.config.setup import Setup
 from shm.pipeline.analysis import classify_and_estimate
-from shm.pipeline.config_change import change_since_assessed
 from shm.pipeline.corrections import corrected_passage
 from shm.pipeline.finding_figures import finding_figures, finding_words
 from shm.pipeline.readings import corrected_results, gain_of, is_excluded
-from shm.pipeline.stored_history import StoredHistory
 from shm.results.exclusions import common_timeline, lines_to_exclude
-from shm.results.views import NotFound, repairs
+from shm.results.views import NotFound
+from shm.results.views.passage_faults import as_counted, disturbances, repairs_to
 from shm.results.views.traces import seconds_of, trace
 from shm.store import facts, marked_passages, models, passages, waveforms
 from shm.store.connection import Database
@@ -74,12 +72,13 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
     if record is None:
         raise NotFound(f"There is no passage {number}. Later data may have replaced it.")
     results, sensors = _results(db, setup, number, record), {}
-    made_good, small = _as_counted(db, setup, number, record, results)
+    gains = {name: _gain(setup, name, record) for name in results}
+    made_good, small = as_counted(db, setup, number, record, results)
     for name, result in results.items():
         damage = result.spectrum and result.spectrum.to_damage(setup.basis.detail(name).properties)
         sensors[name] = {
             **{key: getattr(result, key) for key in ("source", "health", "trusted", "excluded")},
-            "gain": _gain(setup, name, record) if result.source == "measured" else 1.0,
+            "gain": gains[name] if result.source == "measured" else 1.0,
             **{
                 key: getattr(damage, key, None)
                 for key in ("cycles", "s_re_mpa", "max_range_mpa", "sum_s3")
@@ -97,63 +96,8 @@ def one_passage(db: Database, setup: Setup, number: int) -> dict[str, Any]:
         "sensors": sensors,
         "exclude_toml": lines_to_exclude(db, number, record, sensors),
         "traces": [] if strain is None else _traces(db, setup, strain, record, results),
-        "disturbances": _disturbances(setup, record, results),
-        **_repairs(setup, strain, record, results),
-    }
-
-
-def _as_counted(
-    db: Database, setup: Setup, number: int, record: PassageRecord, sensors: Collection[str]
-) -> tuple[set[str], bool]:
-    """Return the sensors at which a passage was made good, and whether it is a small vehicle.
-
-    The stored histories know. One page is not worth working them out anew for other settings.
-    """
-    made_good, small = set(), False
-    for name in () if change_since_assessed(db, setup).basis else sensors:
-        past = StoredHistory(db, name, setup.basis.detail(name)).each_from(record.end_ns)
-        for own, before, history, place in past:
-            after = history.totals_after(place)
-            if own == number:
-                made_good |= {name} if after.made_good > before.made_good else set()
-                small |= after.outcome == Outcome.SMALL_VEHICLE
-            if own == number or after.time_s > record.end_ns / NS_PER_S + 1:
-                break
-    return made_good, small
-
-
-def _disturbances(
-    setup: Setup, record: PassageRecord, results: Mapping[str, SensorResult]
-) -> list[dict[str, Any]]:
-    """Return each sensor's glitches and jumps, earliest first. They outlast the strain."""
-    found: list[dict[str, Any]] = [
-        {
-            "sensor": name,
-            "kind": mark.kind.value,
-            "from_s": (mark.start_ns - record.start_ns) / NS_PER_S,
-            "until_s": (mark.end_ns - record.start_ns) / NS_PER_S,
-            "size_ue": mark.size_ue * _gain(setup, name, record),
-        }
-        for name, result in results.items()
-        for mark in (result.findings.marks if result.findings else ())
-    ]
-    return sorted(found, key=lambda each: each["from_s"])
-
-
-def _repairs(
-    setup: Setup, passage: Passage | None, record: PassageRecord, sensors: Collection[str]
-) -> dict[str, Any]:
-    """Return what only the kept strain can show of the repairs to it."""
-    if passage is None:
-        return {"gaps": [], "filled": [], "close_ups": []}
-    present = {channel: setup.basis.present_id(channel) for channel in passage.channels}
-    gauges = {
-        c: (name, _gain(setup, name, record)) for c, name in present.items() if name in sensors
-    }
-    return {
-        "gaps": repairs.gaps(passage),
-        "filled": repairs.filled_stretches(passage, gauges),
-        "close_ups": repairs.close_ups(passage, gauges),
+        "disturbances": disturbances(record, results, gains),
+        **repairs_to(setup, strain, gains),
     }
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -111,7 +112,8 @@ def test_the_marks_outlast_the_strain(span, visit, number):
     ):
         assert words in page
     assert A not in page
-    assert "Glitch" not in client.get("passage?id=3").text
+    assert found["sensors"][B]["made_good"]
+    assert not re.search("Glitch|Made good", client.get("passage?id=3").text)
 
 
 def test_the_list_finds_the_marked_passages(span, visit):
