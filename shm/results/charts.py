@@ -105,7 +105,7 @@ def of_traffic(traffic: _Document) -> list[Chart]:
     ]
     # An axis of time would mark hours between so few days.
     scale: Scale = "date" if len(days) > 4 else "category"
-    on_days = "Those recorded. A day without data looks like a day without trains."
+    on_days = "With any small vehicles. A day without data looks like a day without trains."
     if traffic["excluded_passages"]:
         on_days += f" Not counted: {counted(traffic['excluded_passages'], 'excluded passage')}."
     on_classes = "Class 1 is the lightest. The classes are learned at calibration."

@@ -67,7 +67,7 @@ def _close_up(place: int, close_up: _Document) -> Chart:
         for trace in traces
     ]
     title = f"{', '.join(map(finding, close_up['kinds']))}, at {close_up['from_s']:.2f} s"
-    caption = "As the logger gave it, and as it was counted."
+    caption = "As it was read, and as it was counted; both less the gauge's zero."
     if len(series) == 1:
         caption = f"{series[0].name}."
     return Chart(f"close-up-{place}", title, caption, *_AXES, series)
