@@ -11,8 +11,8 @@ from shm.config.resolve import resolve
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
 from shm.errors import ShmError
-from shm.outputs.flush import flush_influx
 from shm.pipeline.monitor import Monitor
+from shm.results.influx_flush import flush_influx
 from shm.results.pending import pending_changes
 from shm.store import ack_requests, alerts
 from shm.store.ack_requests import AckRequest

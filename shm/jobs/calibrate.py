@@ -15,7 +15,6 @@ from shm.config.resolve import resolve
 from shm.config.setup import Setup
 from shm.config.state_check import require_matching_state
 from shm.errors import ShmError
-from shm.outputs.flush import flush_influx
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.calibration import (
     SensorFit,
@@ -28,6 +27,7 @@ from shm.pipeline.calibration import (
 )
 from shm.pipeline.corrections import ModelCorrections
 from shm.pipeline.monitor import Monitor
+from shm.results.influx_flush import flush_influx
 from shm.store import models
 from shm.store.database import LEDGER, StateInUse, reading, writing
 from shm.util.text import listed

@@ -2,9 +2,9 @@
 
 from itertools import islice
 
-from shm.outputs.flush import flush_influx
 from shm.pipeline.analysis import AnalysedPassage
 from shm.pipeline.monitor import Monitor
+from shm.results.influx_flush import flush_influx
 from shm.store.database import writing
 from shm.store.intervals import Intervals
 from shm.store.passages import PassageRecord
