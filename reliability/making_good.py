@@ -14,7 +14,7 @@ _MOST_TRIALS = 8
 _MOST_PEERS = 3
 # A peer that is off by more, on average, is under another track or on another kind of member.
 _MOST_PEER_ERROR = 0.5
-_LEAST_PEER_ERROR = 0.05
+_LEAST_PEER_ERROR = 0.03
 
 
 def seen_share(strain_ue: FloatArray, lacking_rows: FloatArray) -> float:
@@ -68,4 +68,4 @@ def scaled_from_peers(own: FloatArray, peers: FloatArray, now: FloatArray) -> St
     best = best[errors[best] <= max(1.5 * error, _LEAST_PEER_ERROR)]
     damage = float((ratios * now[usable])[best].mean())
     # Errors cancel over ordinary trains, but need not over those that are heavier than were seen.
-    return StandIn(damage, max(error, _LEAST_PEER_ERROR) * max(damage - float(own.mean()), 0.0))
+    return StandIn(damage, (error + _LEAST_PEER_ERROR) * max(damage - float(own.mean()), 0.0))

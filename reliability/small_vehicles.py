@@ -50,7 +50,7 @@ def size_limit(
     Small passages that are brief too are taken for small vehicles. Those that last are trains on a
     track with no gauge. Where the count of the trains that were due says otherwise, it decides.
     """
-    ordered = np.sort(np.nan_to_num(damages), axis=0)
+    ordered = np.sort(np.nan_to_num(damages, posinf=0), axis=0)
     heavy = ordered[-min(1 + len(ordered) // _PASSAGES_A_RANK, _HEAVY_RANK)]
     heavy = np.maximum(heavy, _LEAST_OF_THE_MOST_STRAINED * heavy.max(initial=0))
     trains = damages >= _LARGER_SHARES[-1] * heavy

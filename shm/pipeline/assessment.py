@@ -69,7 +69,10 @@ class DamageAssessor:
 
         The first passages are compared with each other, so a new one can bear on those before it.
         """
-        if changed_ns is None or not 0 < passages.count_before(self._db, changed_ns) < GROUP:
+        last_ns = max(self.last_end_ns or 0, passages.last_end_ns(self._db) or 0)
+        if changed_ns is None or changed_ns > last_ns:
+            return changed_ns
+        if not 0 < passages.count_before(self._db, changed_ns) < GROUP:
             return changed_ns
         first = first_passages(self._db)
         so_far = (self.history(sensor).totals for sensor in sensors)

@@ -102,7 +102,8 @@ class Comparison:
         for first, past in pairwise([start, *edges, len(loads.numbers)]):
             group, usual = loads.part(slice(first, past)), usual_for(first)
             limit = self._limit_of(usual, (offset + first) // GROUP)
-            found.small[first - start : past - start] = limit.is_small(_whole(group), group.cycles)
+            damages = _filled_in(group, usual)
+            found.small[first - start : past - start] = limit.is_small(damages, group.cycles)
             for place, sensor, substitute in _substitutes(group, usual, limit):
                 found.substitutes.setdefault(sensor, {})[first - start + place] = substitute
         for place, sensor, run in _short_runs(loads, start):
@@ -117,13 +118,24 @@ class Comparison:
             due = float(usual.due[1:].sum()) + 1
             has_rate = np.ptp(usual.end_s) >= DAY_S and due > 1
             seen = usual.part(usual.confirmed) if usual.confirmed.any() else usual
-            limit = size_limit(_whole(seen), seen.cycles, seen.length_s, due if has_rate else None)
+            damages = _filled_in(seen, seen)
+            limit = size_limit(damages, seen.cycles, seen.length_s, due if has_rate else None)
             self._limit = group, limit
         return self._limit[1]
 
 
 def _whole(loads: Loads) -> FloatArray:
     return np.where(loads.cut[:, None], np.nan, loads.sum_ue3)
+
+
+def _filled_in(loads: Loads, usual: Loads) -> FloatArray:
+    """Return the damages of whole passages. A gauge that failed may have had any, unless scaled."""
+    damages, failed = _whole(loads), loads.failed & ~loads.cut[:, None]
+    if failed.any():
+        for place, sensor in np.argwhere(failed & ~np.isnan(usual.sum_ue3).all(axis=0)).tolist():
+            stand_in = _scaled(loads, place, sensor, usual)
+            damages[place, sensor] = np.inf if stand_in is None else stand_in.damage
+    return damages
 
 
 def _substitutes(
@@ -134,7 +146,8 @@ def _substitutes(
     if not wanted.any():
         return
     whole = _whole(usual)
-    seen = ~np.isnan(whole) & ~limit.is_small(whole, usual.cycles)[:, None]
+    small = limit.is_small(whole, usual.cycles) & ~usual.failed.any(axis=1)
+    seen = ~np.isnan(whole) & ~small[:, None]
     for place, sensor in np.argwhere(wanted & seen.any(axis=0)).tolist():
         own, numbers = whole[seen[:, sensor], sensor], usual.numbers[seen[:, sensor]]
         stand_in = _scaled(group, place, sensor, usual) if group.missed[place, sensor] else None

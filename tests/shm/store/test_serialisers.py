@@ -6,13 +6,17 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from ingest.disturbance import Disturbance, DisturbanceKind
 from ingest.health import Health
+from ingest.hum import Hum
 from ingest.passage import Passage
+from reliability.reservations import Reservation
 from reliability.totals import empty_table
 from shm.store import alerts, assessments, facts, histories, passages, replay_journal, waveforms
 from shm.store.assessments import StoredAssessment
 from shm.store.database import writing
-from shm.store.passages import PassageRecord
+from shm.store.findings import Findings, Mark
+from shm.store.passages import PassageRecord, SensorResult
 from shm.store.replay_journal import EmittedEvent, SpanEnd
 
 FLAGS = "incomplete", "overlap", "thinned", "unfamiliar", "confirmed"
@@ -49,7 +53,7 @@ def test_a_sensors_totals_and_figures(db):
     assert [block.keys.shape[1] for block in blocks] == [128, 128, 44]
     np.testing.assert_equal(np.hstack([block.table for block in blocks]), table)
     np.testing.assert_equal(np.hstack([block.keys for block in blocks]), keys)
-    figures = StoredAssessment(1.5, 2.5, 3.5, 4.5, True, False, 7.5)
+    figures = StoredAssessment(1.5, 2.5, 3.5, 4.5, True, False, 7.5, (Reservation.HUM,))
     assert no_field_is_default(figures)
     assessments.save(db, {"A": figures})
     point = assessments.last_point(db, "A")
@@ -70,7 +74,29 @@ def test_kept_strain(db, flag):
     waveforms.insert(db, number, passage, cap_mb=1)
     np.testing.assert_equal(vars(waveforms.get(db, number)), vars(passage))
     with np.load(io.BytesIO(db.one("SELECT data FROM raw"))) as file:
-        assert list(file) == ["facts", "times_ns", "baseline_ue", "healthy_ue"]
+        assert list(file) == ["facts", "times_ns", "baseline_ue", "healthy_ue", "filled"]
+
+
+def test_what_was_cut_out_of_kept_strain(db):
+    glitch = Disturbance("A", DisturbanceKind.GLITCH, 5, 6, 900.0, np.array([900.0, 450.25]))
+    passage = Passage(np.array([5, 6, 7]), 20.0, ("A",), np.ones((3, 1)), np.ones(1), (Health.OK,))
+    filled, hum = np.array([[True], [True], [False]]), (Hum("A", 16.7, 20.0),)
+    passage = replace(passage, filled=filled, disturbances=(glitch,), hum=hum)
+    number = passages.insert(db, PassageRecord(5, 7), {}, tentative=False)
+    waveforms.insert(db, number, passage, cap_mb=1)
+    stored = waveforms.get(db, number)
+    np.testing.assert_equal(vars(stored), vars(passage))
+    assert stored.disturbances[0].removed_ue.tolist() == [900, 450.25]
+
+
+def test_a_results_findings(db):
+    whole = Findings(True, 0.9, 0.2, 16.7, 20.0, (Mark(DisturbanceKind.ZERO_JUMP, 1, 2, -3.5),))
+    assert no_field_is_default(whole)
+    record = PassageRecord(5, 6)
+    number = passages.insert(db, record, {"A": SensorResult("flat", findings=whole)}, False)
+    assert passages.results_of(db, number)["A"].findings == whole
+    passages.revise(db, number, record, {"A": SensorResult("flat")})
+    assert passages.results_of(db, number)["A"].findings is None
 
 
 def test_an_alert(db):

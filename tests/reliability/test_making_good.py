@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from reliability.making_good import scaled_from_peers, seen_share
+from tests.support.signals import rest, sum_s3, train
+
+RATE_HZ = 50
+
+
+@pytest.mark.parametrize("ripple", [0.05, 0.5, 1.0], ids=["chord", "floor beam", "stringer"])
+@pytest.mark.parametrize(("lost", "rows"), [(0.1, 50), (0.3, 50), (0.2, 10)])
+def test_gaps_are_made_good_on_average_on_any_kind_of_member(ripple, lost, rows):
+    strain_ue = np.r_[rest(RATE_HZ, 3), train(RATE_HZ, 200, 20, ripple), rest(RATE_HZ, 3)]
+    rng, made_good = np.random.default_rng(0), []
+    for _ in range(60):
+        seen = np.flatnonzero((rng.random(len(strain_ue) // rows) > lost).repeat(rows))
+        lacking = np.diff(seen, prepend=seen[0] - 1) - 1.0
+        made_good.append(sum_s3(strain_ue[seen]) / seen_share(strain_ue[seen], lacking))
+    assert np.mean(made_good) == pytest.approx(sum_s3(strain_ue), rel=0.06)
+
+
+def test_a_gap_in_the_rest_before_a_train_loses_nothing():
+    strain_ue = np.r_[rest(RATE_HZ, 3), train(RATE_HZ, ripple=1)]
+    assert seen_share(strain_ue, 50.0 * (np.arange(len(strain_ue)) == 20)) == 1
+
+
+def test_a_missed_passage_is_scaled_from_the_gauge_that_follows_it():
+    own = np.array([1.0, 0, 4, 0, 2, 0])
+    peers = np.array([own / 2, own[::-1], np.full(6, np.nan)]).T
+    assert scaled_from_peers(own, peers, np.array([10.0, 0, 3])).damage == pytest.approx(20)
+    assert scaled_from_peers(own, peers, np.array([np.nan, 5, 3])) is None
