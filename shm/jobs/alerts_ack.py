@@ -17,6 +17,7 @@ from shm.results.pending import pending_changes
 from shm.store import ack_requests, alerts
 from shm.store.ack_requests import AckRequest
 from shm.store.alerts import Alert, AlertDocument
+from shm.store.connection import Database
 from shm.store.database import StateInUse, reading, writing
 from shm.util.plain_text import plain
 from shm.util.text import listed
@@ -107,9 +108,19 @@ def _wait_until_gone(file: Path) -> None:
         time.sleep(0.05)
 
 
+def _is_over(db: Database, alert: Alert) -> bool:
+    """Tell whether an alert that has ended has not fired anew."""
+    return all((a.rule, a.sensor) != (alert.rule, alert.sensor) for a in alerts.still_open(db))
+
+
 def _outcome(setup: Setup, rule: str, request: AckRequest, pending: bool) -> AckResult:
     with reading(setup.state) as db:
-        found = [each for each in alerts.still_open(db) if each.id in request.figures]
+        # An acknowledgement resolves `response_changed`, since it explains the change.
+        found = [
+            each
+            for each in alerts.with_ids(db, list(request.figures))
+            if each.resolved_ns is None or (rule == Rule.RESPONSE_CHANGED and _is_over(db, each))
+        ]
     if not pending and (
         len(found) < len(request.figures) or not all(a.acknowledged for a in found)
     ):

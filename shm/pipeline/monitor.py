@@ -20,6 +20,7 @@ from shm.pipeline.precomputed import Precomputed
 from shm.pipeline.present import check_present
 from shm.pipeline.reanalysis import Reanalysis
 from shm.pipeline.recorder import PassageRecorder
+from shm.pipeline.response_tracker import ResponseTracker
 from shm.store import facts, waveforms
 from shm.store.change_log import Change, Kind
 from shm.store.connection import Database
@@ -53,6 +54,7 @@ class Monitor:
         self._assessor = DamageAssessor(db, setup.basis, self._faults, self._work)
         self.alerts = AlertRules(db, setup)
         self._changes = ChangeTracker(db, setup, self.alerts.state)
+        self._response = ResponseTracker(db, setup.basis, self.alerts.state)
         self._retry_due = not self._faults.retried
 
     @property
@@ -80,6 +82,7 @@ class Monitor:
         with self._faults.around_counting(self._db, _ANALYSIS, passage.end_ns):
             analysed = self.analyser.analyse(passage, self.intake.sensors)  # class, strain, cycles
             self.recorder.add(analysed, passage, tentative)
+            self._response.store(passage, analysed.results)
             return
         with self._faults.around_counting(self._db, "the storing of a passage", passage.end_ns):
             self.recorder.add(missed_by_all(passage), passage, tentative)
@@ -141,6 +144,10 @@ class Monitor:
         sensors, config = self.intake.sensors, self._config_change
         names, seen = [sensor.id for sensor in sensors], self.alerts.checked_number
         changed_ns, removal = self.recorder.flush(), any(c.kind == "removal" for c in changes)
+        with self._faults.around("the watch on the gauges' response", self._assessor.last_end_ns):
+            changed_ns = self._response.update(names, changed_ns)
+        if not config.basis:
+            changed_ns = self._assessor.first_affected_ns(names, changed_ns)
         for update in self._assessor.update(names, changed_ns, config.basis, seen):  # damage, β
             with self._faults.around("the alert rules", update.record.end_ns):
                 self.alerts.check(update, sensors)

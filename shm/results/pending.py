@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from shm.alerts.reassessed_rule import check_change, lowest_beta, standing_of
+from shm.alerts.response_rule import check_responses
 from shm.alerts.rules import AlertRules
 from shm.alerts.state import UnsavedAlertState
 from shm.config.sensors import sensors_of
@@ -12,6 +13,7 @@ from shm.pipeline.assessment import DamageAssessor
 from shm.pipeline.change_tracker import UNFINISHED, stored_standing
 from shm.pipeline.config_change import change_since_assessed
 from shm.pipeline.present import check_present
+from shm.pipeline.response_factors import record_for_reader
 from shm.results.current import reader_assessor
 from shm.store import alerts
 from shm.store.alerts import Alert, AlertDocument
@@ -45,6 +47,9 @@ def pending_changes(db: Database, setup: Setup, assessor: DamageAssessor | None 
         check_change(state, setup.basis, [Change(job["kind"], job["what"])], job["before"], after)
     if config.affects_ranges(setup.basis):
         replay_alerts(db, setup, state, assessor)
+    if config.basis:
+        changes = record_for_reader(db, setup.basis).unexplained
+        check_responses(state, changes, assessor.last_end_ns or 0)
     if config.affects_alerts:
         check_present(AlertRules(db, setup, state), assessor, sensors, new_config=True)
         after = standing_of({each.id: assessor.last_point(each.id) for each in sensors}, state)

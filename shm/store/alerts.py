@@ -130,6 +130,10 @@ def still_open(db: Database) -> list[Alert]:
     return _select(db, "resolved_ns IS NULL ORDER BY id")
 
 
+def with_ids(db: Database, numbers: list[int]) -> list[Alert]:
+    return _select(db, f"id IN ({', '.join('?' * len(numbers))}) ORDER BY id", *numbers)
+
+
 def not_notified(db: Database) -> list[Alert]:
     """Return the alerts whose firing or resolution has not been queued for the channels."""
     return _select(db, "told < 2 AND (NOT told OR resolved_ns IS NOT NULL) ORDER BY id")

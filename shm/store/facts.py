@@ -122,6 +122,8 @@ LOGGED_MODEL: Fact[str | None] = Fact("logged_model", None, _unchanged)
 """The last model whose calibration is in the log."""
 LAST_RESERVATIONS: Fact[Mapping[str, Sequence[str]]] = Fact("last_reservations", {}, dict)
 """Of the sensors that have any, as of the last passage."""
+RESPONSE_BASIS: Fact[list[str]] = Fact("response_basis", [], list)
+"""A digest of the config that the stored days of response rest on, and then their gauges."""
 
 # Alerts and outputs.
 LAST_CHECKED: Fact[tuple[int, int | None]] = Fact("judged", (0, None), tuple)

@@ -65,6 +65,14 @@ _LOG_TABLES = (
         what TEXT NOT NULL, keys TEXT NOT NULL, note TEXT, advice TEXT NOT NULL,
         beta_before REAL, beta_after REAL)""",
 )
+_RESPONSE_TABLES = (
+    """responses (passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
+        gauges TEXT NOT NULL, data BLOB NOT NULL)""",
+    """response_days (end_ns INTEGER PRIMARY KEY, levels BLOB NOT NULL, trains INTEGER NOT NULL,
+        patterns TEXT)""",
+    """response_factors (sensor TEXT NOT NULL, from_ns INTEGER NOT NULL, factor REAL NOT NULL,
+        unexplained INTEGER NOT NULL, PRIMARY KEY (sensor, from_ns)) WITHOUT ROWID""",
+)
 # The samples are shared out over the received times as though all had come at one rate.
 _EARLIER_CONTRIBUTIONS = """
     WITH mean (step_ns) AS (
@@ -155,7 +163,7 @@ STEPS = (
             "CREATE TEMP TABLE corrections (passage INTEGER PRIMARY KEY, json TEXT NOT NULL)",
         ),
     ),
-    # The faults of each signal are new.
+    # The faults of each signal, and the watch on the gauges' response, are new.
     Step(
         version=4,
         statements=(
@@ -165,8 +173,12 @@ STEPS = (
                 json TEXT NOT NULL,
                 PRIMARY KEY (passage, sensor)
             ) WITHOUT ROWID""",
+            *(f"CREATE TABLE {table}" for table in _RESPONSE_TABLES),
         ),
-        emulation=("CREATE TEMP TABLE findings (passage, sensor, json)",),
+        emulation=(
+            "CREATE TEMP TABLE findings (passage, sensor, json)",
+            *(f"CREATE TEMP TABLE {table}" for table in _RESPONSE_TABLES),
+        ),
     ),
 )
 

@@ -1,4 +1,4 @@
--- Version 3; migrations.py has the steps from earlier ones. Times are nanoseconds of UTC, and
+-- Version 4; migrations.py has the steps from earlier ones. Times are nanoseconds of UTC, and
 -- strain is in microstrain. Each table is read and written by the module named above it.
 
 -- facts.py, checkpoints.py
@@ -108,6 +108,27 @@ CREATE TABLE findings (
     sensor TEXT NOT NULL,
     json TEXT NOT NULL,
     PRIMARY KEY (passage, sensor)
+) WITHOUT ROWID;
+
+-- responses.py: what each gauge itself read in a passage, for watching it against the others.
+CREATE TABLE responses (
+    passage INTEGER PRIMARY KEY REFERENCES passages ON DELETE CASCADE,
+    gauges TEXT NOT NULL,
+    data BLOB NOT NULL
+);
+-- These two are worked out from the passages, by the config that the fact `response_basis` names.
+CREATE TABLE response_days (
+    end_ns INTEGER PRIMARY KEY,
+    levels BLOB NOT NULL,
+    trains INTEGER NOT NULL,
+    patterns TEXT
+);
+CREATE TABLE response_factors (
+    sensor TEXT NOT NULL,
+    from_ns INTEGER NOT NULL,
+    factor REAL NOT NULL,
+    unexplained INTEGER NOT NULL,
+    PRIMARY KEY (sensor, from_ns)
 ) WITHOUT ROWID;
 
 -- corrections.py: the gains and exclusions that a passage was estimated with, if there were any.
