@@ -42,8 +42,9 @@ RULES_ON_LOAD = {
 }
 # The words by which a note names a fault that gives no reservation and no alert.
 NAMED_BY = {
-    "missed-trains": r"below the stated|fewer trains",
-    "trucks": r"small vehicle",
+    "missed-trains": "below the stated",
+    **dict.fromkeys(("lost-messages", "short-record"), "seen in part"),
+    **dict.fromkeys(("dropout", "freeze", "clipping"), "Missed passages"),
 }
 
 
