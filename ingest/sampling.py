@@ -7,11 +7,14 @@ The constants are fitted to simulated and real trains that were sampled fast, an
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ingest.frame import NS_PER_S, FloatArray, IntArray
+from ingest.hum import Hum
+from ingest.tones import Grid, notched
 
 
 class _Band(NamedTuple):
@@ -44,21 +47,25 @@ _LOST_PER_BEND, _DOUBLING_BEND = 3.7, 0.15
 _NOISE_GAIN = 6.0
 # The median of a squared normal variable, over its mean.
 _MEDIAN_SQUARE = 0.455
+_LONGEST_BLOW_S = 0.3
 _LOADED_SHARE = 0.25
 _LEAST_REST_S, _LEAST_REST_ROWS = 0.5, 4
 _LEAST_RANGE_UE, _LEAST_RANGE_NOISES = 5.0, 12.0
 # The screen sees only some of the rows, so it lets through what is nearly enough.
 _SCREEN_SHARE = 0.8
 
-_USUAL_RATES_HZ = (20, 50, 100, 200, 500, 1000)
-_ACCEPTED_LOSS = 0.04
+# Below the first, a real truss lost over 10% at some gauges, in vibration that left little trace.
+_USUAL_RATES_HZ = (100, 200, 250, 500, 1000)
+_ACCEPTED_LOSS = 0.045
 
 
-def sampling_loss(times_ns: IntArray, strain_ue: FloatArray, rate_hz: float) -> FloatArray:
+def sampling_loss(
+    times_ns: IntArray, strain_ue: FloatArray, rate_hz: float, hum: Iterable[Hum] = ()
+) -> FloatArray:
     """Return for each of (rows, gauges) the share of its Σ n·S³ that slow sampling has lost.
 
     The strain is less its baseline. The loss is exactly 0 where it is too small to tell, and for a
-    gauge with NaN.
+    gauge with NaN. The tones of `hum` are left out on every gauge: they bend the signal too.
     """
     _, lag, least = next(band for band in _BANDS if rate_hz < band.below_hz)
     loss = np.zeros(strain_ue.shape[1])
@@ -70,15 +77,17 @@ def sampling_loss(times_ns: IntArray, strain_ue: FloatArray, rate_hz: float) -> 
         # A second difference across a gap in time is no bend.
         spans_ns = times_ns[2 * lag :] - times_ns[: -2 * lag]
         rows = np.flatnonzero(spans_ns < (2 * lag + 1.5) * NS_PER_S / rate_hz)
-        rest_rows = max(round(_LEAST_REST_S * rate_hz), _LEAST_REST_ROWS)
-        bends = [_bend(strain_ue[:, gauge], rows, lag, rest_rows) for gauge in doubtful]
+        gauges_ue = strain_ue.T[doubtful]
+        for tone_hz in sorted({each.frequency_hz for each in hum if not each.beat}):
+            gauges_ue = notched(Grid.of(times_ns, rate_hz), gauges_ue, tone_hz)
+        bends = [_bend(gauge_ue, rows, lag, rate_hz) for gauge_ue in gauges_ue]
         loss[doubtful] = np.maximum(_loss_of(np.array(bends), lag), presumed)
     return np.where(loss >= least, loss, 0.0)
 
 
 def sufficient_rate_hz(loss: float, rate_hz: float) -> float:
     """Return a usual rate at which little would be lost: the loss falls about as the step does."""
-    needed_hz = rate_hz * loss / (1 - loss) / _ACCEPTED_LOSS
+    needed_hz = rate_hz * loss / _ACCEPTED_LOSS
     fastest_hz = max(_USUAL_RATES_HZ[-1], 2 * rate_hz)
     return float(next((each for each in _USUAL_RATES_HZ if each >= needed_hz), fastest_hz))
 
@@ -99,7 +108,7 @@ def _rough_bends(strain_ue: FloatArray) -> FloatArray:
     return np.asarray(np.sqrt(np.divide(squares, total, np.zeros_like(total), where=total > 0)))
 
 
-def _bend(strain_ue: FloatArray, rows: IntArray, lag: int, rest_rows: int) -> float:
+def _bend(strain_ue: FloatArray, rows: IntArray, lag: int, rate_hz: float) -> float:
     """Return one gauge's bend beyond what it shows at rest, or NaN if it felt no train.
 
     Each second difference starts at one of `rows`.
@@ -110,14 +119,26 @@ def _bend(strain_ue: FloatArray, rows: IntArray, lag: int, rest_rows: int) -> fl
     squares = (strain_ue[rows] - 2 * middle_ue + strain_ue[rows + 2 * lag]) ** 2 / _NOISE_GAIN
     weights = middle_ue**2
     loaded = np.flatnonzero(weights >= _LOADED_SHARE**2 * weights.max())
+    rest_rows = max(round(_LEAST_REST_S * rate_hz), _LEAST_REST_ROWS)
     before, after = max(loaded[0], rest_rows), max(len(rows) - 1 - loaded[-1], rest_rows)
     at_rest = np.sort(np.concatenate([squares[:before], squares[-after:]]))
     noise = at_rest[len(at_rest) // 2] / _MEDIAN_SQUARE
     if range_ue < _LEAST_RANGE_NOISES * math.sqrt(noise):
         return math.nan
-    # One blow, as of a wheel flat, says nothing of the rest of the train.
-    blow = np.argmax(squares * weights) + np.array([-lag, 0, lag])
-    squares[blow.clip(0, len(rows) - 1)] = 0.0
     # Noise and hum are there at rest too. Twice is taken off, as their size is only estimated.
-    excess = squares @ weights / weights.sum() - 2 * noise
+    excess = _sum_without_blow(squares * weights, lag, rate_hz) / weights.sum() - 2 * noise
     return float(math.sqrt(max(excess, 0.0)) / range_ue)
+
+
+def _sum_without_blow(squares: FloatArray, lag: int, rate_hz: float) -> float:
+    """Sum weighted squares. One blow or glitch says nothing of the rest of the train.
+
+    So the sharpest row is left out, and those around it count for no more than all the others.
+    """
+    sharpest, near = int(squares.argmax()), round(_LONGEST_BLOW_S * rate_hz) + lag
+    around = squares[max(sharpest - near, 0) : sharpest + near + 1].sum()
+    blow = squares[
+        [row for row in (sharpest - lag, sharpest, sharpest + lag) if 0 <= row < len(squares)]
+    ]
+    others = squares.sum() - around
+    return float(others + min(around - blow.sum(), others))

@@ -7,6 +7,7 @@ import pytest
 from scipy import signal
 
 from ingest.frame import regular_times
+from ingest.hum import Hum
 from ingest.sampling import sampling_loss, sufficient_rate_hz
 from shm.simulation import Simulation
 from shm.simulation.trains import standard_train
@@ -92,6 +93,26 @@ def test_smooth_strain_noise_hum_and_a_blow_lose_nothing(rate_hz):
         kinds = load_ue + hum_ue, load_ue + blow_ue, blow_ue, hum_ue, 0 * load_ue
         assert not loss_of(np.transpose(kinds + noise(rows, 0.5, seed)), rate_hz).any()
         assert not loss_of(noise(rows, 10.0, seed), rate_hz).any()
+
+
+@pytest.mark.parametrize("rate_hz", [20, 50, 100, 200])
+def test_a_glitch_is_no_loss(rate_hz):
+    load_ue = np.r_[rest(rate_hz, 3), train(rate_hz), rest(rate_hz, 3)]
+    for seconds, size_ue in ((0.06, 3500), (0.1, -600), (0.3, 1500)):
+        glitch_ue = size_ue * (np.abs(np.arange(len(load_ue)) / rate_hz - 8.01) < seconds / 2)
+        assert not loss_of(load_ue + glitch_ue + noise(len(load_ue)), rate_hz).any()
+
+
+@pytest.mark.parametrize("under_the_train", [False, True])
+def test_known_hum_neither_makes_a_loss_nor_hides_one(under_the_train):
+    for member, rate_hz, flagged in (("chord", 40, False), ("stringer", 40, True)):
+        slow_ue = logged(crossing(member, 160, kind=7), rate_hz)
+        times_ns = regular_times(0, rate_hz, len(slow_ue))
+        hum_ue = 30 * np.sin(2 * np.pi * 16.7 * times_ns / 1e9)
+        if under_the_train:
+            hum_ue[: 3 * rate_hz] = hum_ue[-3 * rate_hz :] = 0
+        (loss,) = sampling_loss(times_ns, np.c_[slow_ue + hum_ue], rate_hz, [Hum("A", 16.7, 30)])
+        assert (loss > FLAGGED) == flagged
 
 
 def test_gaps_neither_make_a_loss_nor_hide_one():
