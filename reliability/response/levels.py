@@ -58,7 +58,10 @@ def extend(days: list[Day], earlier: Sequence[FloatArray], new: Sequence[FloatAr
         for place in range(start, len(readings)):
             days.append(measured[place])
             window = slice(place + 1 - LEARNING_DAYS, place + 1)
-            is_due = len(days) > learned_at + LEARNING_DAYS and unknown[window].sum(0).max() >= _LEAST_UNKNOWN
+            is_due = (
+                len(days) > learned_at + LEARNING_DAYS
+                and unknown[window].sum(0).max() >= _LEAST_UNKNOWN
+            )
             if is_due and _learn_again(days, readings[window]):
                 break
 

@@ -1,1 +1,1 @@
-"""The checks of `shm doctor`. None of them changes anything."""
+"""The checks of `shm doctor` and `shm inspect`. None of them changes anything."""

@@ -17,6 +17,10 @@ from shm.intake.channel_map import ChannelMap
 from shm.store.database import writing
 from shm.util.text import counted, listed
 
+# About ten minutes of 20 gauges at 500 Hz, in 48 MB.
+_MOST_HELD_SAMPLES = 6_000_000
+_FRAME_COST_SAMPLES = 100  # the memory that a frame takes beside its samples
+
 
 class Channel(TypedDict):
     """A channel that arrived, and the sensor that it feeds, if any."""
@@ -40,6 +44,9 @@ class StreamCheck:
         self.channels: dict[tuple[str, str], Channel] = {}
         self.lead_s: dict[str, float] = {}
         """For each topic, how far its freshest sample was ahead of this machine's clock."""
+        self.frames: list[Frame] = []
+        """The first frames that feed a sensor."""
+        self._held_samples = 0
 
     def receive(self, topic: str, message: bytes) -> None:
         now_ns, signal = time.time_ns(), self._config.signal
@@ -57,6 +64,9 @@ class StreamCheck:
         self.lead_s[topic] = max(lead_s, self.lead_s.get(topic, lead_s))
         if frame.channels not in self._sensors:
             self._sensors[frame.channels] = self._sensors_in(frame)
+        if self._sensors[frame.channels] and self._held_samples < _MOST_HELD_SAMPLES:
+            self.frames.append(frame)
+            self._held_samples += frame.strain_ue.size + _FRAME_COST_SAMPLES
         counts = (~np.isnan(frame.strain_ue)).sum(axis=0).tolist()
         for index, name in enumerate(frame.channels):
             sensor = self._sensors[frame.channels].get(index)

@@ -1,5 +1,7 @@
 """The command that shows how a data file is understood."""
 
+import re
+import textwrap
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,7 +22,7 @@ from shm.cli.common import (
 from shm.util.text import counted, listed
 
 if TYPE_CHECKING:
-    from shm.jobs.inspect import InspectedColumn, InspectResult, Timing
+    from shm.jobs.inspect import InspectedColumn, InspectedSignal, InspectResult, Timing
 
 _SHOWN_GAPS = 3
 
@@ -72,10 +74,32 @@ def _print_inspection(result: "InspectResult") -> None:
         ]
         print_table(["column", "unit", "min", "max", "missing", "use"], rows)
     print_notes([note for note in result["notes"] if note != result["problem"]])
+    if signal := result["signal"]:
+        say(_signal_summary(signal))
+        for warning in signal["warnings"]:
+            say(_wrapped(warning), "yellow")
     if result["problem"]:
         say(f"It cannot be analysed. {result['problem']}", "red")
     else:
         say(f"It can be analysed, with {counted(len(result['sensors']), 'sensor')}.")
+
+
+def _signal_summary(signal: "InspectedSignal") -> str:
+    where = "it" if signal["whole_file"] else f"its first {counted(signal['rows'], 'row')}"
+    found = f"{counted(signal['passages'], 'passage')} in {where}"
+    if signal["sampling_judged"]:
+        return found + ("." if signal["warnings"] else ", with no hum, slow sampling or glitch.")
+    found = found if signal["passages"] else f"No train is in {where}"
+    if not signal["hum_judged"]:
+        return f"{found}, so neither sampling nor hum could be judged."
+    return f"{found}, so sampling could not be judged." + " It has no hum." * (not signal["hum"])
+
+
+def _wrapped(warning: str) -> str:
+    """Wrap a warning, but keep on one line what is to be copied into the config."""
+    joined = re.sub(r"\w+ = \[.*?\]", lambda line: line[0].replace(" ", "\0"), _printable(warning))
+    lines = textwrap.wrap(f"warning: {joined}", 100, subsequent_indent=" " * 9)
+    return "\n".join(lines).replace("\0", " ")
 
 
 def _use(column: "InspectedColumn") -> str:

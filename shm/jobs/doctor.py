@@ -7,6 +7,8 @@ from ingest.errors import IngestError
 from shm.checkup import local, servers
 from shm.checkup.check_result import CheckResult, Level
 from shm.checkup.clock import check_clock
+from shm.checkup.signal_quality import check_signal
+from shm.checkup.signal_report import SignalReport
 from shm.checkup.stream import Channel, StreamCheck
 from shm.config.options import BridgeOptions
 from shm.config.resolve import DEFAULT_CONFIG, resolve
@@ -33,6 +35,8 @@ class DoctorResult(TypedDict):
     channels: list[Channel] | None
     """None if it did not listen, like the one below."""
     sensors_without_data: list[str] | None
+    signal: SignalReport | None
+    """None if the config could not be read."""
 
 
 def doctor(seconds: float = 5.0, **options: Unpack[BridgeOptions]) -> DoctorResult:
@@ -44,7 +48,7 @@ def doctor(seconds: float = 5.0, **options: Unpack[BridgeOptions]) -> DoctorResu
         if not (options.get("config") or DEFAULT_CONFIG.exists() or local.has_ledger(setup)):
             raise ShmError(f"No {DEFAULT_CONFIG} is here. Pass --config, or run `shm init`.")
     except ShmError as error:
-        return _doctor_result(None, {"config": CheckResult(Level.FAILED, str(error))}, None)
+        return _doctor_result(None, {"config": CheckResult(Level.FAILED, str(error))}, None, None)
 
     stream = StreamCheck(setup.config)
     results = {
@@ -59,7 +63,8 @@ def doctor(seconds: float = 5.0, **options: Unpack[BridgeOptions]) -> DoctorResu
     skipped = CheckResult(Level.SKIPPED, "We did not listen.")
     results["stream"] = stream.result(seconds) if listened else skipped
     results["clock"] = check_clock(setup, stream.lead_s, influx_lead_s)
-    return _doctor_result(setup.config.bridge.id, results, stream if listened else None)
+    results["signal"], signal = check_signal(setup, stream.frames, seconds)
+    return _doctor_result(setup.config.bridge.id, results, stream if listened else None, signal)
 
 
 def _run_check(check: Callable[[Setup], CheckResult], setup: Setup) -> CheckResult:
@@ -71,7 +76,10 @@ def _run_check(check: Callable[[Setup], CheckResult], setup: Setup) -> CheckResu
 
 
 def _doctor_result(
-    bridge: str | None, results: dict[str, CheckResult], stream: StreamCheck | None
+    bridge: str | None,
+    results: dict[str, CheckResult],
+    stream: StreamCheck | None,
+    signal: SignalReport | None,
 ) -> DoctorResult:
     return {
         "bridge": bridge,
@@ -82,4 +90,5 @@ def _doctor_result(
         ],
         "channels": list(stream.channels.values()) if stream else None,
         "sensors_without_data": stream.sensors_without_data if stream else None,
+        "signal": signal,
     }

@@ -1,6 +1,7 @@
 """`shm inspect`: show how a data file is understood."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TypedDict, Unpack
 
@@ -11,16 +12,22 @@ from ingest.files.multi_sheet import recording_of
 from ingest.files.rate_checks import check_options
 from ingest.files.registry import open_sheets
 from ingest.files.sheet_recording import SheetRecording
-from ingest.frame import NS_PER_S
+from ingest.frame import NS_PER_S, Frame
 from ingest.io.source import packing_of
 from ingest.table.sheet import ColumnHeader, Sheet
 from ingest.table.strain_columns import StrainColumn, describe
 from shm.archive.file_set import no_sensor, read_options
+from shm.checkup.signal_report import SignalReport, warnings_on
+from shm.checkup.signal_survey import SignalSurvey
 from shm.config.options import FileOptions, PathLike
 from shm.config.resolve import resolve
+from shm.config.schema import Config
 from shm.errors import ShmError
 from shm.util.text import counted
 from shm.util.times import iso
+
+# Seven hours of 20 gauges at 100 Hz, which take a second or two.
+_MOST_SURVEYED_SAMPLES = 50_000_000
 
 
 class Gap(TypedDict):
@@ -66,6 +73,14 @@ class InspectedColumn(TypedDict):
     """Its index in `tables`."""
 
 
+class InspectedSignal(SignalReport):
+    """The faults of the signal in the first `rows`, which are all but in a very large file."""
+
+    rows: int
+    whole_file: bool
+    warnings: list[str]
+
+
 class InspectResult(Timing):
     """What `inspect` returns. The timing is that of the longest table, of those used if any is."""
 
@@ -80,6 +95,8 @@ class InspectResult(Timing):
     tables: list[InspectedTable]
     problem: str | None
     notes: list[str]
+    signal: InspectedSignal | None
+    """None if there is a `problem`."""
 
 
 def inspect(path: PathLike, **options: Unpack[FileOptions]) -> InspectResult:
@@ -87,11 +104,12 @@ def inspect(path: PathLike, **options: Unpack[FileOptions]) -> InspectResult:
 
     A file that can be read but not analysed has the reason as its `problem`.
     """
-    reading_options = read_options(resolve(options, needs_state=False).config, options)
+    config = resolve(options, needs_state=False).config
+    reading_options = read_options(config, options)
     file = _only_file(Path(path))
     check_options(file, reading_options)
     sheets = open_sheets(file, reading_options)
-    problem, notes = _try_reading(file, sheets, reading_options)
+    problem, notes, signal = _try_reading(file, sheets, reading_options, config)
     tables: list[InspectedTable] = []
     timings, columns = [], []
     for index, sheet in enumerate(sheets):
@@ -121,6 +139,7 @@ def inspect(path: PathLike, **options: Unpack[FileOptions]) -> InspectResult:
         "tables": tables,
         "problem": problem,
         "notes": list(dict.fromkeys(notes)),
+        "signal": signal,
     }
 
 
@@ -133,18 +152,38 @@ def _only_file(path: Path) -> Path:
 
 
 def _try_reading(
-    file: Path, sheets: list[Sheet], options: ReadOptions
-) -> tuple[str | None, list[str]]:
-    """Read the file as `shm analyze` would, and return the error that stops it, and the notes."""
+    file: Path, sheets: list[Sheet], options: ReadOptions, config: Config
+) -> tuple[str | None, list[str], InspectedSignal | None]:
+    """Read the file as `shm analyze` would: return the error that stops it, notes and signal."""
     try:
         recording = recording_of(file, sheets, options)
         if not recording.channels:
             raise IngestError(no_sensor(file))
-        for _ in recording.frames():
-            pass
+        signal = _survey(recording.frames(), config)
     except IngestError as error:
-        return str(error), [str(error)]
-    return None, list(recording.warnings)
+        return str(error), [str(error)], None
+    return None, list(recording.warnings), signal
+
+
+def _survey(frames: Iterator[Frame], config: Config) -> InspectedSignal:
+    """Survey the signal as far as is quick, and read the frames to their end."""
+    survey, rows, whole_file = SignalSurvey(config), 0, True
+
+    def first_frames() -> Iterator[Frame]:
+        nonlocal rows, whole_file
+        for frame in frames:
+            whole_file = whole_file and rows * len(frame.channels) < _MOST_SURVEYED_SAMPLES
+            if whole_file:
+                rows += len(frame)
+                yield frame
+
+    for passage in survey.passages_in(first_frames()):
+        # A train that was on the span where we stopped is no fault of the record.
+        if whole_file or not passage.cut_end:
+            survey.add(passage)
+    report = survey.report()
+    warnings = warnings_on(report, config.signal.notch_hz)
+    return {**report, "rows": rows, "whole_file": whole_file, "warnings": warnings}
 
 
 def _sensors(file: Path, sheet: Sheet, options: ReadOptions) -> dict[int, StrainColumn]:

@@ -80,9 +80,9 @@ def test_beside_a_running_service_all_is_well_and_no_message_is_taken(
         done = cli.shm("doctor", "--seconds", 2, "--json", cwd=tmp_path)
     found = json.loads(done.stdout)
     assert (done.returncode, found["ok"], found["sensors_without_data"]) == (0, True, [])
-    names = "config", "state", "disk", "model", "influx", "broker", "stream", "clock"
+    names = "config", "state", "disk", "model", "influx", "broker", "stream", "clock", "signal"
     assert tuple(checks(found)) == names
-    assert all(checks(found)[name][0] == "ok" for name in set(names) - {"disk", "clock"})
+    assert all(checks(found)[name][0] == "ok" for name in set(names) - {"disk", "clock", "signal"})
     assert [(c["name"], c["sensor"], c["rate_hz"]) for c in found["channels"]] == [
         (name, name, 50) for name in "ABCD"
     ]
