@@ -15,7 +15,7 @@ from estimators.crossval import (
     cross_validate,
 )
 from estimators.errors import EstimatorError
-from estimators.features import Features
+from estimators.features import Features, pace_hz
 from estimators.model import Model
 from estimators.modes import ALL_CLASSES, FOLDS, Modes
 from estimators.noise import noise_covariance
@@ -37,19 +37,33 @@ class CalibrationData:
         self.gauges, self.tracks = gauges, tracks
         self._grams: list[FloatArray] = []
         self._sums_ue: list[FloatArray] = []
+        self._paces_hz: list[FloatArray] = []
+        self._rates_hz: list[float | None] = []
         self._metadata: list[tuple[int, int, int, bool]] = []
         self._whole_ue: dict[int, NDArray[np.float32]] = {}
         self._stride = 1
+        self.incomplete = 0
+        """How many passages were not added, as a part of the train was not seen."""
 
     def __len__(self) -> int:
         return len(self._grams)
 
-    def add(self, strain_ue: FloatArray, start_ns: int, end_ns: int, one_train: bool) -> None:
+    def add(
+        self,
+        strain_ue: FloatArray,
+        start_ns: int,
+        end_ns: int,
+        one_train: bool,
+        rate_hz: float | None = None,
+    ) -> None:
         """Add a passage's strain: (rows, gauges), baseline removed, NaN where faulty."""
         if len(self) % self._stride == 0:
             self._whole_ue[len(self)] = strain_ue.astype(np.float32)
         self._grams.append(strain_ue.T @ strain_ue)
         self._sums_ue.append(strain_ue.sum(axis=0))
+        self._rates_hz.append(rate_hz)
+        if rate_hz is not None:
+            self._paces_hz.append(pace_hz(strain_ue, rate_hz))
         self._metadata.append((start_ns, end_ns, len(strain_ue), one_train))
         while len(self._whole_ue) > ENOUGH_PASSAGES and (
             len(self._whole_ue) > _HELD_PASSAGES
@@ -99,7 +113,11 @@ class CalibrationData:
         by_blocks = len(used) < ENOUGH_PASSAGES and len(whole) == len(used)
         passages = [
             ValidationPassage(
-                ue, labels[n].track, labels[n].group, BY_BLOCKS if by_blocks else n % FOLDS
+                ue,
+                labels[n].track,
+                labels[n].group,
+                BY_BLOCKS if by_blocks else n % FOLDS,
+                self._rates_hz[used[n]],
             )
             for n, ue in whole.items()
         ]
@@ -114,6 +132,9 @@ class CalibrationData:
             grams[sample, :count, :count],
             np.array([labels[n].track for n in sample], dtype=np.int64),
             groups[sample],
+            np.array(self._paces_hz)[np.ix_(used[sample], gauges[:count])]
+            if len(self._paces_hz) == len(self)
+            else None,
         )
         inputs = np.arange(count)
         fits = tuple(

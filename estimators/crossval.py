@@ -1,5 +1,6 @@
 """Cross-validation: how to tune the estimator for a set of gauges, and how wrong it then is."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from estimators import svd
 from estimators.arrays import FloatArray, IntArray
+from estimators.metrics import Agreement
 from estimators.modes import ALL_CLASSES, FOLDS, Modes
 from estimators.noise import missing_noise_ue, synthetic_noise_ue
 
@@ -31,6 +33,7 @@ class ValidationPassage:
     group: int
     fold: int
     """`BY_BLOCKS` when passages are too few, and blocks of time are held out in turn."""
+    rate_hz: float | None = None
     _damages: dict[int, float] = field(default_factory=dict, repr=False)
 
     def energy_at(self, gauge: int) -> float:
@@ -66,6 +69,15 @@ class Fit:
     @property
     def trusted(self) -> bool:
         return self.r2 >= TRUSTED_R2 and self.load_error <= TRUSTED_LOAD_ERROR
+
+    @property
+    def unbiased(self) -> bool:
+        """It needs little gain. Much gain makes up for what the inputs do not show."""
+        return abs(self.gains[0] - 1) <= TRUSTED_LOAD_ERROR
+
+    def better_than(self, other: "Fit") -> bool:
+        """Tell whether it follows the strain more closely, and its load is trusted or closer."""
+        return self.r2 > other.r2 and (self.trusted or self.load_error < other.load_error)
 
     def gain(self, track: int) -> float:
         return self.gains.get(track, self.gains[0])
@@ -107,6 +119,32 @@ def cross_validate(
     return Fit(float(tunings[best]), gains, float(r2), load_error), estimates_ue
 
 
+def loading(passages: Sequence[ValidationPassage], target: int) -> tuple[int, list[int]]:
+    """Return the track that loads a gauge most, and which passages are its single trains."""
+    tracks = {passage.track for passage in passages} - {0}
+    energy = {t: sum(c.energy_at(target) for c in passages if c.track == t) for t in tracks}
+    track = max(energy, key=energy.__getitem__, default=-1)
+    return track, [index for index, passage in enumerate(passages) if passage.track == track]
+
+
+def fit_of(
+    passages: Sequence[ValidationPassage],
+    target: int,
+    estimates_ue: Sequence[FloatArray],
+    damage: Damage,
+    tuning: float,
+) -> Fit:
+    """Return the fit of these estimates for single trains. Trains that meet keep the plain fit."""
+    single = [index for index, passage in enumerate(passages) if passage.track]
+    agreement = Agreement()
+    for index in single:
+        agreement.add(passages[index].strain_ue[:, target].astype(np.float64), estimates_ue[index])
+    gains, load_error = load_errors(
+        [passages[i] for i in single], target, [estimates_ue[i] for i in single], damage
+    )
+    return Fit(tuning, gains, agreement.r2 or 0, load_error)
+
+
 def load_errors(
     passages: Sequence[ValidationPassage],
     target: int,
@@ -117,7 +155,6 @@ def load_errors(
     measured = np.array([passage.damage_at(target, damage) for passage in passages]).clip(min=1e-30)
     estimated = np.array([damage(estimate_ue) for estimate_ue in estimates_ue]).clip(min=1e-30)
     tracks = np.array([passage.track for passage in passages])
-    # A few trains say little of the bias on the next, so theirs stays in the error.
     gains = {0: 1.0}
     for track in {0, *tracks.tolist()}:
         theirs = (tracks == track) | (track == 0)
@@ -125,4 +162,20 @@ def load_errors(
             gains[track] = float(np.cbrt(measured[theirs].sum() / estimated[theirs].sum()))
     applied = [gains.get(track, gains[0]) for track in tracks.tolist()]
     misses = np.cbrt(estimated / measured) * applied - 1
-    return gains, float(np.sqrt(np.average(misses**2, weights=measured)))
+    error = float(np.sqrt(np.average(misses**2, weights=measured)))
+    # A gain from a few trains is mostly their scatter, unless the bias is too great to leave.
+    if 1 < len(passages) < ENOUGH_PASSAGES and error > TRUSTED_LOAD_ERROR:
+        gain, scatter = gain_and_scatter(measured, estimated)
+        # Other kinds of train may have another bias, so a part of it stays in the error.
+        if (corrected := math.hypot(scatter, (gain - 1) / math.sqrt(len(passages)))) < error:
+            return {0: gain}, corrected
+    return gains, error
+
+
+def gain_and_scatter(measured: FloatArray, estimated: FloatArray) -> tuple[float, float]:
+    """Return the gain for two or more damages, and the error in load with each other's gain."""
+    others = 1 - np.eye(len(measured))
+    misses = np.cbrt(estimated / measured * (others @ measured) / (others @ estimated)) - 1
+    # The gain for the next train comes from one passage more than these did.
+    scatter = np.sqrt(np.average(misses**2, weights=measured) * (1 - 1 / len(measured) ** 2))
+    return float(np.cbrt(measured.sum() / estimated.sum())), float(scatter)

@@ -41,6 +41,17 @@ class Features:
         return pom
 
 
+def pace_hz(strain_ue: FloatArray, rate_hz: float) -> FloatArray:
+    """Return each column's typical frequency, which is higher for a faster or a shorter train.
+
+    It is a mean of square roots, so that ringing and noise, which vary with the rate, add little.
+    """
+    size = 1 << len(strain_ue).bit_length()
+    energy = np.abs(np.fft.rfft(strain_ue, size, axis=0)) ** 2
+    roots = np.sqrt(np.fft.rfftfreq(size, 1 / rate_hz))
+    return np.asarray((roots @ energy / energy.sum(axis=0).clip(min=1e-30)) ** 2)
+
+
 def loaded_track(rms_ue: FloatArray, tracks: IntArray) -> int:
     """Return the track whose healthy gauges have the highest mean RMS. Track 0 is no track."""
     under: dict[int, list[float]] = {}

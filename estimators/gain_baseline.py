@@ -13,6 +13,7 @@ _STILL_UE2 = 1e-6  # A coarse gauge under an unloaded track may not move at all.
 _LEAST_GAIN_CHANGE = 0.10
 _SIGMAS = 6.0
 _GROSS = 0.4
+_BEYOND_ANY_TRAIN = 5.0
 _BEYOND_SEEN = 1.5
 _LEAST_ENERGY_SHARE = 0.2
 
@@ -67,10 +68,8 @@ class GainBaseline:
 
     def excess(self, gram: FloatArray) -> FloatArray:
         """Return each change of gain divided by its limit: (slope and RMS, gauges)."""
-        log_rms = np.log(np.diag(gram) + _STILL_UE2) / 2
-        log_ratios = log_rms[:, None] - log_rms[self.peers] - self.usual_log_ratios
         by_slope = _slopes(gram, self.precision) / self.usual_slopes - 1
-        return np.asarray(np.abs([by_slope, _peer_median(log_ratios)]) / self.limits)
+        return np.asarray(np.abs([by_slope, self._log_rms_changes(gram)]) / self.limits)
 
     def worst_gauge(self, gram: FloatArray) -> int | None:
         """Return the gauge whose gain has most surely changed, or None.
@@ -93,6 +92,15 @@ class GainBaseline:
 
     def sign_flipped(self, gram: FloatArray, gauge: int) -> bool:
         return bool(_slopes(gram, self.precision)[gauge] < 0)
+
+    def grossly_off(self, gram: FloatArray, gauge: int) -> bool:
+        """Tell whether a gauge is off by more than any kind of train could put it."""
+        factor = np.exp(abs(self._log_rms_changes(gram)[gauge]))
+        return bool(factor > _BEYOND_ANY_TRAIN)
+
+    def _log_rms_changes(self, gram: FloatArray) -> FloatArray:
+        log_rms = np.log(np.diag(gram) + _STILL_UE2) / 2
+        return _peer_median(log_rms[:, None] - log_rms[self.peers] - self.usual_log_ratios)
 
 
 def _against_peers(grams: FloatArray, robust: bool) -> tuple[IntArray, FloatArray, FloatArray]:

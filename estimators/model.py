@@ -14,9 +14,11 @@ from estimators.classifiers import Classifier, Label
 from estimators.consistency import INCONSISTENT, Consistency
 from estimators.crossval import Damage, Fit, ValidationPassage, cross_validate
 from estimators.delay_estimator import DelayEstimator, fit_delay_estimator
+from estimators.familiarity import Familiarity
 from estimators.features import Features, loaded_track
 from estimators.modes import ALL_CLASSES, Modes
 from estimators.noise import missing_noise_ue, synthetic_noise_ue
+from estimators.shift_estimator import ShiftEstimator, fit_shift_estimator
 
 _MOST_CACHED = 2000
 
@@ -26,7 +28,7 @@ class EstimationPlan:
     """How one gauge is estimated from one set of others."""
 
     plain: Fit
-    delay_estimator: DelayEstimator | None = None
+    delay_estimator: DelayEstimator | ShiftEstimator | None = None
 
     @property
     def fit(self) -> Fit:
@@ -46,6 +48,7 @@ class Classification:
     """No class explains it, so the model for all classes serves it."""
     within_calibration: bool
     """Calibration saw its like, so that the cross-validated errors hold for it."""
+    rate_hz: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,11 @@ class Model:
 
     @cached_property
     def consistency(self) -> Consistency:
-        return Consistency(self.modes)
+        return Consistency(self.modes, self.familiarity)
+
+    @cached_property
+    def familiarity(self) -> Familiarity:
+        return Familiarity(self.modes)
 
     @cached_property
     def _validation_features(self) -> list[Features]:
@@ -117,11 +124,17 @@ class Model:
         return [passage.track for passage in self.validation_passages]
 
     def classify(
-        self, strain_ue: FloatArray, one_train: bool, whole: bool, suspicion: IntArray
+        self,
+        strain_ue: FloatArray,
+        one_train: bool,
+        whole: bool | BoolArray,
+        suspicion: IntArray,
+        rate_hz: float | None = None,
     ) -> Classification:
         """Classify a passage, and check its gauges against each other.
 
-        `suspicion` is that of the last passage's classification.
+        `suspicion` is that of the last passage's classification. Only gauges that saw the `whole`
+        train, and nothing else, are checked. With no `rate_hz` the speed is not.
         """
         of_all = Features.of(strain_ue)
         healthy, gram = ~np.isnan(strain_ue[0]), of_all.gram
@@ -133,8 +146,11 @@ class Model:
         # A map has no cell for a track that it never saw, and would name another.
         tracks_seen = self.modes.tracks_seen
         seen = loaded_track(features.rms_ue, self.classifier.gauge_tracks) in tracks_seen
-        if one_train and whole and seen and self._distinguishes_tracks(accepted):
-            suspicion = self.consistency.suspicion(gram, healthy, label.track, suspicion)
+        fast = self.familiarity.too_fast(strain_ue, accepted, label.track, rate_hz)
+        if one_train and np.any(whole) and seen and self._distinguishes_tracks(accepted):
+            suspicion = self.consistency.suspicion(
+                gram, healthy & whole, label.track, suspicion, fast
+            )
         inputs = healthy & (suspicion < INCONSISTENT)
         if (inputs != accepted).any():
             label = self.classifier.label(of_all.among(inputs))
@@ -145,10 +161,11 @@ class Model:
             )
         if not self._distinguishes_tracks(inputs):
             return Classification(Label(label.track), suspicion, columns, False, True)
-        unfamiliar = not seen or self.consistency.unfamiliar(gram, inputs, label)
+        unfamiliar = fast or not seen or self.familiarity.unfamiliar(gram, inputs, label)
         # Among three gauges that disagree, the wrong one may have been blamed.
         disputed = len(columns) < 3 and (inputs != healthy).any()
-        return Classification(label, suspicion, columns, unfamiliar, not (unfamiliar or disputed))
+        within = not (unfamiliar or disputed)
+        return Classification(label, suspicion, columns, unfamiliar, within, rate_hz)
 
     def estimate(
         self, strain_ue: FloatArray, classification: Classification, gauge: str, damage: Damage
@@ -158,19 +175,22 @@ class Model:
         label = ALL_CLASSES if classification.unfamiliar else classification.label
         plan = self.plan(inputs, target, damage)
         fit = plan.plain
-        if plan.delay_estimator is not None and not classification.unfamiliar:
-            if label.track != plan.delay_estimator.track:
-                fit = plan.delay_estimator.fit
-            elif (delayed_ue := plan.delay_estimator.estimate(strain_ue)) is not None:
-                fit = plan.delay_estimator.fit
-                return Estimate(
-                    fit.gain(label.track) * delayed_ue, fit, classification.within_calibration
-                )
+        delayed, within = plan.delay_estimator, classification.within_calibration
+        if delayed is not None and label.track not in (0, delayed.track):
+            fit = delayed.fit
+        elif isinstance(delayed, ShiftEstimator) and label.track:
+            if shifted := delayed.estimate(strain_ue, classification.rate_hz):
+                return Estimate(shifted.strain_ue, shifted.fit, within and shifted.familiar)
+            within = False
+        elif isinstance(delayed, DelayEstimator) and label.track:
+            delayed_ue = delayed.estimate(strain_ue)
+            if delayed_ue is not None:
+                return Estimate(delayed.fit.gain(label.track) * delayed_ue, delayed.fit, within)
         weights, missing_ue = self._projection(inputs, target, label, fit.tuning)
         known_ue = strain_ue if len(inputs) == len(self.permanent) else strain_ue[:, inputs]
         noise_ue = synthetic_noise_ue(missing_ue, target, len(strain_ue))
         estimate_ue = fit.gain(label.track) * (known_ue @ weights + noise_ue)
-        return Estimate(estimate_ue, fit, classification.within_calibration)
+        return Estimate(estimate_ue, fit, within)
 
     def plan(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
         """Return the plan for estimating `target` from `inputs`.
@@ -205,7 +225,7 @@ class Model:
 
     def _make_plan(self, inputs: IntArray, target: int, damage: Damage) -> EstimationPlan:
         stored = self.fits[target - len(inputs)] if len(inputs) == len(self.permanent) else None
-        if stored is not None and stored.trusted:
+        if stored is not None and stored.trusted and stored.unbiased:
             return EstimationPlan(stored)
         gauges = np.isin(np.arange(len(self.permanent)), inputs)
         labels = self._labels_from(gauges) if self._distinguishes_tracks(gauges) else None
@@ -219,11 +239,18 @@ class Model:
             self.modes, passages, inputs, target, self.estimator, damage, pooled=labels is None
         )
         fit = stored or fit
-        if fit.trusted or self.estimator == "truncated":
+        if (fit.trusted and fit.unbiased) or self.estimator == "truncated":
             return EstimationPlan(fit)
-        return EstimationPlan(
-            fit, fit_delay_estimator(passages, plain_ue, fit, inputs, target, damage)
-        )
+        best = EstimationPlan(fit)
+        if not fit.trusted:
+            best = EstimationPlan(
+                fit, fit_delay_estimator(passages, plain_ue, fit, inputs, target, damage)
+            )
+        if not (best.fit.trusted and best.fit.unbiased):
+            shifted = fit_shift_estimator(passages, plain_ue, fit, inputs, target, damage)
+            if shifted is not None and shifted.fit.better_than(best.fit):
+                best = EstimationPlan(fit, shifted)
+        return best
 
     def _labels_from(self, gauges: BoolArray) -> list[Label]:
         """Return the validation passages' classes, as these gauges alone would find them."""

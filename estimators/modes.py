@@ -30,6 +30,8 @@ class Modes:
     """(passages, permanent gauges, permanent gauges), of some hundreds of single trains."""
     sample_tracks: IntArray
     sample_groups: IntArray
+    sample_paces_hz: FloatArray | None = None
+    """(passages, permanent gauges): see `pace_hz`. None if the sample rates were not known."""
 
     @property
     def tracks_seen(self) -> set[int]:

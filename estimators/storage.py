@@ -16,15 +16,19 @@ from estimators.errors import EstimatorError
 from estimators.model import Model
 from estimators.modes import Modes
 
-VERSION = 2
-"""2 adds `seen_gains`. A model without them is still written as version 1."""
+VERSION = 3
+"""2 adds `seen_gains`, and 3 the keys in hertz. A model gets the lowest that holds it."""
 
 
 def to_arrays(model: Model) -> dict[str, Any]:
     """Return all that calibration learned, by stored key."""
-    passages = list(model.validation_passages)
+    passages, paces_hz = list(model.validation_passages), model.modes.sample_paces_hz
+    in_hz = {
+        "modes.sample_paces_hz": paces_hz,
+        "checks_hz": np.array([c.rate_hz for c in passages]),
+    }
     return {
-        "version": 1 if model.calibration_gains is None else VERSION,
+        "version": 3 if paces_hz is not None else 1 if model.calibration_gains is None else 2,
         "permanent": np.array(model.permanent, dtype=str),
         "virtual": np.array(model.virtual, dtype=str),
         "classifier": model.classifier.name,
@@ -36,6 +40,7 @@ def to_arrays(model: Model) -> dict[str, Any]:
         **_dump_classifier(model.classifier),
         **_dump_modes(model.modes),
         **({} if model.calibration_gains is None else {"seen_gains": model.calibration_gains}),
+        **({} if paces_hz is None else in_hz),
     }
 
 
@@ -55,10 +60,8 @@ def load_validation_passages(arrays: Mapping[str, Any]) -> tuple[ValidationPassa
     """Return the validation passages of a stored model."""
     rows, tracks, groups, folds = arrays["checks"].T.tolist()
     strains_ue = np.split(arrays["checks_ue"], np.cumsum(rows)[:-1])
-    return tuple(
-        ValidationPassage(strain_ue=strain_ue, track=track, group=group, fold=fold)
-        for strain_ue, track, group, fold in zip(strains_ue, tracks, groups, folds, strict=True)
-    )
+    rates_hz = arrays["checks_hz"].tolist() if "checks_hz" in arrays else [None] * len(rows)
+    return tuple(map(ValidationPassage, strains_ue, tracks, groups, folds, rates_hz))
 
 
 def from_arrays(
@@ -170,4 +173,5 @@ def _load_modes(arrays: Mapping[str, Any]) -> Modes:
         sample_grams=arrays["modes.sample_grams"],
         sample_tracks=arrays["modes.sample_tracks"],
         sample_groups=arrays["modes.sample_groups"],
+        sample_paces_hz=arrays.get("modes.sample_paces_hz"),
     )

@@ -36,6 +36,12 @@ def weights(
     )
 
 
+def ridge_weights(gram: FloatArray, ridge: float) -> FloatArray:
+    """Return the weights that estimate the last column from the others."""
+    last = len(gram) - 1
+    return weights(gram, np.arange(last), np.array([last]), "weighted", np.array([ridge])).ravel()
+
+
 def squared_error(
     gram: FloatArray, inputs: IntArray, targets: IntArray, weights: FloatArray
 ) -> FloatArray:

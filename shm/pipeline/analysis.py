@@ -20,6 +20,7 @@ from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.corrections import ModelCorrections, corrected_passage, gains_in
 from shm.pipeline.signal_check import findings_in
+from shm.pipeline.spoiled import spoiled_gauges
 from shm.store.corrections import Corrections
 from shm.store.passages import PassageRecord, SensorResult, Source
 
@@ -133,7 +134,9 @@ def classify_and_estimate(
     strain_ue = applied.inputs_ue(passage, working)
     suspected = np.array([before.get(name, 0) for name in applied.permanent])
     whole = not (passage.incomplete or passage.thinned)
-    classification = model.classify(strain_ue, not passage.overlap, whole, suspected)
+    checked = whole & ~np.isin(applied.permanent, list(spoiled_gauges(passage, own_scale=True)))
+    rate_hz = None if passage.thinned else passage.rate_hz
+    classification = model.classify(strain_ue, not passage.overlap, checked, suspected, rate_hz)
     levels = {
         n: v for n, v in zip(applied.permanent, classification.suspicion.tolist(), strict=True) if v
     }

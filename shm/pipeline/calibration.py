@@ -20,6 +20,7 @@ from shm.config.setup import Setup
 from shm.errors import ShmError
 from shm.pipeline.analysis import sum_ue3
 from shm.pipeline.corrections import gains_of
+from shm.pipeline.spoiled import spoiled_gauges
 from shm.util.text import counted, listed
 
 
@@ -34,7 +35,10 @@ class SensorFit(TypedDict):
 
 
 def calibration_data_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) -> CalibrationData:
-    """Collect the passages' strain at these sensors, to fit a model on."""
+    """Collect the passages' strain at these sensors, to fit a model on.
+
+    An incomplete passage is left out, and a gauge whose signal was spoiled counts as faulty.
+    """
     calibration = CalibrationData(
         tuple(s.id for s in sensors), np.array([s.track or 0 for s in sensors])
     )
@@ -42,8 +46,15 @@ def calibration_data_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) 
     for passage in passages:
         strain_ue = passage.columns(calibration.gauges)
         # Stored passages from after the campaign have nothing to teach about the removed gauges.
-        if not virtual.any() or not np.isnan(strain_ue[0, virtual]).all():
-            calibration.add(strain_ue, passage.start_ns, passage.end_ns, not passage.overlap)
+        if virtual.any() and np.isnan(strain_ue[0, virtual]).all():
+            continue
+        if passage.incomplete:
+            calibration.incomplete += 1
+            continue
+        strain_ue[:, np.isin(calibration.gauges, list(spoiled_gauges(passage)))] = np.nan
+        calibration.add(
+            strain_ue, passage.start_ns, passage.end_ns, not passage.overlap, passage.rate_hz
+        )
     return calibration
 
 
@@ -105,7 +116,8 @@ def explain_fit_errors(origin: str, virtual: Sequence[str]) -> Iterator[None]:
         included = f", {listed(virtual)} included" if virtual else ""
         raise ShmError(
             f"{origin}: {error}.\n"
-            f"It takes trains recorded while every gauge was in place{included}."
+            f"It takes trains recorded while every gauge was in place{included}. They must be "
+            "whole, and free of hum and glitches: `shm analyze` names such faults."
         ) from None
 
 
@@ -118,13 +130,15 @@ def notes_on_calibration(calibration: CalibrationData, model: Model) -> Iterator
             f"No train ran alone on track {listed(list(map(str, unseen)))}, so estimates for its "
             "trains will not be trusted. Calibrate on both tracks' traffic."
         )
+    if calibration.incomplete:
+        yield f"{counted(calibration.incomplete, 'incomplete passage')} not used."
     if skipped := len(calibration) - len(model.calibration_spans_ns):
         yield (
             f"{counted(skipped, 'passage')} not used, as a gauge of the model was faulty "
-            "or excluded."
+            "or excluded, or had hum, a gap or a glitch."
         )
     if (used := len(model.calibration_spans_ns)) < ENOUGH_PASSAGES:
         yield (
-            f"With only {counted(used, 'passage')}, these figures come from blocks "
-            "of time, and say little of other trains. Check with `shm validate`."
+            f"With only {counted(used, 'passage')}, these figures say little of other "
+            "kinds of train. Check with `shm validate`."
         )

@@ -93,9 +93,9 @@ def test_a_model_is_plain_versioned_arrays_and_a_newer_one_is_refused():
     path = Path("ready/models/0001.npz")
     with np.load(path, allow_pickle=False) as stored:
         arrays = dict(stored)
-    assert arrays["version"] == 1
-    np.savez(path, **arrays | {"version": 3})
-    with pytest.raises(shm.ShmError, match=r"0001\.npz.*version 3"):
+    assert arrays["version"] == 3
+    np.savez(path, **arrays | {"version": 4})
+    with pytest.raises(shm.ShmError, match=r"0001\.npz.*version 4"):
         shm.analyze("removed.csv", state="ready")
     path.write_bytes(path.read_bytes()[:999])
     with pytest.raises(shm.ShmError, match=r"0001\.npz"):
