@@ -5,9 +5,7 @@ import numpy as np
 from ingest.disturbance import DisturbanceKind
 from ingest.passage import Passage
 
-# Hum adds twice its amplitude to a range.
-_MOST_HUM_SHARE = 0.01
-_MOST_OWN_HUM_SHARE = 0.02
+_MOST_HUM_SHARE = 0.03
 # A straight line over so few samples, or so short a time, is close to what was there.
 _HARMLESS_GAP_ROWS, _HARMLESS_GAP_S = 2, 0.01
 
@@ -24,10 +22,8 @@ def spoiled_gauges(passage: Passage, own_scale: bool = False) -> set[str]:
         ranges_ue = np.nan_to_num(np.ptp(passage.strain_ue, axis=0))
         own_ue = dict(zip(passage.channels, ranges_ue.tolist(), strict=True))
         for hum in passage.hum:
-            own_limit_ue = _MOST_OWN_HUM_SHARE * own_ue.get(hum.channel, 0)
-            if hum.amplitude_ue > (
-                own_limit_ue if own_scale else _MOST_HUM_SHARE * ranges_ue.max()
-            ):
+            range_ue = own_ue.get(hum.channel, 0) if own_scale else ranges_ue.max()
+            if hum.amplitude_ue > _MOST_HUM_SHARE * range_ue:
                 spoiled.add(hum.channel)
     if passage.filled is not None:
         most_rows = max(_HARMLESS_GAP_ROWS, _HARMLESS_GAP_S * passage.rate_hz)

@@ -1,14 +1,18 @@
 """How good the virtual sensors are on the simulated bridge, with gauges that work and that fail."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import shm
+from ingest.disturbance import Disturbance, DisturbanceKind
+from ingest.hum import Hum
 from shm.config.setup import Setup
 from shm.jobs.simulate import simulated_config
 from shm.pipeline.analysis import classify_and_estimate, sum_ue3
+from shm.pipeline.calibration import calibration_data_of, notes_on_calibration
 from shm.pipeline.monitor import Monitor
 from shm.simulation import HIDDEN, Simulation
 from shm.store import models
@@ -144,3 +148,60 @@ def test_a_bridge_that_has_changed_calls_for_calibration(tmp_path):
 
     frames = map(reordered, Simulation(trains=24, seed=20006).frames())
     assert any("Calibration is due" in note for note in monitored(tmp_path, frames)["notes"])
+
+
+@pytest.mark.parametrize(("car_m", "every"), [(6, 5), (7.5, 1), (8, 5), (9, 1), (10, 1), (11, 5)])
+def test_ore_cars_that_calibration_never_saw_are_untrusted_and_blame_no_gauge(
+    tmp_path, car_m, every
+):
+    status = monitored(tmp_path, trials.with_ore_trains(car_m, every, trains=5))
+    assert not any(status["sensors"][name]["trusted"] for name in HIDDEN)
+    assert {row["health"] for row in shm.export_passages()} == {"ok"}
+    assert "faulty_gauge" not in {alert["rule"] for alert in status["alerts"]}
+
+
+def test_a_gauge_that_comes_unglued_is_named_under_ore_trains_too():
+    def unglued(frame):
+        noise_ue = np.random.default_rng(0).normal(0, 0.5, frame.strain_ue.shape)
+        return replace(frame, strain_ue=np.where(np.arange(20) == 11, noise_ue, frame.strain_ue))
+
+    found = trials.faults_found(map(unglued, trials.with_ore_trains(9, every=1, trains=3)))
+    assert [faults for faults, _ in found] == [{"S12": "inconsistent"}] * 3
+
+
+def sensed(passage):
+    return classify_and_estimate(passage, trials.SETUP.basis, trials.SENSORS, trials.model())
+
+
+def test_a_train_far_faster_than_any_in_calibration_is_unfamiliar():
+    for passage in trials.trial()[:5]:
+        assert sensed(replace(passage, rate_hz=passage.rate_hz / 8)).estimates["S17"].trusted
+        assert not sensed(replace(passage, rate_hz=passage.rate_hz * 8)).estimates["S17"].trusted
+
+
+def spoiled(passage, fault, name="S12"):
+    """Return the passage with a fault of one gauge's signal, and with the segmenter's mark."""
+    strain_ue, filled = passage.strain_ue.copy(), np.zeros(passage.strain_ue.shape, dtype=bool)
+    rows, column = len(strain_ue), passage.channels.index(name)
+    middle = slice(rows // 4, 3 * rows // 4), column
+    if fault == "hum":
+        strain_ue[:, column] += 60 * np.sin(2 * np.pi * 16.7 * np.arange(rows) / passage.rate_hz)
+        return replace(passage, strain_ue=strain_ue, hum=(Hum(name, 16.7, 60),))
+    if fault == "doubtful":
+        strain_ue[rows // 2 : rows // 2 + 20, column] += 3000
+        mark = Disturbance(name, DisturbanceKind.DOUBTFUL, passage.start_ns, passage.end_ns, 3000)
+        return replace(passage, strain_ue=strain_ue, disturbances=(mark,))
+    strain_ue[middle], filled[middle] = 0, True
+    marks = {"filled": filled} if fault == "filled" else {"has_gap": True}
+    return replace(passage, strain_ue=strain_ue, **marks)
+
+
+@pytest.mark.parametrize("fault", ["hum", "doubtful", "filled", "incomplete"])
+def test_a_spoiled_signal_blames_no_gauge_and_is_not_learned_from(fault):
+    clean = trials.trial()[:12]
+    assert [sensed(spoiled(passage, fault)).suspicion for passage in clean] == [{}] * 12
+    campaign = [*clean[:10], *(spoiled(passage, fault) for passage in clean[10:])]
+    data = calibration_data_of(campaign, trials.SENSORS)
+    model = data.fit(HIDDEN, "none", "weighted", sum_ue3)
+    assert model.calibration_spans_ns[:, 0].tolist() == [each.start_ns for each in clean[:10]]
+    assert any(re.match("2 .*not used", note) for note in notes_on_calibration(data, model))

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ingest.frame import NS_PER_S, Frame
 from ingest.health import Health
 from shm.config.schema import Config
 from shm.config.setup import Setup
@@ -19,6 +20,9 @@ from shm.pipeline.analysis import classify_and_estimate, sum_ue3
 from shm.pipeline.calibration import calibration_data_of
 from shm.pipeline.validation import VirtualSensorValidation
 from shm.simulation import GAUGES, HIDDEN, Simulation
+from shm.simulation.response import Run, strain_of
+from shm.simulation.span import build_span
+from shm.simulation.trains import FORMATIONS, Train
 
 SETUP = Setup(Config.model_validate(tomllib.loads(simulated_config(Simulation()))))
 SENSORS = SETUP.config.sensors
@@ -139,3 +143,23 @@ def passages_until_named(fault, gauge):
         others,
         len(found) == 16 and not found[-1],
     )
+
+
+def ore_train(car_m):
+    """Return a locomotive and 30 cars of this length, each on two bogies at 275 kN an axle."""
+    loco_m = np.cumsum(FORMATIONS[1].head[0].gaps_m)
+    cars_m = loco_m[-1] + car_m * np.arange(30)[:, None] + [0.8, 2.5, car_m - 2.5, car_m - 0.8]
+    vehicles = np.r_[[0] * 6, np.repeat(np.arange(1, 31), 4)]
+    return Train(0, np.r_[loco_m[:-1], cars_m.ravel()], np.where(vehicles, 275.0, 225.0), vehicles)
+
+
+def with_ore_trains(car_m, every, trains=10):
+    """Yield the frames of usual traffic, in which every so many trains is an ore train."""
+    rng = np.random.default_rng([20200, round(10 * car_m)])
+    for number, record in enumerate(Simulation(trains=trains, seed=20200).records()):
+        true_ue = record.true_ue
+        if (number + 1) % every == 0:
+            run = Run(ore_train(car_m), 1, rng.uniform(12, 25), eastbound=bool(rng.integers(2)))
+            true_ue = np.pad(strain_of(build_span(), run, 100, rng), ((300, 300), (0, 0)))
+        times_ns = TRIAL.start_ns + 3000 * number * NS_PER_S + np.arange(len(true_ue)) * 10**7
+        yield Frame(times_ns, 100.0, GAUGES, true_ue + rng.normal(0, 0.5, true_ue.shape))

@@ -98,9 +98,10 @@ def test_a_new_model_takes_over_the_kept_passages_of_one_that_learned_wrongly():
     assert_alike(shm.status()["sensors"]["V"], truth, rel=1e-3)
 
 
-def test_a_stored_model_of_version_2_knows_the_gains_that_it_learned_from():
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_model_knows_the_gains_that_it_learned_from(version):
     """The sample learned from ALL_HIGH readings of the campaign's first half, with their gain."""
-    sample = Path(__file__).parents[2] / "stored/2/model.npz"
+    sample = Path(__file__).parents[2] / f"stored/{version}/model.npz"
     shutil.copy(sample, Path(calibrated(), "models/0001.npz"))
     configure(undoing(ALL_HIGH, CAMPAIGN[:6]))
     virtual = shm.analyze(write_trains("later.csv", LATER))["sensors"]["V"]
@@ -108,7 +109,8 @@ def test_a_stored_model_of_version_2_knows_the_gains_that_it_learned_from():
     assert virtual["sum_s3"] == pytest.approx(true_sum_s3("V", LATER), rel=0.01)
     shm.calibrate(write_trains("campaign.csv", CAMPAIGN, ALL_HIGH, CAMPAIGN[:6]), state="new")
     with np.load("new/models/0001.npz") as new, np.load(sample) as stored:
-        assert (new["version"], list(new)) == (2, list(stored))
+        added = ["modes.sample_paces_hz", "checks_hz"] * (version < 3)
+        assert (new["version"], list(new)) == (3, [*stored, *added])
     configure()
     assert not shm.status()["sensors"]["V"]["trusted"]
 
