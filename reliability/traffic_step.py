@@ -11,7 +11,7 @@ import numpy as np
 from reliability.arrays import FloatArray
 from reliability.reference import LEAST_PASSAGES
 from reliability.totals import columns_of
-from reliability.traffic import DAY_S
+from reliability.traffic import DAY_S, YEAR_DAYS
 
 STEP_RATIO = 1.5
 """The damage a day on one side, over that on the other."""
@@ -20,6 +20,11 @@ LEAST_DAYS = 14
 # Higher than for one comparison: every time of every sensor is tried, day after day.
 _STANDARD_ERRORS = 6.0
 _EASE_IF_KNOWN = 0.6
+# The swings of the damage a day that seasons may cause, as logarithms: up to 3.3 from low to high.
+_SEASON_SWINGS = np.linspace(0.1, 0.6, 6)
+_SEASON_PHASES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+# The deviance by which a step must fit better than any season. Chance alone gives it some.
+_BEYOND_SEASONS = 9.0
 _TIME_S, _DAYS, _PASSAGES, _DAMAGE = range(4)
 
 
@@ -89,13 +94,14 @@ def _step_in(
     """
     if sums.shape[1] < 3:
         return None
-    _, days, passages, damage, squares = sums - sums[:, :1]
+    time_s, days, passages, damage, squares = sums - sums[:, :1]
     due, total = days if has_rate else passages, damage[-1]
     if days[-1] < 2 * LEAST_DAYS or min(total, due[-1], squares[-1]) <= 0:
         return None
     share, due_share = damage / total, np.clip(due / due[-1], 1e-9, 1 - 1e-9)
     entropy = _relative_entropy(share, due_share) + _relative_entropy(1 - share, 1 - due_share)
-    deviance = 2 * entropy * total**2 / squares[-1] * (days >= LEAST_DAYS)
+    scale = 2 * total**2 / squares[-1]
+    deviance = scale * entropy * (days >= LEAST_DAYS)
     place = int(deviance.argmax())
     if days[-1] - days[place] < LEAST_DAYS:
         # The last days are too few to tell yet, and must not hide an earlier step.
@@ -108,7 +114,19 @@ def _step_in(
     heavier = passages[-1] - passages[place] if ratio > 1 else passages[place]
     large = abs(math.log(max(ratio, 1e-12))) >= ease * math.log(STEP_RATIO)
     sure = deviance[place] >= (ease * _STANDARD_ERRORS) ** 2 and heavier >= LEAST_PASSAGES
-    return (place, sums) if large and sure else None
+    if not (large and sure):
+        return None
+    beyond_seasons = deviance[place] - scale * _seasonal_entropy(time_s, share, due_share)
+    return (place, sums) if ease < 1 or beyond_seasons >= _BEYOND_SEASONS else None
+
+
+def _seasonal_entropy(time_s: FloatArray, share: FloatArray, due_share: FloatArray) -> float:
+    """Return how much better than a constant rate the likeliest yearly sine fits the damage."""
+    angle = np.pi * (time_s[1:] + time_s[:-1]) / (YEAR_DAYS * DAY_S)
+    waves = np.cos(angle - _SEASON_PHASES[:, None])
+    found, due = waves @ np.diff(share), np.diff(due_share)
+    fits = (swing * found - np.log(np.exp(swing * waves) @ due) for swing in _SEASON_SWINGS)
+    return max(0.0, *(float(fit.max()) for fit in fits))
 
 
 def _level(sums: FloatArray, has_rate: bool) -> TrafficLevel:
