@@ -26,7 +26,7 @@ from reliability.reference import (
 from reliability.reservations import Reservation, in_order
 from reliability.timeline import Segment
 from reliability.totals import DamageTotals, Outcome
-from reliability.traffic import DAY_S, YEAR_DAYS, YEAR_S, NoRate, clearly_above, far_below
+from reliability.traffic import DAY_S, YEAR_DAYS, YEAR_S, NoRate, clearly_above, clearly_below
 from reliability.window import Window, counted_up_to
 
 _LEAST_RATE_S = 7 * DAY_S
@@ -49,7 +49,7 @@ class Assessment:
     reference_above_stated_rate: bool
     """So is that of a stated reference."""
     below_stated_rate: bool
-    """The window's rate is far below the stated one."""
+    """The window's rate is clearly below the stated one."""
     of_the_window: set[Reservation]
     """The reservations that today's data gives."""
     rate_change: DamageRateChange | None
@@ -229,7 +229,7 @@ class History:
 
     def _below_stated(self, segments: list[Segment], passages: int, observed_s: float) -> bool:
         stated = self._stated_rates(segments)
-        return bool(stated) and far_below(passages, observed_s, min(stated))
+        return bool(stated) and clearly_below(passages, observed_s, min(stated))
 
     def _stated_rates(self, segments: list[Segment]) -> list[float]:
         """Return the trains a day of each segment, or none unless all are stated."""

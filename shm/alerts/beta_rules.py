@@ -167,5 +167,5 @@ def _caveat(assessment: Assessment) -> str:
     if words:
         return f" A fault of the signal ({words}) may be the cause; see the status."
     if assessment.below_stated_rate:
-        return " Far fewer trains are seen than the config states; see the status."
+        return " Fewer trains are seen than the config states; see the status."
     return " The figures are provisional." if assessment.provisional else ""

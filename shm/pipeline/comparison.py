@@ -13,12 +13,13 @@ import numpy as np
 
 from ingest.frame import BoolArray, FloatArray, IntArray
 from reliability.making_good import StandIn, scaled_from_peers
-from reliability.small_vehicles import SizeLimit, size_limit
+from reliability.small_vehicles import SizeLimit, Sizes, size_limit
 from reliability.traffic import DAY_S
 
 GROUP = 128
 # A gauge that is out for longer misses light and heavy trains alike.
 _LONGEST_RUN = 10
+_LEAST_DUE_IN_HOURS = 30
 
 
 class Loads(NamedTuple):
@@ -102,8 +103,7 @@ class Comparison:
         for first, past in pairwise([start, *edges, len(loads.numbers)]):
             group, usual = loads.part(slice(first, past)), usual_for(first)
             limit = self._limit_of(usual, (offset + first) // GROUP)
-            damages = _filled_in(group, usual)
-            found.small[first - start : past - start] = limit.is_small(damages, group.cycles)
+            found.small[first - start : past - start] = limit.is_small(_sizes(group, usual))
             for place, sensor, substitute in _substitutes(group, usual, limit):
                 found.substitutes.setdefault(sensor, {})[first - start + place] = substitute
         for place, sensor, run in _short_runs(loads, start):
@@ -116,10 +116,9 @@ class Comparison:
     def _limit_of(self, usual: Loads, group: int) -> SizeLimit:
         if not group or self._limit is None or self._limit[0] != group:
             due = float(usual.due[1:].sum()) + 1
-            has_rate = np.ptp(usual.end_s) >= DAY_S and due > 1
+            has_rate = due > (1 if np.ptp(usual.end_s) >= DAY_S else _LEAST_DUE_IN_HOURS)
             seen = usual.part(usual.confirmed) if usual.confirmed.any() else usual
-            damages = _filled_in(seen, seen)
-            limit = size_limit(damages, seen.cycles, seen.length_s, due if has_rate else None)
+            limit = size_limit(_sizes(seen, seen), due if has_rate else None)
             self._limit = group, limit
         return self._limit[1]
 
@@ -128,14 +127,14 @@ def _whole(loads: Loads) -> FloatArray:
     return np.where(loads.cut[:, None], np.nan, loads.sum_ue3)
 
 
-def _filled_in(loads: Loads, usual: Loads) -> FloatArray:
-    """Return the damages of whole passages. A gauge that failed may have had any, unless scaled."""
+def _sizes(loads: Loads, usual: Loads) -> Sizes:
+    """Return the sizes of whole passages. A gauge that failed may have had any, unless scaled."""
     damages, failed = _whole(loads), loads.failed & ~loads.cut[:, None]
     if failed.any():
         for place, sensor in np.argwhere(failed & ~np.isnan(usual.sum_ue3).all(axis=0)).tolist():
             stand_in = _scaled(loads, place, sensor, usual)
             damages[place, sensor] = np.inf if stand_in is None else stand_in.damage
-    return damages
+    return Sizes(damages, loads.cycles, loads.length_s)
 
 
 def _substitutes(
@@ -146,7 +145,7 @@ def _substitutes(
     if not wanted.any():
         return
     whole = _whole(usual)
-    small = limit.is_small(whole, usual.cycles) & ~usual.failed.any(axis=1)
+    small = limit.is_small(Sizes(whole, usual.cycles, usual.length_s)) & ~usual.failed.any(axis=1)
     seen = ~np.isnan(whole) & ~small[:, None]
     for place, sensor in np.argwhere(wanted & seen.any(axis=0)).tolist():
         own, numbers = whole[seen[:, sensor], sensor], usual.numbers[seen[:, sensor]]

@@ -39,7 +39,7 @@ def _losses(passage: Passage, counted_ue: Mapping[str, FloatArray]) -> dict[str,
     if passage.thinned or not counted_ue:
         return {}
     strain_ue = np.array(list(counted_ue.values())).T
-    losses = sampling_loss(passage.times_ns, strain_ue, passage.rate_hz)
+    losses = sampling_loss(passage.times_ns, strain_ue, passage.rate_hz, passage.hum)
     return dict(zip(counted_ue, losses.tolist(), strict=True))
 
 

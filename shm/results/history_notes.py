@@ -66,12 +66,13 @@ def _on_low_rate(states: Sequence[CurrentAssessment]) -> Iterator[str]:
         if state.assessment and state.assessment.below_stated_rate:
             timeline = state.history.detail.timeline
             stated = timeline.trains_per_day_in(timeline.segment_at(state.totals.time_s))
+            per_day = float(state.assessment.measured_per_year) / YEAR_DAYS
+            how = "far" if per_day < 0.75 * (stated or 0) else "clearly"
             yield (
-                f"The data shows {float(state.assessment.measured_per_year) / YEAR_DAYS:.1f} "
-                f"trains a day, far below the stated rate of {stated or 0:g}. The others are taken "
-                "to be like those that were seen, so β is too low if the logger misses the light "
-                "trains, and too high if it misses the heavy ones. Check its trigger, and "
-                "trains_per_day."
+                f"The data shows {per_day:.1f} trains a day, {how} below the stated rate of "
+                f"{stated or 0:g}. The others are taken to be like those that were seen, so β is "
+                "too low if the logger misses the light trains, and too high if it misses the "
+                "heavy ones. Check its trigger, and trains_per_day."
             )
             return
 

@@ -171,8 +171,8 @@ def test_a_fault_is_named_for_as_long_as_its_passages_count(findings, word, trus
 def test_a_logger_that_misses_the_light_trains_is_named():
     status = status_after([train(330)] * 100, stated=48)
     assert said(status, "24.0 trains a day, far below the stated rate of 48")
-    assert "Far fewer trains are seen" in status["alerts"][0]["message"]
-    assert not said(status_after([train(330)] * 100, stated=28), "far below")
+    assert "Fewer trains are seen" in status["alerts"][0]["message"]
+    assert not said(status_after([train(330)] * 100, stated=26), "below the stated")
 
 
 def test_a_gauge_that_was_out_for_days_stays_trusted():
