@@ -38,6 +38,7 @@ class SizeLimit(NamedTuple):
     shows_bogies: BoolArray
     brief_s: float
     share: float = 0.0
+    longest_s: float = math.inf
 
     def shares(self, sizes: Sizes) -> FloatArray:
         """Return each passage's share of a heavy train, at the sensor where that is largest."""
@@ -47,7 +48,7 @@ class SizeLimit(NamedTuple):
         return np.asarray(np.fmax.reduce(shares, axis=1, initial=np.nan))
 
     def is_small(self, sizes: Sizes) -> BoolArray:
-        return self.shares(sizes) < self.share
+        return (self.shares(sizes) < self.share) & (sizes.lengths_s < self.longest_s)
 
 
 def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
@@ -69,8 +70,10 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     small = shares < _SMALL_SHARE
     brief = not small.any() or np.median(sizes.lengths_s[small]) < brief_s
     share, other = (_SMALL_SHARE, 0.0) if brief else (0.0, _SMALL_SHARE)
+    # With no small passage to go by, each later one has to be brief itself.
+    limit = limit._replace(share=share, longest_s=math.inf if small.any() else brief_s)
     if not due:
-        return limit._replace(share=share)
+        return limit
 
     def surplus(share: float) -> float:
         return float(len(shares) - np.count_nonzero(shares < share) - due) / math.sqrt(due)
