@@ -48,7 +48,10 @@ def _lacking_rows(passage: Passage) -> FloatArray | None:
     if not passage.has_gap:
         return None
     steps = np.diff(passage.times_ns, prepend=passage.start_ns) * passage.rate_hz / NS_PER_S
-    return np.where(steps > GAP_SAMPLES, steps - 1, 0.0)
+    gaps = np.where(steps > GAP_SAMPLES, steps - 1, 0.0)
+    # Stamps that jitter step forward as far as they step back, and no row is missing.
+    missing = steps.sum() - (len(steps) - 1)
+    return np.asarray(gaps * np.clip(missing / max(gaps.sum(), 1), 0, 1))
 
 
 def _seen_share(
