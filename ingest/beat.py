@@ -12,7 +12,8 @@ from ingest.frame import BoolArray, FloatArray, IntArray
 from ingest.tones import LEAST_TONE_HZ, alias_hz
 
 MAINS_HZ = (50.0, 16.7, 60.0)
-LEAST_SWING_UE = 3.0
+LEAST_SWINGS = 3
+_LEAST_SWING_UE, _OVER_NOISE = 3.0, 4.0
 # A straight line's spread is a third of its rise over the block.
 _SPREAD_PER_STEP = 0.6
 _LEAST_SMOOTH_SHARE = 0.6
@@ -36,34 +37,38 @@ def smooth(levels_ue: FloatArray, spreads_ue: FloatArray, noise_ue: FloatArray) 
 
 
 def beats(
-    levels_ue: FloatArray, spreads_ue: FloatArray, least_swings: int
-) -> tuple[FloatArray, IntArray]:
-    """Return each gauge's beat from peak to peak, or 0, and how often it swung across.
+    levels_ue: FloatArray, spreads_ue: FloatArray, may_be_a_train: bool = True
+) -> tuple[FloatArray, FloatArray, IntArray]:
+    """Return each gauge's centre and amplitude, and how often it swung across; 0 with no beat.
 
     The tables are (blocks, gauges), and may hold some trains.
     """
-    sizes_ue, swings = np.zeros(levels_ue.shape[1]), np.zeros(levels_ue.shape[1], dtype=np.int64)
-    moved = np.flatnonzero(np.fmax.reduce(levels_ue) - np.fmin.reduce(levels_ue) > LEAST_SWING_UE)
-    if not len(moved):
-        return sizes_ue, swings
-    levels_ue, spreads_ue = levels_ue[:, moved], spreads_ue[:, moved]
-    noise_ue = np.sort(spreads_ue, axis=0)[len(spreads_ue) // 10]
-    for gauge, level_ue, kept in zip(
-        moved, levels_ue.T, smooth(levels_ue, spreads_ue, noise_ue).T, strict=True
-    ):
-        if kept.sum() >= max(_LEAST_BLOCKS, _LEAST_SMOOTH_SHARE * (~np.isnan(level_ue)).sum()):
-            sizes_ue[gauge], swings[gauge] = _beat(level_ue[kept])
-    return np.where(swings >= least_swings, sizes_ue, 0.0), swings
+    found = np.zeros((3, levels_ue.shape[1]))
+    moved = np.flatnonzero(np.fmax.reduce(levels_ue) - np.fmin.reduce(levels_ue) > _LEAST_SWING_UE)
+    if len(moved):
+        levels_ue, spreads_ue = levels_ue[:, moved], spreads_ue[:, moved]
+        noise_ue = np.sort(spreads_ue, axis=0)[len(spreads_ue) // 10]
+        kept = smooth(levels_ue, spreads_ue, noise_ue)
+        least = np.maximum(_LEAST_BLOCKS, _LEAST_SMOOTH_SHARE * (~np.isnan(levels_ue)).sum(axis=0))
+        for index in np.flatnonzero(kept.sum(axis=0) >= least):
+            level_ue = levels_ue[kept[:, index], index]
+            if not (may_be_a_train and _from_rest_to_rest(level_ue)):
+                found[:, moved[index]] = _beat(level_ue, noise_ue[index])
+    return found[0], found[1], found[2].astype(np.int64)
 
 
-def _beat(levels_ue: FloatArray) -> tuple[float, int]:
+def _beat(levels_ue: FloatArray, noise_ue: float) -> tuple[float, float, int]:
     low_ue, high_ue = np.quantile(levels_ue, [_TAIL, 1 - _TAIL])
-    if high_ue - low_ue < LEAST_SWING_UE:
-        return 0.0, 0
-    ends_ue = np.concatenate([levels_ue[:_END_BLOCKS], levels_ue[-_END_BLOCKS:]])
-    if np.ptp(ends_ue) < _SAME_LEVEL_SHARE * (high_ue - low_ue):
-        return 0.0, 0  # It goes from rest to rest, as a slow train does.
-    thirds = np.floor(3 * (levels_ue - low_ue) / (high_ue - low_ue)).clip(0, 2)
+    swing_ue = high_ue - low_ue
+    if swing_ue < max(_LEAST_SWING_UE, _OVER_NOISE * noise_ue):
+        return 0.0, 0.0, 0
+    thirds = np.floor(3 * (levels_ue - low_ue) / swing_ue).clip(0, 2)
     if (thirds == 1).mean() < _LEAST_MIDDLE_SHARE:
-        return 0.0, 0  # It stands at two levels, as under trains and between them.
-    return (high_ue - low_ue) / _TAIL_OF_PEAK, int(np.count_nonzero(np.diff(thirds[thirds != 1])))
+        return 0.0, 0.0, 0  # It stands at two levels, as under trains and between them.
+    swings = int(np.count_nonzero(np.diff(thirds[thirds != 1])))
+    return (low_ue + high_ue) / 2, swing_ue / (2 * _TAIL_OF_PEAK), swings
+
+
+def _from_rest_to_rest(levels_ue: FloatArray) -> bool:
+    ends_ue = np.concatenate([levels_ue[:_END_BLOCKS], levels_ue[-_END_BLOCKS:]])
+    return bool(np.ptp(ends_ue) < _SAME_LEVEL_SHARE * np.ptp(levels_ue))

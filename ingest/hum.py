@@ -8,13 +8,13 @@ spectrum, and keeps its size.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ingest.beat import MAINS_HZ, beats, folds_mains
+from ingest.beat import LEAST_SWINGS, MAINS_HZ, beats, folds_mains
 from ingest.frame import NS_PER_S, FloatArray, IntArray
-from ingest.tones import LEAST_TONE_HZ, Grid, alias_hz, bell
+from ingest.tones import LEAST_TONE_HZ, ComplexArray, Grid, alias_hz, bell
 
 LEAST_HUM_UE = 1.5
 # Real records have tones of 2 µε from the logger itself, which change β little.
@@ -23,16 +23,15 @@ _LEAST_OTHER_TONE_HZ = 2.0
 _RARER_HZ = (25.0, *(order * hz for order in (2, 3, 5) for hz in MAINS_HZ))
 # Axles give strong tones up to about the second, so more is asked of hum among them.
 _LEAST_UNDER_LOAD_HZ, _AXLES_HZ = 3.0, 6.0
-_SURE_UE = 3.0
+_SURE_UE, _SCREEN_SHARE = 3.0, 0.8
 _WANDER_HZ, _WANDER_SHARE = 0.15, 0.004
 _END_S, _LEAST_END_ROWS = 2.0, 32
 _OVER_NOISE = 6.0
 _OVER_NEIGHBOURS, _OVER_NEIGHBOURS_IF_KNOWN = 3.0, 1.5
 _NEIGHBOURS_SHARE = 0.35
 _LEAST_STEADY_S, _LEAST_STEADY_SHARE = 1.5, 0.6
-_BEAT_FROM_S, _BEAT_UNTIL_S, _LEAST_SWINGS = 55.0, 900.0, 3
+_BEAT_FROM_S, _BEAT_UNTIL_S = 55.0, 900.0
 _BEAT_GAP_NS = 10 * NS_PER_S
-_AT_ONCE = 2**18  # values, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,14 @@ class Hum:
         return self.frequency_hz < LEAST_TONE_HZ
 
 
+class Tone(NamedTuple):
+    """A tone of hum, on the gauge with this index."""
+
+    gauge: int
+    frequency_hz: float
+    amplitude_ue: float
+
+
 def find_hum(
     times_ns: IntArray, strain_ue: FloatArray, rate_hz: float, channels: Sequence[str]
 ) -> tuple[Hum, ...]:
@@ -57,50 +64,61 @@ def find_hum(
 
     A gauge with NaN in half its rows has none. A slow beat takes a minute or more to show.
     """
-    found = [*_beats(times_ns, strain_ue, rate_hz, channels)]
-    lacking = np.isnan(strain_ue).any(axis=0)
-    for gauge in np.flatnonzero(lacking).tolist():
-        rows = ~np.isnan(strain_ue[:, gauge])
-        if 2 * rows.sum() > len(rows):
-            grid = Grid.of(times_ns[rows], rate_hz)
-            found += tones_in(grid, strain_ue[None, rows, gauge], [channels[gauge]])
-    whole = [name for name, lacks in zip(channels, lacking, strict=True) if not lacks]
-    if whole and len(times_ns):
-        found += tones_in(Grid.of(times_ns, rate_hz), strain_ue.T[~lacking], whole)
+    found, present = [*_beats(times_ns, strain_ue, rate_hz)], ~np.isnan(strain_ue)
+    whole = present.all(axis=0)
+    for gauges in [np.flatnonzero(whole), *np.flatnonzero(~whole)[:, None]]:
+        rows = present[:, gauges].all(axis=1)
+        if 2 * rows.sum() > len(times_ns):
+            tones = tones_in(Grid.of(times_ns[rows], rate_hz), strain_ue.T[np.ix_(gauges, rows)])
+            found += [tone._replace(gauge=int(gauges[tone.gauge])) for tone in tones]
     return largest(found, channels)
 
 
-def largest(found: Sequence[Hum], channels: Sequence[str]) -> tuple[Hum, ...]:
-    """Return each gauge's largest hum, in the order of the channels."""
-    by_channel = {each.channel: each for each in sorted(found, key=lambda hum: hum.amplitude_ue)}
-    return tuple(by_channel[name] for name in channels if name in by_channel)
+def largest(tones: Sequence[Tone], channels: Sequence[str]) -> tuple[Hum, ...]:
+    """Return each gauge's largest tone, in the order of the channels."""
+    by_gauge = {tone.gauge: tone for tone in sorted(tones, key=lambda tone: tone.amplitude_ue)}
+    return tuple(Hum(channels[gauge], *by_gauge[gauge][1:]) for gauge in sorted(by_gauge))
 
 
-def tones_in(
-    grid: Grid, gauges_ue: FloatArray, channels: Sequence[str], ends_at_rest: bool = True
-) -> list[Hum]:
+def tones_in(grid: Grid, gauges_ue: FloatArray, ends_at_rest: bool = True) -> list[Tone]:
     """Return the tones of hum in (gauges, rows), which hold no NaN. A gauge may have several."""
-    found: list[Hum] = []
+    found: list[Tone] = []
     if len(grid.places) < _LEAST_END_ROWS:
         return found
-    at_once = max(1, _AT_ONCE // grid.size)
-    for first in range(0, len(gauges_ue), at_once):
-        some_ue, names = gauges_ue[first : first + at_once], channels[first : first + at_once]
-        spectra = grid.spectra(some_ue)
-        tones = [*_under_load(grid, spectra)]
+    for first in range(0, len(gauges_ue), grid.gauges_at_once):
+        some_ue = gauges_ue[first : first + grid.gauges_at_once]
+        doubtful = _may_hold_mains(some_ue, grid.rate_hz)
+        tones = [*_under_load(grid, grid.spectra(some_ue))] if doubtful else []
         if ends_at_rest:
             tones += [
                 (gauge, hz, size_ue)
-                for gauge, hz, size_ue in _at_both_ends(grid, some_ue, spectra)
+                for gauge, hz, size_ue in _at_both_ends(grid, some_ue)
                 if not any(gauge == other and abs(hz - known) < 1 for other, known, _ in tones)
             ]
-        found += [Hum(names[gauge], hz, round(size_ue, 1)) for gauge, hz, size_ue in tones]
+        found += [Tone(first + gauge, hz, round(size_ue, 1)) for gauge, hz, size_ue in tones]
     return found
 
 
-def _at_both_ends(
-    grid: Grid, gauges_ue: FloatArray, spectra: NDArray[np.complex128]
-) -> Iterator[tuple[int, float, float]]:
+def _may_hold_mains(gauges_ue: FloatArray, rate_hz: float) -> bool:
+    """Screen all gauges at once, second by second, for enough strain at a frequency of mains."""
+    waves = _windowed_waves(rate_hz)
+    count = gauges_ue.shape[1] // len(waves)
+    seconds_ue = gauges_ue[:, : count * len(waves)].reshape(len(gauges_ue), count, len(waves))
+    sizes_ue = np.abs((seconds_ue @ waves).view(np.complex128))
+    return bool(((sizes_ue > _SCREEN_SHARE * _SURE_UE).sum(axis=1) > 1).any())
+
+
+@lru_cache(maxsize=4)
+def _windowed_waves(rate_hz: float) -> FloatArray:
+    """Return a second of the cosine and sine of each tone of mains, scaled to give amplitudes."""
+    rows = np.arange(max(round(rate_hz), 4))
+    tones_hz = [hz for hz, *_ in _mains_tones(rate_hz) if hz >= _LEAST_UNDER_LOAD_HZ]
+    window = np.sin(np.pi * rows / len(rows))[:, None] ** 2
+    waves = window * np.exp(2j * np.pi * np.outer(rows, tones_hz) / rate_hz) * 2 / window.sum()
+    return np.asarray((waves - waves.mean(axis=0)).view(np.float64))
+
+
+def _at_both_ends(grid: Grid, gauges_ue: FloatArray) -> Iterator[tuple[int, float, float]]:
     """Yield the gauge, frequency and amplitude of a tone that is in the first and last seconds."""
     rows = min(max(round(_END_S * grid.rate_hz), _LEAST_END_ROWS), len(grid.places))
     ends_ue = np.stack([gauges_ue[:, :rows], gauges_ue[:, -rows:]])
@@ -117,7 +135,8 @@ def _at_both_ends(
         if size_ue < max(LEAST_HUM_UE, _OVER_NOISE * np.median(sizes_ue), sizes_ue[peak - 1]):
             continue
         near = np.abs(grid.frequencies_hz - ends_hz[peak]) <= grid.rate_hz / rows / 2
-        tone_hz = float(grid.frequencies_hz[near][np.abs(spectra[gauge, near]).argmax()])
+        spectrum = grid.spectra(gauges_ue[None, gauge])[0]
+        tone_hz = float(grid.frequencies_hz[near][np.abs(spectrum[near]).argmax()])
         size_ue /= 2 if grid.rate_hz / 2 - tone_hz < grid.rate_hz / rows / 2 else 1
         tone_hz, _, usual = next(
             (each for each in _mains_tones(grid.rate_hz) if abs(each[0] - tone_hz) <= each[1]),
@@ -127,7 +146,7 @@ def _at_both_ends(
             yield gauge, round(tone_hz, 1), size_ue
 
 
-def _under_load(grid: Grid, spectra: NDArray[np.complex128]) -> Iterator[tuple[int, float, float]]:
+def _under_load(grid: Grid, spectra: ComplexArray) -> Iterator[tuple[int, float, float]]:
     """Yield the gauge, frequency and amplitude of the tones of mains, even if they come and go.
 
     Once one gauge has shown a tone beyond doubt, less is asked of the others.
@@ -163,7 +182,7 @@ def _under_load(grid: Grid, spectra: NDArray[np.complex128]) -> Iterator[tuple[i
                     yield gauge, round(tone_hz, 1), size_ue
 
 
-def _envelope(grid: Grid, spectrum: NDArray[np.complex128], tone_hz: float) -> tuple[float, bool]:
+def _envelope(grid: Grid, spectrum: ComplexArray, tone_hz: float) -> tuple[float, bool]:
     """Return a tone's amplitude while it lasts, and whether it keeps that size.
 
     Ringing does not: it dies away after each axle.
@@ -189,17 +208,14 @@ def _mains_tones(rate_hz: float) -> list[tuple[float, float, bool]]:
     return tones
 
 
-def _beats(
-    times_ns: IntArray, strain_ue: FloatArray, rate_hz: float, channels: Sequence[str]
-) -> Iterator[Hum]:
+def _beats(times_ns: IntArray, strain_ue: FloatArray, rate_hz: float) -> Iterator[Tone]:
     """Yield the slow beats in the first minutes of the first record."""
     breaks = np.flatnonzero(np.diff(times_ns) > _BEAT_GAP_NS)
     size = max(round(rate_hz / 2), 2)
     count = min(*breaks[:1], len(times_ns), round(_BEAT_UNTIL_S * rate_hz)) // size
     if folds_mains(rate_hz) and count * size >= _BEAT_FROM_S * rate_hz:
         blocks_ue = strain_ue[: count * size].reshape(count, size, -1)
-        found = beats(blocks_ue.mean(axis=1), blocks_ue.std(axis=1), _LEAST_SWINGS)
-        for name, swing_ue, swings in zip(channels, *found, strict=True):
-            if swing_ue:
-                beat_hz = float(swings * rate_hz / (2 * count * size))
-                yield Hum(name, round(beat_hz, 3), round(float(swing_ue) / 2, 1))
+        _, amplitudes_ue, swings = beats(blocks_ue.mean(axis=1), blocks_ue.std(axis=1))
+        for gauge in np.flatnonzero(swings >= LEAST_SWINGS).tolist():
+            beat_hz = float(swings[gauge] * rate_hz / (2 * count * size))
+            yield Tone(gauge, round(beat_hz, 3), round(float(amplitudes_ue[gauge]), 1))

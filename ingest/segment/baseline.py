@@ -8,6 +8,7 @@ import numpy as np
 
 from ingest.frame import BoolArray, FloatArray
 from ingest.health import MOST_SWING_UE, too_noisy
+from ingest.segment.beat import Beat
 from ingest.segment.blocks import Block, Summary, levels_of, median, spreads_of
 from ingest.segment.settings import GaugeLayout
 
@@ -25,6 +26,7 @@ class Baseline:
     wander_ue: FloatArray
     """How much the level changes from block to block."""
     layout: GaugeLayout
+    beat: Beat | None = None
 
     @classmethod
     def of(cls, blocks: Sequence[Block], layout: GaugeLayout) -> "Baseline":
@@ -54,25 +56,51 @@ class Baseline:
         """
         now = Baseline.of(blocks, self.layout)
         return replace(
-            self, level_ue=now.level_ue, noise_ue=np.where(noisy, now.noise_ue, self.noise_ue)
+            self,
+            level_ue=now.level_ue,
+            noise_ue=np.where(noisy, now.noise_ue, self.noise_ue),
+            beat=None,
+        )
+
+    def under(self, beat: Beat | None) -> "Baseline":
+        """Return this baseline at a beat's centre, with thresholds that the beat stays within."""
+        if beat is None or beat is self.beat:
+            return self
+        return replace(
+            self, level_ue=np.where(beat.gauges, beat.centre_ue, self.level_ue), beat=beat
         )
 
     @cached_property
     def level_on_ue(self) -> FloatArray:
         by_noise = np.maximum(3 * self.noise_ue, 8 * self.wander_ue)
+        if self.beat is not None:
+            by_noise = np.where(
+                self.beat.gauges, self.beat.reach_ue + self.layout.settings.trigger_ue, by_noise
+            )
         return np.maximum(self.layout.settings.trigger_ue, by_noise)
 
     @cached_property
     def level_off_ue(self) -> FloatArray:
-        return self.level_on_ue / 2
+        if self.beat is None:
+            return self.level_on_ue / 2
+        least_ue = self.beat.reach_ue + self.layout.settings.trigger_ue / 2
+        return np.maximum(self.level_on_ue / 2, least_ue)
 
     @cached_property
     def spread_on_ue(self) -> FloatArray:
-        return np.maximum(self.layout.settings.trigger_ue * 2 / 3, 5 * self.noise_ue)
+        by_noise = 5 * self.noise_ue
+        if self.beat is not None:
+            # Most of what passes for noise is then the beat's slope, which has a known limit.
+            by_beat = self.beat.spread_ue(self.layout) + self.layout.settings.trigger_ue / 2
+            by_noise = np.where(self.beat.gauges, np.maximum(by_noise / 2, by_beat), by_noise)
+        return np.maximum(self.layout.settings.trigger_ue * 2 / 3, by_noise)
 
     @cached_property
     def spread_off_ue(self) -> FloatArray:
-        return 0.6 * self.spread_on_ue
+        if self.beat is None:
+            return 0.6 * self.spread_on_ue
+        least_ue = self.beat.spread_ue(self.layout) + self.layout.settings.trigger_ue / 4
+        return np.maximum(0.6 * self.spread_on_ue, least_ue)
 
     @cached_property
     def alive(self) -> BoolArray:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
+from ingest.segment.block_hum import without_hum
 from ingest.segment.settings import LEAST_BLOCK_ROWS, GaugeLayout
 
 _TAIL = 0.15
@@ -27,7 +28,7 @@ class Block(NamedTuple):
     level_ue: FloatArray
     """Each channel's median, which a spike does not move. NaN where rows are too few."""
     spread_ue: FloatArray
-    """Each channel's standard deviation, from quantiles for the same reason."""
+    """Each channel's standard deviation, from quantiles for the same reason. Hum is left out."""
     times_ns: IntArray
     rows_ue: FloatArray
 
@@ -41,6 +42,7 @@ class Block(NamedTuple):
         It is meant for a block in which nothing vibrates.
         """
         extremes_ue = np.array([np.fmin.reduce(self.rows_ue), np.fmax.reduce(self.rows_ue)])
+        extremes_ue = _without_hum(extremes_ue, self.level_ue, self.spread_ue)
         return Block(*self[:5], np.array([self.start_ns, self.end_ns]), extremes_ue)
 
     def peaks(self, watched: BoolArray) -> "Block":
@@ -86,27 +88,63 @@ class Batch(Summary):
         Their arrays are copies, so that a block that is kept does not keep a whole frame.
         """
         times_ns = self.times_ns[:, [0, -1]] if collapsed else self.times_ns
-        rows_ue = self.extremes_ue if collapsed else self.rows_ue
+        rows_ue = self.rows_ue
+        if collapsed:
+            rows_ue = _without_hum(self.extremes_ue, self.level_ue, self.spread_ue)
         heads = (times_ns[:, 0], times_ns[:, -1], self.longest_step_ns)
         arrays = (self.level_ue, self.spread_ue, times_ns, rows_ue)
         return list(map(Block, *(a.tolist() for a in heads), *(a.copy() for a in arrays)))
 
 
-def cut_blocks(times_ns: IntArray, rows_ue: FloatArray, size: int) -> Batch:
-    """Cut the rows into blocks of `size`, of which there must be a whole number."""
+def cut_blocks(
+    times_ns: IntArray, rows_ue: FloatArray, size: int, layout: GaugeLayout | None = None
+) -> Batch:
+    """Cut the rows into blocks of `size`, of which there must be a whole number.
+
+    With a `layout`, hum is left out of their levels and spreads.
+    """
     times = times_ns.reshape(-1, size)
     rows = rows_ue.reshape(len(times), size, -1)
     quantiles = np.empty((len(rows), 7, rows.shape[2]))
+    spreads = np.empty((len(rows), rows.shape[2]))
     at_once = max(1, _SORTED_AT_ONCE // rows[0].size)
     for first in range(0, len(rows), at_once):
-        quantiles[first : first + at_once] = _quantiles(rows[first : first + at_once])
-    spreads = np.maximum(
+        some = slice(first, first + at_once)
+        quantiles[some] = _quantiles(rows[some])
+        spreads[some] = _spreads(quantiles[some])
+        if layout is not None:
+            _discount_hum(rows[some], quantiles[some, 0], spreads[some], layout)
+    steps = (times[:, 1:] - times[:, :-1]).max(axis=1, initial=0)
+    return Batch(quantiles[:, 0], spreads, steps, quantiles[:, 5:], times, rows)
+
+
+def _spreads(quantiles: FloatArray) -> FloatArray:
+    return np.maximum(
         (quantiles[:, 2] - quantiles[:, 1]) / _TAILS_APART_IN_SD,
         # Right under a rail, an axle is a pulse too short to move those quantiles.
         (quantiles[:, 4] - quantiles[:, 3]) / _OUTER_APART_IN_SD,
     )
-    steps = (times[:, 1:] - times[:, :-1]).max(axis=1, initial=0)
-    return Batch(quantiles[:, 0], spreads, steps, quantiles[:, 5:], times, rows)
+
+
+def _discount_hum(
+    rows: FloatArray, levels: FloatArray, spreads: FloatArray, layout: GaugeLayout
+) -> None:
+    """Change the levels and spreads to what they would be without hum, where it matters."""
+    raised = spreads > layout.settings.trigger_ue / 3
+    blocks = np.flatnonzero(raised.any(axis=1))
+    if len(blocks) and (found := without_hum(rows[blocks], layout)) is not None:
+        quantiles = _quantiles(found[0])
+        levels[blocks] = np.where(raised[blocks], quantiles[:, 0], levels[blocks])
+        spreads[blocks] = np.where(raised[blocks], _spreads(quantiles) * found[1], spreads[blocks])
+
+
+def _without_hum(
+    extremes_ue: FloatArray, level_ue: FloatArray, spread_ue: FloatArray
+) -> FloatArray:
+    """Return a block's least and greatest values, or its level if both are peaks of hum."""
+    apart_ue = np.minimum(level_ue - extremes_ue[..., 0, :], extremes_ue[..., 1, :] - level_ue)
+    hum = (spread_ue > 0) & (apart_ue > _OUTER_APART_IN_SD * spread_ue)
+    return np.where(hum[..., None, :], level_ue[..., None, :], extremes_ue)
 
 
 def _quantiles(rows: FloatArray) -> FloatArray:

@@ -1,9 +1,97 @@
-"""The filters that `notch_hz` and `lowpass_hz` ask for."""
+"""The filters that `notch_hz` and `lowpass_hz` ask for. They are run on each whole passage."""
+
+import numpy as np
 
 from ingest.frame import FloatArray, IntArray
+from ingest.hum import tones_in
 from ingest.segment.settings import GaugeLayout
+from ingest.tones import LEAST_TONE_HZ, Grid, alias_hz, lowpassed, notched
+
+_HARMONICS = (2, 3, 5)
+_SAME_TONE_HZ = 0.5
+_REST_S = 2.0
+# Rounding and noise alone move a passage's damage by about this much.
+_LEAST_LOSS = 0.005
 
 
 def filtered(times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout) -> FloatArray:
     """Return a passage's (rows, gauges) of strain behind the filters."""
-    return strain_ue
+    return filtered_with_loss(times_ns, strain_ue, layout)[0]
+
+
+def filtered_with_loss(
+    times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout
+) -> tuple[FloatArray, FloatArray | None]:
+    """Return (rows, gauges) behind the filters, and the share of each gauge's Σ n·S³ that they
+    took away with the noise and the hum. The shares are None if nothing was filtered.
+    """
+    rate_hz, corner_hz = layout.rate_hz, layout.settings.lowpass_hz
+    # A lowpass above half the rate has nothing to stop.
+    corner_hz = corner_hz if corner_hz is not None and corner_hz < rate_hz / 2 else None
+    if not layout.settings.notch_hz and corner_hz is None:
+        return strain_ue, None
+    grid, loss = Grid.of(times_ns, rate_hz), np.zeros(strain_ue.shape[1])
+    strain_ue = strain_ue.copy(order="F")
+    working = np.flatnonzero(~np.isnan(strain_ue).any(axis=0))
+    for first in range(0, len(working), grid.gauges_at_once):
+        some = working[first : first + grid.gauges_at_once]
+        gauges_ue = _notched(grid, strain_ue.T[some], layout.settings.notch_hz)
+        if corner_hz is not None:
+            before_ue, gauges_ue = gauges_ue, lowpassed(grid, gauges_ue, corner_hz)
+            loss[some] = _lowpass_loss(grid, before_ue, gauges_ue, corner_hz)
+        strain_ue[:, some] = gauges_ue.T
+    return strain_ue, np.where(loss > _LEAST_LOSS, loss, 0.0)
+
+
+def _notched(grid: Grid, gauges_ue: FloatArray, notch_hz: tuple[float, ...]) -> FloatArray:
+    """Return (gauges, rows) without these tones, and without their harmonics where those hum."""
+    for tone_hz in dict.fromkeys(alias_hz(hz, grid.rate_hz) for hz in notch_hz):
+        if tone_hz >= LEAST_TONE_HZ:
+            gauges_ue = notched(grid, gauges_ue, tone_hz)
+    harmonics_hz = [alias_hz(n * hz, grid.rate_hz) for hz in notch_hz for n in _HARMONICS]
+    while harmonics_hz:
+        found_hz = [tone.frequency_hz for tone in tones_in(grid, gauges_ue)]
+        humming = [h for h in harmonics_hz if any(abs(h - hz) < _SAME_TONE_HZ for hz in found_hz)]
+        if not humming:
+            break
+        gauges_ue = notched(grid, gauges_ue, max(humming[0], LEAST_TONE_HZ))
+        harmonics_hz = [hz for hz in harmonics_hz if abs(hz - humming[0]) > _SAME_TONE_HZ]
+    return gauges_ue
+
+
+def _lowpass_loss(
+    grid: Grid, before_ue: FloatArray, after_ue: FloatArray, corner_hz: float
+) -> FloatArray:
+    """Return the share of each gauge's damage that the lowpass took, beyond hum and noise."""
+    if tones_hz := {tone.frequency_hz for tone in tones_in(grid, before_ue)}:
+        for tone_hz in sorted(tones_hz):
+            before_ue = notched(grid, before_ue, tone_hz)
+        after_ue = lowpassed(grid, before_ue, corner_hz)
+    # What it took from the quieter end is noise, which is put back all along for the comparison.
+    rows = round(_REST_S * grid.rate_hz)
+    loss = []
+    for before, after in zip(before_ue, after_ue, strict=True):
+        noise_ue = min((before - after)[:rows], (before - after)[-rows:], key=np.std)
+        whole_ue3 = _sum_ue3(before)
+        loss.append(
+            1 - _sum_ue3(after + np.resize(noise_ue, len(after))) / whole_ue3 if whole_ue3 else 0
+        )
+    return np.array(loss)
+
+
+def _sum_ue3(strain_ue: FloatArray) -> float:
+    """Return Σ n·S³ of a repeated history: each range that its neighbours enclose is a cycle."""
+    top = int(strain_ue.argmax())
+    points_ue, total = np.concatenate([strain_ue[top:], strain_ue[: top + 1]]), 0.0
+    points_ue = points_ue[np.diff(points_ue, prepend=np.inf) != 0]
+    rising = np.diff(points_ue) > 0
+    points_ue = points_ue[
+        np.concatenate([[True], rising[1:] != rising[:-1], [True]])[: len(points_ue)]
+    ]
+    while len(points_ue) > 1:
+        ranges_ue = np.concatenate([[np.inf], np.abs(np.diff(points_ue)), [np.inf]])
+        inner_ue = ranges_ue[1:-1]
+        cycles = np.flatnonzero((inner_ue < ranges_ue[:-2]) & (inner_ue <= ranges_ue[2:]))
+        total += float((inner_ue[cycles] ** 3).sum())
+        points_ue = np.delete(points_ue, np.concatenate([cycles, cycles + 1]))
+    return total

@@ -1,14 +1,25 @@
 """The segmenter: frames in, passages out, the same however the frames were cut."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
+from ingest.beat import folds_mains
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, Frame, IntArray
 from ingest.health import Health
 from ingest.passage import LONG_GAP_NS
+from ingest.segment.baseline import Baseline
+from ingest.segment.beat import (
+    LEAST_AT_REST_S,
+    LEAST_AT_THE_END_S,
+    LONGER_THAN_A_TRAIN_S,
+    Beat,
+    blocks_at_a_crest,
+    new_beat,
+)
 from ingest.segment.blocks import Batch, Block, cut_blocks, ends_record
-from ingest.segment.events import Event, Observed
+from ingest.segment.events import Dismissed, Event, Observed, Reason
 from ingest.segment.finalize import finalize
 from ingest.segment.open_passage import HELD_BYTES, OpenPassage
 from ingest.segment.quiet_batch import process_quiet_blocks
@@ -46,6 +57,7 @@ class Segmenter:
         """Blocks held until the baseline is known; None after that."""
         self.trigger = Trigger(layout)
         self.open_passage: OpenPassage | None = None
+        self.beat: Beat | None = None
         self.rested_minutes = 0
         """How many minutes of the clock in a row have begun with the bridge long at rest."""
         self._step_ns = round(NS_PER_S / layout.rate_hz)
@@ -60,7 +72,8 @@ class Segmenter:
     @property
     def rested(self) -> bool:
         """Whether the rest has been so long that nothing before it affects what is to come."""
-        return self._long_at_rest and self.rested_minutes == _MINUTES_UNTIL_RESTED
+        rested = self._long_at_rest and self.rested_minutes == _MINUTES_UNTIL_RESTED
+        return rested and self.beat is None
 
     @property
     def _long_at_rest(self) -> bool:
@@ -137,7 +150,9 @@ class Segmenter:
         past = int(stops.min(initial=len(times_ns))) // size * size
         if past <= _LEAST_BATCH_BLOCKS * size:
             return 0
-        taken = size * self._process_quiet(cut_blocks(times_ns[:past], rows_ue[:past], size))
+        taken = size * self._process_quiet(
+            cut_blocks(times_ns[:past], rows_ue[:past], size, self.layout)
+        )
         self.trigger.expire_faults(int(times_ns[marks[marks < taken].max(initial=0)]))
         return taken
 
@@ -151,7 +166,7 @@ class Segmenter:
         past = first + max(len(times_ns) - first, 0) // size * size
         for row in range(first, past, _MOST_BATCH_BLOCKS * size):
             rows = slice(row, min(past, row + _MOST_BATCH_BLOCKS * size))
-            self._add_batch(cut_blocks(times_ns[rows], rows_ue[rows], size))
+            self._add_batch(cut_blocks(times_ns[rows], rows_ue[rows], size, self.layout))
         self._buffer_rows(times_ns[past:], rows_ue[past:])
 
     def _buffer_rows(self, times_ns: IntArray, rows_ue: FloatArray) -> None:
@@ -163,7 +178,7 @@ class Segmenter:
         """Add the blocks, many at once where they are quiet and one by one elsewhere."""
         singly = _LEAST_BATCH_BLOCKS
         while len(batch) > singly:
-            if self.settled and self.trigger.single_gauge_event is None:
+            if self.settled and self.trigger.single_gauge_event is None and self.beat is None:
                 taken = self._process_quiet(batch)
                 batch = batch[taken:]
                 # Data that is not quiet must not pay for trying again and again.
@@ -185,7 +200,9 @@ class Segmenter:
     def _flush_rows(self) -> None:
         """Add the buffered rows as a block, however few they are."""
         if len(self.times_ns):
-            (block,) = cut_blocks(self.times_ns, self.rows_ue, len(self.times_ns)).blocks()
+            (block,) = cut_blocks(
+                self.times_ns, self.rows_ue, len(self.times_ns), self.layout
+            ).blocks()
             self.times_ns, self.rows_ue = self.times_ns[:0], self.rows_ue[:0]
             self._add_block(block)
 
@@ -222,12 +239,16 @@ class Segmenter:
             self._end_warmup(now=True)
         self._end_open_passage()
         self._events += self.trigger.end_single_gauge_event()
-        self.warmup, self.last_block_ns, self.rested_minutes = [], None, 0
+        self.warmup, self.last_block_ns, self.rested_minutes, self.beat = [], None, 0, None
+        if self.trigger.baseline is not None:
+            self.trigger.baseline = replace(self.trigger.baseline, beat=None)
 
     def _end_open_passage(self) -> None:
         while self.open_passage is not None:
             passage = self.open_passage
-            if passage.at_rest or not self._adopt_baseline(passage, ending=True):
+            if self._search_again_under_beat(passage, LEAST_AT_THE_END_S):
+                pass
+            elif passage.at_rest or not self._adopt_baseline(passage, ending=True):
                 self._close(passage, len(passage.blocks), whole=passage.at_rest)
             self._process_blocks([])
 
@@ -240,6 +261,8 @@ class Segmenter:
         if self.last_block_ns is not None and block.start_ns - self.last_block_ns > SHORT_GAP_NS:
             self._resume_at(block, block.start_ns - self.last_block_ns)
         self.last_block_ns = block.end_ns
+        if self.open_passage is None:
+            self._follow_beat(block)
         usable = self.trigger.usable(block)
         if self.trigger.can_detect(block, usable):
             self._record_observed(block.start_ns, block.end_ns)
@@ -251,6 +274,37 @@ class Segmenter:
             self._events += self.trigger.end_single_gauge_event()
         self.open_passage.add(block)
         self._close_if_over(self.open_passage)
+
+    def _follow_beat(self, block: Block) -> None:
+        """Keep the baseline on the beat, or learn one from the rest if this block would trigger."""
+        trigger, baseline = self.trigger, self.trigger.baseline
+        assert baseline is not None
+        if self.beat is not None and trigger.recent and not trigger.blocks_since_update:
+            self.beat = self.beat.followed(trigger.recent)
+            if self.beat is None:
+                baseline = Baseline.of(trigger.recent[-trigger.window_blocks :], self.layout)
+        if (
+            folds_mains(self.layout.rate_hz)
+            and (
+                baseline.under(self.beat).triggered(block)
+                & trigger.fault_free(trigger.faulty_until_ns - block.end_ns)
+            ).any()
+        ):
+            self.beat = (
+                new_beat(trigger.recent, LEAST_AT_REST_S, self.layout, self.beat) or self.beat
+            )
+        trigger.baseline = baseline.under(self.beat)
+
+    def _search_again_under_beat(self, passage: OpenPassage, least_s: float) -> bool:
+        """Requeue the passage's blocks if they show a new beat, and return whether they do."""
+        beat = new_beat(passage.blocks, least_s, self.layout, self.beat)
+        if beat is None or passage.thinned:
+            return False
+        blocks = passage.blocks[passage.lead_blocks :]
+        self._events.append(Dismissed(blocks[0].start_ns, blocks[0].end_ns, Reason.HUM))
+        self._queue.extendleft(reversed(blocks))
+        self.beat, self.open_passage, self.last_block_ns = beat, None, None
+        return True
 
     def _resume_at(self, block: Block, gap_ns: int) -> None:
         """Resume after a gap, which may lie inside a train or between a logger's records."""
@@ -274,8 +328,11 @@ class Segmenter:
             self._events.append(Observed(start_ns, end_ns))
 
     def _close_if_over(self, passage: OpenPassage) -> None:
+        due = len(passage.blocks) % self.layout.blocks(LONGER_THAN_A_TRAIN_S) == 0
+        if due and self._search_again_under_beat(passage, LONGER_THAN_A_TRAIN_S):
+            return
         resting = passage.resting_blocks()
-        if resting:
+        if resting and not self._may_be_at_a_crest(passage, resting):
             self._close_at_rest(passage, len(passage.blocks) - resting, resting, whole=True)
         elif not self._adopt_baseline(passage, ending=False) and passage.too_long():
             # Nothing has been still for an hour, so the noise itself may have changed.
@@ -283,6 +340,13 @@ class Segmenter:
             self.trigger.restart(
                 find_baseline(passage.blocks[-240:], self.layout, passage.baseline)[0]
             )
+
+    def _may_be_at_a_crest(self, passage: OpenPassage, resting: int) -> bool:
+        """Return whether what looks like rest may be the crest of a beat that is not yet known."""
+        still = max(resting, passage.still_blocks)
+        moved = passage.blocks[passage.lead_blocks : -still]
+        noise_ue = passage.baseline.noise_ue
+        return self.beat is None and still < blocks_at_a_crest(moved, noise_ue, self.layout)
 
     def _adopt_baseline(self, passage: OpenPassage, ending: bool) -> bool:
         """Close the passage at a plateau that is the new baseline, and return whether one is."""

@@ -14,6 +14,7 @@ from ingest.errors import IngestError
 from ingest.frame import FloatArray
 from ingest.segment import packing
 from ingest.segment.baseline import Baseline
+from ingest.segment.beat import Beat
 from ingest.segment.blocks import Block
 from ingest.segment.open_passage import OpenPassage, Plateau
 from ingest.segment.packing import Arrays
@@ -21,7 +22,8 @@ from ingest.segment.segmenter import Segmenter
 from ingest.segment.settings import GaugeLayout, SegmenterSettings
 from ingest.segment.trigger import SingleGaugeEvent
 
-VERSION = 1
+VERSION = 2
+"""It adds the filters and the beat. A state with neither is still written as version 1."""
 
 _Header = Mapping[str, Any]
 
@@ -44,7 +46,7 @@ def load(data: bytes, rename: Callable[[Sequence[str]], Sequence[str]] = list) -
     """
     try:
         header = packing.unpack_header(data)
-        if header["version"] == VERSION:
+        if header["version"] in (1, VERSION):
             header["layout"][1] = rename(header["layout"][1])
             return _load_segmenter(header, packing.unpack_arrays(data, header))
     except (ValueError, KeyError, TypeError, IndexError) as error:
@@ -54,7 +56,7 @@ def load(data: bytes, rename: Callable[[Sequence[str]], Sequence[str]] = list) -
         ) from error
     raise IngestError(
         f"the saved state of the search for trains has version {header['version']}, and this "
-        f"release reads version {VERSION}: upgrade bridge-shm"
+        f"release reads up to version {VERSION}: upgrade bridge-shm"
     )
 
 
@@ -62,7 +64,7 @@ def _dump_header(segmenter: Segmenter, block_counts: list[int]) -> _Header:
     """Return the part of the state that is stored as JSON."""
     trigger, passage, layout = segmenter.trigger, segmenter.open_passage, segmenter.layout
     header = {
-        "version": VERSION,
+        "version": 1,
         "layout": [float(layout.rate_hz), layout.channels, layout.tracks, layout.permanent],
         "settings": {
             "trigger_ue": float(layout.settings.trigger_ue),
@@ -105,6 +107,14 @@ def _dump_header(segmenter: Segmenter, block_counts: list[int]) -> _Header:
             "without_quorum": passage.blocks_without_quorum,
             "still": passage.still_blocks,
         }
+    settings, beat = layout.settings, segmenter.beat
+    if settings.notch_hz or settings.lowpass_hz is not None or beat is not None:
+        header |= {
+            "version": VERSION,
+            "notch_hz": [float(hz) for hz in settings.notch_hz],
+            "lowpass_hz": settings.lowpass_hz and float(settings.lowpass_hz),
+            "mains_beat": beat and [beat.frequency_hz, beat.seen_ns],
+        }
     return header
 
 
@@ -117,6 +127,8 @@ def _dump_gauge_arrays(segmenter: Segmenter) -> dict[str, Any]:
     }
     if trigger.baseline is not None:
         arrays["rest"] = trigger.baseline.table + 0.0
+    if (beat := segmenter.beat) is not None:
+        arrays["mains_beat_ue"] = np.array([beat.centre_ue, beat.amplitude_ue]) + 0.0
     if passage is not None:
         arrays |= {
             "usable": passage.usable,
@@ -132,7 +144,7 @@ def _dump_gauge_arrays(segmenter: Segmenter) -> dict[str, Any]:
 def _dump_blocks(segmenter: Segmenter, blocks: list[Block]) -> dict[str, Any]:
     """Return the blocks as arrays, followed by the rows that do not yet fill a block.
 
-    A block's level is one of its samples, so it is stored with the samples.
+    A block's level is mostly one of its samples, so it is stored with the samples.
     """
     shape = len(blocks), len(segmenter.layout.channels)
     levels_ue = np.array([block.level_ue for block in blocks]).reshape(shape)
@@ -165,9 +177,13 @@ def _load_segmenter(header: _Header, arrays: Arrays) -> Segmenter:
         trigger.single_gauge_event = SingleGaugeEvent(
             start_ns=event["start_ns"], end_ns=event["end_ns"], may_be_train=event["may_be_train"]
         )
+    if beat := header.get("mains_beat"):
+        centre_ue, amplitude_ue = arrays["mains_beat_ue"]
+        segmenter.beat = Beat(centre_ue, amplitude_ue, frequency_hz=beat[0], seen_ns=beat[1])
     if "rest" in arrays:
         trigger.baseline = Baseline.from_table(arrays["rest"], segmenter.layout)
         if "plateaus" in header:
+            trigger.baseline = trigger.baseline.under(segmenter.beat)
             segmenter.open_passage = _load_open_passage(
                 header, arrays, trigger.baseline, in_passage
             )
@@ -183,6 +199,8 @@ def _load_layout(header: _Header) -> GaugeLayout:
         padding_s=stored["padding_s"],
         hold_s=stored["hold_s"],
         max_stop_minutes=stored["max_stop_minutes"],
+        notch_hz=tuple(header.get("notch_hz", ())),
+        lowpass_hz=header.get("lowpass_hz"),
     )
     return GaugeLayout(rate_hz, tuple(channels), tuple(tracks), tuple(permanent), settings)
 

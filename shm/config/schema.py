@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from ingest.segment.settings import SegmenterSettings
+from ingest.tones import LEAST_TONE_HZ, alias_hz
 from ingest.units import Unit, name_key, parse_unit
 from reliability.design_curves import find_curve
 from reliability.resistance import BUILT_IN
@@ -25,6 +26,7 @@ from shm.config.history import Event, Reference, TrafficPeriod
 from shm.config.table import Name, Names, Number, Table, reject_bool
 
 UNNAMED = "bridge"
+_MOST_NOTCHES = 12
 
 
 def _check_topic(topic: str) -> str:
@@ -107,7 +109,7 @@ class Signal(Table):
     hold_s: Number = Field(default=SegmenterSettings.hold_s, ge=1, le=300)
     max_stop_minutes: Number = Field(default=SegmenterSettings.max_stop_minutes, ge=1, le=240)
     notch_hz: tuple[Number, ...] = ()
-    lowpass_hz: Number | None = Field(default=None, gt=0)
+    lowpass_hz: Number | None = Field(default=None, ge=LEAST_TONE_HZ)
     idle_s: Number = Field(default=5.0, gt=0, le=3600)
 
     @field_validator("unit", mode="before")
@@ -117,6 +119,32 @@ class Signal(Table):
         if unit is None and given is not None:
             raise ValueError("it must be strain, microstrain, MPa or ksi")
         return unit
+
+    @field_validator("notch_hz", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str | int | float) else given
+
+    @field_validator("notch_hz")
+    @classmethod
+    def _can_be_notched(
+        cls, tones_hz: tuple[float, ...], info: ValidationInfo
+    ) -> tuple[float, ...]:
+        if len(tones_hz) > _MOST_NOTCHES:
+            raise ValueError(f"it must list {_MOST_NOTCHES} frequencies at most; try lowpass_hz")
+        rate_hz = info.data.get("rate_hz")
+        for tone_hz in tones_hz:
+            if tone_hz < LEAST_TONE_HZ:
+                raise ValueError(
+                    f"each frequency must be {LEAST_TONE_HZ:g} Hz or more, as in [16.7, 50]: a "
+                    "lower notch would take out the trains. Sample at another rate instead"
+                )
+            if rate_hz and alias_hz(tone_hz, rate_hz) < LEAST_TONE_HZ:
+                raise ValueError(
+                    f"sampled at rate_hz = {rate_hz:g}, {tone_hz:g} Hz is a slow beat that no "
+                    "notch can tell from trains. Sample at another rate, or filter in the logger"
+                )
+        return tuple(sorted(set(tones_hz)))
 
 
 class Sensor(Table):

@@ -172,8 +172,8 @@ def test_a_newer_or_corrupt_snapshot_is_refused():
     segmenter = segmenter_for(quiet)
     segmenter.feed(quiet)
     saved = snapshot.dump(segmenter)
-    with pytest.raises(IngestError, match=r"version 2.*upgrade bridge-shm"):
-        snapshot.load(saved.replace(b'"version":1', b'"version":2'))
+    with pytest.raises(IngestError, match=r"version 3.*upgrade bridge-shm"):
+        snapshot.load(saved.replace(b'"version":1', b'"version":3'))
     for corrupt in (b"", b"PK\3\4\n", b"[1]\n", saved[:100], saved[:-1]):
         with pytest.raises(IngestError, match="corrupt"):
             snapshot.load(corrupt)

@@ -1,0 +1,106 @@
+"""The slow beat of mains that the segmenter has learned, and within which nothing is a train.
+
+At first a beat opens a passage. When that has gone on for longer than any train, the beat is
+learned and the passage's blocks are searched again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ingest.beat import LEAST_SWINGS, beats, folds_mains, smooth
+from ingest.frame import NS_PER_S, BoolArray, FloatArray
+from ingest.segment.blocks import Block, levels_of, spreads_of
+from ingest.segment.settings import GaugeLayout
+
+LONGER_THAN_A_TRAIN_S = 900.0
+# Less will do where the data ends, and in blocks that were taken for rest.
+LEAST_AT_THE_END_S, LEAST_AT_REST_S = 120.0, 55.0
+# Mains may keep its exact frequency for minutes, and the beat then stands still.
+_KEPT_NS = 1800 * NS_PER_S
+_FASTEST_HZ = 0.1
+_MARGIN = 1.2
+_CREST_MARGIN = 3.0
+_LONGEST_WAIT_S = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Beat:
+    """The level about which each gauge swings, and how far. Most gauges may have no beat."""
+
+    centre_ue: FloatArray
+    amplitude_ue: FloatArray
+    """0 where there is none."""
+    frequency_hz: float
+    seen_ns: int
+
+    @property
+    def gauges(self) -> BoolArray:
+        return self.amplitude_ue > 0
+
+    @property
+    def reach_ue(self) -> FloatArray:
+        """How far from its centre it can take a block's level."""
+        return _MARGIN * self.amplitude_ue
+
+    def spread_ue(self, layout: GaugeLayout) -> FloatArray:
+        """Return the largest spread that it gives a block: a third of its rise."""
+        block_s = layout.block_rows / layout.rate_hz
+        return self.reach_ue * 2 * np.pi * _FASTEST_HZ * block_s / 3
+
+    def followed(self, rest: Sequence[Block]) -> "Beat | None":
+        """Return the beat with its centre moved as the zero has, or None if it has long ceased."""
+        levels_ue, now_ns = levels_of(rest), rest[-1].end_ns
+        low_ue, high_ue = np.fmin.reduce(levels_ue), np.fmax.reduce(levels_ue)
+        centres_ue = np.sort(
+            [high_ue - self.amplitude_ue, self.centre_ue, low_ue + self.amplitude_ue], axis=0
+        )
+        centre_ue = np.where(self.gauges & ~np.isnan(low_ue), centres_ue[1], self.centre_ue)
+        if (self.gauges & (high_ue - low_ue > self.amplitude_ue)).any():
+            return replace(self, centre_ue=centre_ue, seen_ns=now_ns)
+        return replace(self, centre_ue=centre_ue) if abs(now_ns - self.seen_ns) < _KEPT_NS else None
+
+
+def new_beat(
+    blocks: Sequence[Block], least_s: float, layout: GaugeLayout, known: Beat | None
+) -> Beat | None:
+    """Return the beat in these blocks, unless there is none beyond the known one."""
+    if not folds_mains(layout.rate_hz) or len(blocks) < layout.blocks(least_s):
+        return None
+    blocks = blocks[-layout.blocks(LONGER_THAN_A_TRAIN_S) :]
+    centre_ue, amplitude_ue, swings = beats(
+        levels_of(blocks), spreads_of(blocks), may_be_a_train=least_s < LONGER_THAN_A_TRAIN_S
+    )
+    new = amplitude_ue > 0
+    if known is not None:
+        new &= np.abs(centre_ue - known.centre_ue) + amplitude_ue > known.reach_ue
+    if not (new & layout.watched & (swings >= LEAST_SWINGS)).any():
+        return None
+    if known is not None:
+        centre_ue = np.where(new, centre_ue, known.centre_ue)
+        amplitude_ue = np.where(new, amplitude_ue, known.amplitude_ue)
+    seconds = len(blocks) * layout.block_rows / layout.rate_hz
+    return Beat(
+        centre_ue, amplitude_ue, float(swings[new].max() / (2 * seconds)), blocks[-1].end_ns
+    )
+
+
+def blocks_at_a_crest(blocks: Sequence[Block], noise_ue: FloatArray, layout: GaugeLayout) -> int:
+    """Return for how many blocks a movement may stand still, and yet be a beat at its crest.
+
+    The slower and the smaller a beat, the longer it stays near a crest.
+    """
+    if not folds_mains(layout.rate_hz) or len(blocks) < 2:
+        return 0
+    levels_ue, spreads_ue = levels_of(blocks), spreads_of(blocks)
+    rough = ~smooth(levels_ue, spreads_ue, noise_ue) & (spreads_ue > 0) & layout.watched
+    calm = ~rough.any(axis=1)
+    if 2 * calm.sum() < len(blocks):
+        return 0
+    swings_ue = np.fmax.reduce(levels_ue[calm]) - np.fmin.reduce(levels_ue[calm])
+    swing_ue = np.nanmax(swings_ue[layout.watched], initial=layout.settings.trigger_ue)
+    # A sine is within half the trigger of its crest for this share of its period.
+    share = np.arccos(1 - layout.settings.trigger_ue / swing_ue) / np.pi
+    wait = calm.sum() * min(_CREST_MARGIN * share / (1 - share), 1)
+    return min(int(wait), layout.blocks(_LONGEST_WAIT_S))
