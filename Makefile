@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCH ?= counting passage archive service years history footprint messages reading dashboard accuracy signals healthy rail
+BENCH ?= counting passage archive service years history footprint messages reading dashboard accuracy sampling signals healthy rail
 
 .PHONY: demo test lint bench soak servers
 
