@@ -85,12 +85,12 @@ class Grid:
         filled_ue[:, absent] = before_ue + share * (after_ue - before_ue)
         return filled_ue
 
-    def coverage(self, bell_s: float) -> FloatArray:
+    def coverage(self, bell_s: float, least: float = _LEAST_COVERAGE) -> FloatArray:
         """Return the share of a bell around each row that has rows under it."""
         shares = np.fft.irfft(
             np.fft.rfft(self.present) * bell(self.frequencies_hz, bell_s), self.size
         )
-        return np.maximum(shares[self.places], _LEAST_COVERAGE)
+        return np.maximum(shares[self.places], least)
 
     def spectra(self, gauges_ue: FloatArray) -> ComplexArray:
         return np.fft.rfft(self.filled(gauges_ue))
@@ -159,5 +159,11 @@ def _running_median(values: ComplexArray, step: int, reach: int) -> ComplexArray
 
 def lowpassed(grid: Grid, gauges_ue: FloatArray, corner_hz: float) -> FloatArray:
     """Return (gauges, rows) behind a Butterworth lowpass with no delay: −3 dB at the corner."""
+    # A tone that breaks off at a gap or an end would leave a step, so it is faded out there.
+    bell_s = 1 / corner_hz
+    coverage, masked_ue = grid.coverage(bell_s, least=0), grid.filled(gauges_ue) * grid.present
+    spectra = np.fft.rfft(masked_ue) * bell(grid.frequencies_hz, bell_s)
+    mean_ue = np.fft.irfft(spectra, grid.size)[:, grid.places] / coverage
+    gauges_ue = mean_ue + (2 * coverage - 1).clip(0, 1) ** 2 * (gauges_ue - mean_ue)
     ratios = grid.frequencies_hz / corner_hz
     return grid.filtered(gauges_ue, 1 / np.sqrt(1 + ratios ** (2 * _LOWPASS_ORDER)))

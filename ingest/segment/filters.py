@@ -22,8 +22,9 @@ def filtered(times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout) -> 
 def filtered_with_loss(
     times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout
 ) -> tuple[FloatArray, FloatArray | None]:
-    """Return (rows, gauges) behind the filters, and the share of each gauge's Σ n·S³ that they
-    took away with the noise and the hum. The shares are None if nothing was filtered.
+    """Return (rows, gauges) behind the filters, and what the lowpass took from each gauge.
+
+    That is a share of its Σ n·S³, beyond noise and hum. It is None with no filter.
     """
     rate_hz, corner_hz = layout.rate_hz, layout.settings.lowpass_hz
     # A lowpass above half the rate has nothing to stop.
