@@ -3,27 +3,20 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from ingest.frame import NS_PER_S, BoolArray, FloatArray, IntArray
+from ingest.repair.trace import runs
 
 # A BDI ST350 spans ±4,000 µε. Its zero can be anywhere, so it is the swing that is judged.
 MOST_SWING_UE = 4000.0
 _LONGEST_FILLED_NS = NS_PER_S // 2
-_LEAST_SPIKE_UE = 20.0
-_WIDEST_SPIKE_S = 0.03
-_SPIKE_OVER_SURROUNDINGS = 5.0
 _LEAST_NOISY_UE = 2.0
 _NOISY_OVER_OTHERS = 6.0
 _BY_CHANCE, _LEAST_ODDS = 1e-7, 0.02
 _REPEATS_BY_CHANCE = int(math.log(_BY_CHANCE) / math.log(_LEAST_ODDS))
 _SCREENED_AT_ONCE = 2**16  # values, which bounds the memory
-
-_Floats = NDArray[np.floating[Any]]
 
 
 class Health(StrEnum):
@@ -34,6 +27,7 @@ class Health(StrEnum):
     FLAT = "flat"
     CLIPPED = "clipped"
     SPIKY = "spiky"
+    """It has more glitches than can be cut out."""
     NOISY = "noisy"
     MISSING = "missing"
     INCONSISTENT = "inconsistent"
@@ -45,7 +39,6 @@ class PassageRows:
     """The times and flags of a passage's rows, which all its gauges share."""
 
     times_ns: IntArray
-    rate_hz: float
     loaded: BoolArray
     """From the first to the last row in which any gauge felt the train."""
     thinned: bool
@@ -57,7 +50,7 @@ def check_gauges(rows: PassageRows, strain_ue: FloatArray, noise_ue: FloatArray)
     for first in range(0, len(noise_ue), at_once):
         some = slice(first, first + at_once)
         gauges_ue = np.ascontiguousarray(strain_ue.T[some])
-        doubtful = _screen(gauges_ue, noise_ue[some], rows.rate_hz).tolist()
+        doubtful = _screen(gauges_ue).tolist()
         health += [
             _check_gauge(rows, gauges_ue[gauge], noise_ue[first + gauge]) if doubt else Health.OK
             for gauge, doubt in enumerate(doubtful)
@@ -75,15 +68,14 @@ def _check_gauge(rows: PassageRows, strain_ue: FloatArray, noise_ue: float) -> H
     if swing_ue > MOST_SWING_UE:
         return Health.OUT_OF_RANGE
     if len(known_ue) < len(present):
-        first, past = _runs(~present & rows.loaded)
+        first, past = runs(~present & rows.loaded)
         if (times_ns[past - 1] - times_ns[first]).max(initial=0) > _LONGEST_FILLED_NS:
             return Health.MISSING
     if swing_ue == 0:
         return Health.FLAT
-    if rows.thinned:
-        return Health.OK  # With only its peaks left, any signal looks spiky.
-    stuck = _stuck(times_ns[present], known_ue) if noise_ue > 0 else None
-    return stuck or (Health.SPIKY if _has_spike(known_ue, noise_ue, rows.rate_hz) else Health.OK)
+    if rows.thinned or not noise_ue > 0:
+        return Health.OK  # Values then repeat in a sound gauge too.
+    return _stuck(times_ns[present], known_ue) or Health.OK
 
 
 def too_noisy(quietest_ue: FloatArray, peers: BoolArray) -> BoolArray:
@@ -105,7 +97,7 @@ def fill_gaps(strain_ue: FloatArray) -> FloatArray:
     return np.asarray(np.interp(rows, rows[present], strain_ue[present]))
 
 
-def _screen(gauges_ue: FloatArray, noise_ue: FloatArray, rate_hz: float) -> BoolArray:
+def _screen(gauges_ue: FloatArray) -> BoolArray:
     """Return which of (gauges, rows) need the full check. The others would pass every test."""
     high_ue, low_ue = gauges_ue.max(axis=1), gauges_ue.min(axis=1)
     doubtful: BoolArray = ~((high_ue > low_ue) & (high_ue <= low_ue + 0.99 * MOST_SWING_UE))
@@ -116,46 +108,7 @@ def _screen(gauges_ue: FloatArray, noise_ue: FloatArray, rate_hz: float) -> Bool
     doubtful |= np.bincount(gauges[at_limit], minlength=len(doubtful)) > _REPEATS_BY_CHANCE
     run = 2 * _REPEATS_BY_CHANCE
     doubtful[gauges[run:][held[run:] - held[:-run] == run]] = True
-    widest, leap_ue = _widest_spike(rate_hz), 0.99 * _least_spike_ue(noise_ue)
-    left = np.flatnonzero(~doubtful & (high_ue > low_ue + leap_ue))
-    if gauges_ue.shape[1] > 2 * widest and len(left):
-        # Single precision is twice as quick, and well within the screening's margin of 1%.
-        above_ue = (gauges_ue[left] - low_ue[left, None]).astype(np.float32)
-        doubtful[left] = _leaps(above_ue, leap_ue[left, None].astype(np.float32), widest)
     return doubtful
-
-
-def _leaps(gauges_ue: _Floats, leap_ue: _Floats, widest: int) -> BoolArray:
-    """Return which gauges have a sample `leap_ue` from the median around it, by counting."""
-    padded, rows = _mirrored(gauges_ue, widest), gauges_ue.shape[1]
-    leaps = np.zeros(len(gauges_ue), dtype=bool)
-    for beyond, shift_ue in ((np.less, -leap_ue), (np.greater, leap_ue)):
-        edge_ue, counts = gauges_ue + shift_ue, np.zeros(gauges_ue.shape, dtype=np.int8)
-        for first in (*range(widest), *range(widest + 1, 2 * widest + 1)):
-            counts += beyond(padded[:, first : first + rows], edge_ue).view(np.int8)
-        leaps |= counts.max(axis=1) > widest
-    return leaps
-
-
-def _mirrored(strain_ue: _Floats, rows: int) -> _Floats:
-    before, after = strain_ue[..., rows:0:-1], strain_ue[..., -2 : -2 - rows : -1]
-    return np.concatenate([before, strain_ue, after], axis=-1)
-
-
-def _least_spike_ue(noise_ue: FloatArray | float) -> FloatArray:
-    return np.asarray(np.fmax(_LEAST_SPIKE_UE, 20 * noise_ue))
-
-
-def _widest_spike(rate_hz: float) -> int:
-    """Return the most rows that a spike may span."""
-    return min(max(round(rate_hz * _WIDEST_SPIKE_S), 2), 10)
-
-
-def _runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
-    """Return where each run of true begins, and the index just past its end."""
-    padded = np.concatenate([[False], flags, [False]])
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
-    return edges[::2], edges[1::2]
 
 
 def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
@@ -166,7 +119,7 @@ def _stuck(times_ns: IntArray, strain_ue: FloatArray) -> Health | None:
     held = strain_ue[1:] == strain_ue[:-1]
     if np.count_nonzero(held) < 4:
         return None
-    first, past = _runs(held)
+    first, past = runs(held)
     longest = int((past - first).argmax())
     at_limit = held & ((strain_ue[1:] == strain_ue.max()) | (strain_ue[1:] == strain_ue.min()))
     if max(np.count_nonzero(at_limit), (past[longest] - first[longest]) / 2) <= _REPEATS_BY_CHANCE:
@@ -193,27 +146,3 @@ def _greatest_share(flags: BoolArray) -> float:
     parts = max(1, len(flags) // 40)
     sizes = len(flags) // parts + (np.arange(parts) < len(flags) % parts)
     return float((np.add.reduceat(flags, sizes.cumsum() - sizes, dtype=np.int64) / sizes).max())
-
-
-def _has_spike(strain_ue: FloatArray, noise_ue: float, rate_hz: float) -> bool:
-    """Return whether a few samples leap off a line that is slower, and do not ring after."""
-    least_ue, steps_ue = float(_least_spike_ue(noise_ue)), np.abs(np.diff(strain_ue))
-    widest = _widest_spike(rate_hz)
-    if len(strain_ue) <= 2 * widest or steps_ue.max() < least_ue / 2:
-        return False
-    windows = sliding_window_view(_mirrored(strain_ue, widest), 2 * widest + 1)
-    smooth_ue = np.sort(windows, axis=1)[:, widest]
-    off_ue = strain_ue - smooth_ue
-    # At a low rate an axle is one sample wide too, but axles are many.
-    ranks = np.arange(len(off_ue))
-    usual_ue = float(np.interp(0.95 * ranks[-1], ranks, np.sort(np.abs(off_ue))))
-    least_ue = max(least_ue, _SPIKE_OVER_SURROUNDINGS * usual_ue)
-    for row in np.flatnonzero(np.abs(off_ue) > least_ue).tolist():
-        near, size_ue = slice(max(row - 10, 0), row + 11), abs(off_ue[row])
-        # A wheel flat's blow is as sudden, but swings back and forth.
-        rings = (off_ue[near] * np.sign(off_ue[row]) < -size_ue / 3).sum() > 1
-        abrupt = steps_ue[near].max() > size_ue / 2
-        alone = size_ue > _SPIKE_OVER_SURROUNDINGS * np.abs(np.diff(smooth_ue[near])).max()
-        if abrupt and alone and not rings:
-            return True
-    return False

@@ -37,6 +37,8 @@ class Passage:
     """Like `strain_ue`: the samples that were missing or cut out, if any were."""
     disturbances: tuple[Disturbance, ...] = ()
     hum: tuple[Hum, ...] = ()
+    filter_loss: FloatArray | None = None
+    """For each channel, the share of its Σ n·S³ that `lowpass_hz` took, beyond noise and hum."""
 
     @property
     def start_ns(self) -> int:

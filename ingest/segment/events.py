@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from ingest.disturbance import Disturbance, DisturbanceKind
 from ingest.health import Health
 from ingest.passage import Passage
 
@@ -24,6 +25,12 @@ class Reason(StrEnum):
     TOO_BRIEF = "too_brief"
     ZERO_JUMP = "zero_jump"
     HUM = "hum"
+
+    @classmethod
+    def of_wires(cls, disturbances: tuple[Disturbance, ...]) -> "Reason":
+        """Return the reason for a movement of which nothing is left once these are taken out."""
+        jumped = any(each.kind is DisturbanceKind.ZERO_JUMP for each in disturbances)
+        return cls.ZERO_JUMP if jumped else cls.TOO_BRIEF
 
 
 @dataclass(frozen=True)

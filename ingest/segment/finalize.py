@@ -3,19 +3,19 @@
 import numpy as np
 
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, IntArray
-from ingest.health import Health, PassageRows, check_gauges, fill_gaps, too_noisy
+from ingest.health import MOST_SWING_UE, Health, PassageRows, check_gauges, fill_gaps, too_noisy
 from ingest.passage import Passage
 from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
 from ingest.segment.events import Dismissed, Reason
-from ingest.segment.filters import filtered
+from ingest.segment.filters import filtered_with_loss
+from ingest.segment.mending import Mended, mend
+from ingest.segment.movement import Movement
 from ingest.segment.open_passage import OpenPassage
 from ingest.segment.passage_hum import hum_in
 
 # The floor beams pass a share of one track's movement to the other, but less than this.
 _OVERLAP_RATIO = 0.6
 _OVERLAP_SHARE_OF_PEAK = 0.2
-# A lone locomotive at full speed takes longer to pass a gauge.
-_LEAST_TRAIN_S = 0.25
 
 
 def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage | Dismissed:
@@ -24,6 +24,7 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
     `whole` says that the blocks end with the bridge at rest.
     """
     layout, baseline = passage.layout, passage.baseline
+    blocks = blocks[: passage.blocks_to_keep]
     times_ns = np.concatenate([block.times_ns for block in blocks])
     # Each gauge's samples lie together, since all that follows works gauge by gauge.
     strain_ue = np.empty((len(times_ns), len(layout.channels)), order="F")
@@ -32,33 +33,47 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
     if lacking := bool(np.isnan(strain_ue).any()):
         present[:] = ~np.isnan(strain_ue)[:, layout.watched].all(axis=1)
     if not present.all():
-        times_ns, strain_ue = times_ns[present], strain_ue[present]
+        times_ns, strain_ue = times_ns[present], np.asfortranarray(strain_ue[present])
 
     summary = Summary(levels_of(blocks), spreads_of(blocks))
-    triggers = baseline.triggered(summary)
-    health = _health(passage, blocks, summary, times_ns, strain_ue, whole)
-    for index, state in enumerate(health):
-        if state is not Health.OK:
-            strain_ue[:, index] = np.nan
-        elif lacking:
-            strain_ue[:, index] = fill_gaps(strain_ue[:, index])
+    stirred = layout.watched & baseline.triggered(summary).any(axis=0)
+    mended = mend(baseline, blocks, summary, times_ns, strain_ue, passage.thinned)
+    health = _health(passage, blocks, mended, times_ns, strain_ue, whole)
+    working = np.array([state is Health.OK for state in health])
+    filled = mended.filled(strain_ue, working, lacking)
+    strain_ue[:, ~working] = np.nan
+    for index in np.flatnonzero(working) if lacking else ():
+        strain_ue[:, index] = fill_gaps(strain_ue[:, index])
     baseline_ue = np.where(np.isnan(baseline.level_ue), strain_ue[0], baseline.level_ue)
     strain_ue -= baseline_ue
+    filter_loss = None
     if not passage.thinned:
-        strain_ue = filtered(times_ns, strain_ue, layout)
+        strain_ue, filter_loss = filtered_with_loss(times_ns, strain_ue, layout)
 
-    healthy = layout.watched & np.array([state is Health.OK for state in health])
-    triggered = layout.watched & triggers.any(axis=0)
-    moved, span_ns = triggered & healthy, (int(times_ns[0]), int(times_ns[-1]))
-    if not layout.quorum(moved, healthy):
-        doubtful = layout.count_still_neighbours(triggered, healthy & ~moved) <= moved.sum()
-        named = dict(zip(layout.channels, health, strict=True))
-        return Dismissed(*span_ns, Reason.FAULTY_GAUGES, doubtful, named)
-    if (reason := _dismissal_reason(passage, times_ns, strain_ue, moved)) is not None:
+    healthy, span_ns = layout.watched & working, (int(times_ns[0]), int(times_ns[-1]))
+    triggered = layout.watched & baseline.triggered(mended.summary).any(axis=0)
+    moved, disturbances = triggered & healthy, mended.disturbances(working)
+    movement = Movement(times_ns, strain_ue, moved, baseline)
+    data_ended = len(blocks) == len(passage.blocks)
+    if not (layout.quorum(moved, healthy) or movement.is_lone_load(data_ended)):
+        if (stirred & ~healthy).any():
+            doubtful = layout.count_still_neighbours(triggered, healthy & ~moved) <= moved.sum()
+            named = dict(zip(layout.channels, health, strict=True))
+            return Dismissed(*span_ns, Reason.FAULTY_GAUGES, doubtful, named)
+        if not layout.quorum(stirred, healthy):
+            return Dismissed(*span_ns, Reason.ONE_GAUGE)
+        return Dismissed(*span_ns, Reason.of_wires(disturbances))
+    if (reason := movement.why_no_train()) is not None:
         return Dismissed(*span_ns, reason)
     hum, only_hum = hum_in(passage, times_ns, strain_ue)
     if only_hum:
         return Dismissed(*span_ns, Reason.HUM)
+    if not layout.quorum(moved, healthy) and (still := healthy & ~moved).sum() == 1:
+        # One gauge against one: the still one may have come off, so it has missed this train.
+        health = tuple(
+            Health.FLAT if deaf else own for deaf, own in zip(still, health, strict=True)
+        )
+        strain_ue[:, still] = np.nan
     return Passage(
         times_ns,
         layout.rate_hz,
@@ -66,25 +81,29 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         strain_ue,
         baseline_ue,
         health,
-        cut_start=passage.lead_blocks == 0,
-        cut_end=not whole,
+        cut_start=passage.lead_blocks == 0 or movement.may_have_begun_earlier(),
+        cut_end=not whole or (data_ended and movement.may_go_on()),
         has_gap=_has_gap(blocks, present, layout.rate_hz),
-        overlap=_overlaps(passage, summary, healthy),
+        overlap=_overlaps(passage, mended.summary, healthy),
         thinned=passage.thinned,
+        filled=filled,
+        disturbances=disturbances,
         hum=hum,
+        filter_loss=filter_loss,
     )
 
 
 def _health(
     passage: OpenPassage,
     blocks: list[Block],
-    summary: Summary,
+    mended: Mended,
     times_ns: IntArray,
     strain_ue: FloatArray,
     whole: bool,
 ) -> tuple[Health, ...]:
     """Return each channel's health over the passage."""
-    layout, noisy, triggers = passage.layout, passage.noisy, passage.baseline.triggered(summary)
+    layout, noisy, summary = passage.layout, passage.noisy, mended.summary
+    triggers = passage.baseline.triggered(summary)
     if whole or passage.lead_blocks:
         noisy = noisy | too_noisy(np.fmin.reduce(summary.spread_ue), layout.watched)
     busy = [
@@ -92,13 +111,14 @@ def _health(
     ] or blocks
     # The gauge that is missing may be the one that would have felt the train first.
     loaded = (times_ns > busy[0].start_ns - NS_PER_S) & (times_ns < busy[-1].end_ns + NS_PER_S)
-    rows = PassageRows(times_ns, layout.rate_hz, loaded, passage.thinned)
-    health = [
-        Health.NOISY if is_noisy and state in (Health.OK, Health.SPIKY) else state
-        for state, is_noisy in zip(
-            check_gauges(rows, strain_ue, passage.baseline.noise_ue), noisy, strict=True
-        )
-    ]
+    rows = PassageRows(times_ns, loaded, passage.thinned)
+    health = check_gauges(rows, strain_ue, passage.baseline.noise_ue)
+    for index, state in enumerate(health):
+        if state is Health.OK and (noisy[index] or index in mended.spiky):
+            health[index] = Health.NOISY if noisy[index] else Health.SPIKY
+        # A broken lead reads as a jump to the logger's limit, and as nothing after that.
+        if health[index] is not Health.OK and mended.swings_ue.get(index, 0) > MOST_SWING_UE:
+            health[index] = Health.MISSING if state is Health.MISSING else Health.OUT_OF_RANGE
     if Health.FLAT not in health:
         return tuple(health)
     # A coarse gauge may not move at all under a track that a working neighbour shows unloaded.
@@ -107,32 +127,9 @@ def _health(
     working = np.array([state is Health.OK for state in health])
     for group in layout.groups:
         if (group & working).any() and not (group & working & triggered).any():
-            for index in np.flatnonzero(group & (swings_ue == 0)):
+            for index in np.flatnonzero(group & (swings_ue == 0)).tolist():
                 health[index] = Health.OK if health[index] is Health.FLAT else health[index]
     return tuple(health)
-
-
-def _dismissal_reason(
-    passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray, moved: BoolArray
-) -> Reason | None:
-    """Return why the movement is no train, or None if it is one."""
-    swings_ue = np.ptp(strain_ue, axis=0)
-    if swings_ue[moved].max() < passage.layout.settings.min_swing_ue:
-        return Reason.TOO_SMALL
-    least_ue = np.maximum(
-        swings_ue / 10, np.minimum(swings_ue / 2, 2 * passage.baseline.level_on_ue)
-    )
-    loaded_ns = times_ns[(np.abs(strain_ue) > np.where(moved, least_ue, np.inf)).any(axis=1)]
-    if len(loaded_ns) and np.ptp(loaded_ns) < _LEAST_TRAIN_S * NS_PER_S:
-        return Reason.TOO_BRIEF
-    for index in np.flatnonzero(moved):
-        column = strain_ue[:, index]
-        jump = int(np.abs(np.diff(column)).argmax()) + 1
-        remaining_ue = max(np.ptp(column[:jump]), np.ptp(column[jump:]))
-        if remaining_ue > min(0.5 * swings_ue[index], 4 * passage.baseline.level_on_ue[index]):
-            return None
-    # No load arrives between two samples and then never changes.
-    return Reason.ZERO_JUMP
 
 
 def _has_gap(blocks: list[Block], present: BoolArray, rate_hz: float) -> bool:

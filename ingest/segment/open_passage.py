@@ -6,12 +6,17 @@ import numpy as np
 
 from ingest.frame import BoolArray, FloatArray
 from ingest.segment.baseline import Baseline
-from ingest.segment.blocks import Block
+from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
+from ingest.segment.mending import offsets_by_jumps
 from ingest.segment.settings import GaugeLayout
 
 HELD_BYTES = 16 * 2**20
 _LONGEST_S = 3600.0
 _ONE_GAUGE_S = 20.0
+_LONGEST_LONE_LOAD_S = 240.0
+_NEXT_SPAN_S = 120.0
+_LEAST_TRAIN_BLOCKS = 3
+_MOST_GLITCH_BLOCKS = 12
 # Friction in the bearings leaves some of the peak behind. The more it is, the longer it must
 # stand still before it is told from light cars.
 _SURE_RESIDUAL, _LIKELY_RESIDUAL, _SMALL_RESIDUAL = 0.02, 0.05, 0.10
@@ -57,6 +62,8 @@ class OpenPassage:
         """What each gauge is still off by; infinite while it vibrates."""
         self.plateaus: list[Plateau] = []
         self.plateau: Plateau | None = None
+        self._quiet_before = 0
+        """`quiet_blocks` before the last block. It is used with that block, and so not saved."""
 
     def add(self, block: Block) -> None:
         """Append a block, and update the counters and the plateaus."""
@@ -66,18 +73,19 @@ class OpenPassage:
             return
         baseline = self.baseline
         self._detect_noise(block)
-        self.usable = self.usable & ~baseline.out_of_range(block) & ~self.noisy
+        self.usable = self.usable & ~self.noisy
+        self._drop_out_of_range(block)
         deviation_ue = np.where(self.usable, np.fmax(baseline.deviation_ue(block), 0), 0.0)
         self.peak_ue = max(self.peak_ue, float(deviation_ue.max()))
         disturbed, vibrating = baseline.disturbed(block) & self.usable, baseline.vibrating(block)
+        self._quiet_before = self.quiet_blocks
         self.quiet_blocks = 0 if disturbed.any() else self.quiet_blocks + 1
         self.blocks_without_quorum = (
             0 if self._quorum(disturbed) else self.blocks_without_quorum + 1
         )
         self.residual_ue = np.where(vibrating, np.inf, deviation_ue)
-        if self._quorum(
-            vibrating | (np.abs(block.level_ue - self.anchor_ue) > baseline.level_off_ue)
-        ):
+        moving = vibrating | (np.abs(block.level_ue - self.anchor_ue) > baseline.level_off_ue)
+        if self._quorum(moving) or self._lone_gauge_moves(block, moving & disturbed):
             self.anchor_ue, self.still_blocks = block.level_ue, 0
         else:
             self.still_blocks += 1
@@ -86,7 +94,16 @@ class OpenPassage:
     @property
     def at_rest(self) -> bool:
         """Whether the train has left, if there will be no more data to tell."""
-        return self._residual_within(_LIKELY_RESIDUAL)
+        return self._residual_within(_LIKELY_RESIDUAL) or self._only_zero_jumped()
+
+    @property
+    def blocks_to_keep(self) -> int:
+        """How many blocks are left without the rest that was spent waiting for another span."""
+        layout = self.layout
+        if self.quiet_blocks < (hold := layout.blocks(layout.settings.hold_s)):
+            return len(self.blocks)
+        padding = min(layout.blocks(layout.settings.padding_s), max(hold - 2, 1))
+        return len(self.blocks) - self.quiet_blocks + padding
 
     def span_empty_in(self, block: Block) -> bool:
         """Return whether the first block after a gap shows the span empty."""
@@ -98,7 +115,15 @@ class OpenPassage:
         """Return how many of the last blocks are rest, or 0 if too few to end the passage."""
         hold = self.layout.blocks(self.layout.settings.hold_s)
         if self.quiet_blocks >= hold:
-            return self.quiet_blocks
+            return 0 if self._awaits_another_span() else self.quiet_blocks
+        if self._quiet_before >= hold and self._is_next_train():
+            return self._quiet_before + 1
+        if self.still_blocks in (hold, 2 * hold, 4 * hold) and self._only_zero_jumped():
+            return hold
+        if self.blocks_without_quorum >= self.layout.blocks(_LONGEST_LONE_LOAD_S):
+            return hold
+        if self.still_blocks < hold or self._lone_load_stands():
+            return 0
         ripples = np.isinf(self.residual_ue[self.usable]).any()
         if self.still_blocks >= 2 * hold and self._residual_within(_SURE_RESIDUAL) and not ripples:
             return 2 * hold
@@ -113,6 +138,7 @@ class OpenPassage:
         if (
             here
             and here.small_residual
+            and not self._lone_load_stands()
             and here.still_blocks >= self.layout.blocks(_SMALL_RESIDUAL_S)
         ):
             return here
@@ -143,6 +169,71 @@ class OpenPassage:
         if (self.baseline.vibrating(block) & self.usable).any():
             return block.peaks(self.layout.watched)
         return block.collapsed()
+
+    def _summary(self, blocks: slice = slice(None)) -> Summary:
+        return Summary(levels_of(self.blocks[blocks]), spreads_of(self.blocks[blocks]))
+
+    def _drop_out_of_range(self, block: Block) -> None:
+        """Take the vote from gauges that stay out of range, while another can tell the end."""
+        if (self.baseline.out_of_range(block) & self.usable).any():
+            sound = self.baseline.out_of_range(self._summary()).sum(axis=0) <= _MOST_GLITCH_BLOCKS
+            if (self.usable & sound & self.baseline.alive).any():
+                self.usable = self.usable & sound
+
+    def _lone_gauge_moves(self, block: Block, moving: BoolArray) -> bool:
+        """Return whether one gauge moves enough to be under a train, on a span of its own."""
+        moving = moving & self.baseline.alive
+        if not moving.any():
+            return False
+        if self.blocks_without_quorum >= self.layout.blocks(_LONGEST_LONE_LOAD_S):
+            self.noisy = self.noisy | moving  # No train is that long.
+        summary = self._summary(slice(-self.layout.blocks(self.layout.settings.hold_s), None))
+        risen_ue = np.fmax.reduce(summary.level_ue) - np.fmin.reduce(summary.level_ue)
+        clearly = (risen_ue > self.baseline.level_on_ue) | (
+            block.spread_ue > self.baseline.spread_on_ue
+        )
+        return bool((moving & clearly).any())
+
+    def _lone_load_stands(self) -> bool:
+        """Return whether no two gauges have moved together, and one still has half the peak."""
+        if self.blocks_without_quorum < len(self.blocks) - self.lead_blocks:
+            return False
+        least_ue = np.maximum(self.peak_ue / 2, 4 * self.baseline.level_on_ue)
+        return bool((self.residual_ue > least_ue)[self.usable & self.baseline.alive].any())
+
+    def _awaits_another_span(self) -> bool:
+        """Return whether a train that has left some gauges may yet reach others of its track."""
+        waited = self.quiet_blocks >= self.layout.blocks(_NEXT_SPAN_S)
+        if waited or self.held_bytes > 0.9 * self.thin_at_bytes:
+            return False
+        triggers = self.baseline.triggered(self._summary()) & self.usable
+        groups = self.layout.groups & self.usable & self.baseline.alive
+        passed = (groups & (triggers.sum(axis=0) >= _LEAST_TRAIN_BLOCKS)).any(axis=1)
+        return bool((groups[passed] & ~triggers.any(axis=0)).any())
+
+    def _is_next_train(self) -> bool:
+        """Return whether the last block ends a wait with gauges that the train had passed."""
+        passed = self.baseline.triggered(self._summary(slice(-1))).any(axis=0)
+        awaited = ~passed & self.layout.groups[(self.layout.groups & passed).any(axis=1)].any(
+            axis=0
+        )
+        return bool((self.baseline.disturbed(self.blocks[-1]) & self.usable & ~awaited).any())
+
+    def _only_zero_jumped(self) -> bool:
+        """Return whether the strain is still, and off its baseline only by jumps of the zero."""
+        baseline = self.baseline
+        off = (
+            self.usable & np.isfinite(self.residual_ue) & (self.residual_ue > baseline.level_on_ue)
+        )
+        if not off.any() or self._quorum(np.isinf(self.residual_ue)):
+            return False
+        offsets_ue = offsets_by_jumps(baseline, self.blocks, off)
+        if not offsets_ue.any():
+            return False
+        left_ue = np.abs(self.blocks[-1].level_ue - baseline.level_ue - offsets_ue)
+        allowed_ue = np.maximum(baseline.level_on_ue, _SMALL_RESIDUAL * np.abs(offsets_ue))
+        # A jump of all gauges may be too small to find in some of them.
+        return bool(2 * np.count_nonzero(off & (left_ue <= allowed_ue)) >= np.count_nonzero(off))
 
     def _detect_noise(self, block: Block) -> None:
         """Mark the gauges that have turned noisy.

@@ -10,7 +10,7 @@ from ingest.frame import BoolArray, FloatArray, IntArray
 from ingest.segment.baseline import Baseline
 from ingest.segment.blocks import Batch, levels_of, spreads_of
 from ingest.segment.settings import SHORT_GAP_NS
-from ingest.segment.trigger import FAULT_LASTS_NS, Trigger
+from ingest.segment.trigger import Trigger, with_fault
 
 
 def process_quiet_blocks(trigger: Trigger, batch: Batch, last_ns: int) -> int:
@@ -71,8 +71,11 @@ def _faulty_until_ns(trigger: Trigger, batch: Batch, baseline: Baseline) -> IntA
     out_of_range = baseline.out_of_range(batch)
     if not out_of_range.any():
         return np.broadcast_to(trigger.faulty_until_ns, out_of_range.shape)
-    last = np.maximum.accumulate(np.where(out_of_range, np.arange(len(batch))[:, None], -1))
-    return np.where(last < 0, trigger.faulty_until_ns, batch.times_ns[last, -1] + FAULT_LASTS_NS)
+    faulty = out_of_range.any(axis=1)
+    states = [trigger.faulty_until_ns]
+    for index in np.flatnonzero(faulty).tolist():
+        states.append(with_fault(states[-1], out_of_range[index], int(batch.times_ns[index, -1])))
+    return np.asarray(np.array(states)[faulty.cumsum()])
 
 
 def _add_recent(trigger: Trigger, batch: Batch, still_ue: FloatArray) -> None:

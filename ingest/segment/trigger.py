@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ingest.frame import NS_PER_S, BoolArray, IntArray
-from ingest.health import Health, too_noisy
+from ingest.health import MOST_SWING_UE, Health, too_noisy
 from ingest.segment.baseline import Baseline
-from ingest.segment.blocks import Block
+from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
 from ingest.segment.events import Dismissed, Reason
 from ingest.segment.open_passage import OpenPassage
 from ingest.segment.settings import GaugeLayout
@@ -20,6 +20,10 @@ _BASELINE_UPDATE_S = 4.0
 _WHOLE_ROWS_S = 10.0
 _FROZEN_S = 30.0
 FAULT_LASTS_NS = 60 * NS_PER_S
+# Each block out of range adds this to a fault that starts a minute in the past. So a glitch, of up
+# to five blocks, costs a gauge nothing.
+_FAULT_PER_BLOCK_NS = 12 * NS_PER_S
+_LEAST_LONE_S = 1.5
 _ONE_EVENT_NS = 10 * NS_PER_S
 _NO_FAULT_NS = -(2**62)
 
@@ -34,6 +38,12 @@ class SingleGaugeEvent:
     """It lasted, and only one gauge says otherwise: that one may be the faulty one."""
 
 
+def with_fault(faulty_until_ns: IntArray, out_of_range: BoolArray, now_ns: int) -> IntArray:
+    """Return until when each gauge is faulty, after one more block in which some were."""
+    longer_ns = np.maximum(faulty_until_ns, now_ns - FAULT_LASTS_NS) + _FAULT_PER_BLOCK_NS
+    return np.where(out_of_range, np.minimum(longer_ns, now_ns + FAULT_LASTS_NS), faulty_until_ns)
+
+
 class Trigger:
     """Follows the baseline from block to block, and opens a passage when enough gauges move."""
 
@@ -45,7 +55,7 @@ class Trigger:
         self.frozen_blocks = 0
         self.was_alive = np.zeros(len(layout.channels), dtype=bool)
         self.faulty_until_ns = np.full(len(layout.channels), _NO_FAULT_NS)
-        """A gauge that went out of range has no vote until then."""
+        """A gauge that kept going out of range has no vote until then."""
         self.single_gauge_event: SingleGaugeEvent | None = None
         self.recent_capacity = layout.blocks(max(_RECENT_S, layout.settings.padding_s))
         self.whole_blocks = layout.blocks(max(_WHOLE_ROWS_S, layout.settings.padding_s))
@@ -56,6 +66,10 @@ class Trigger:
     def restart(self, baseline: Baseline) -> None:
         """Drop the recent blocks, and start from this baseline."""
         self.recent, self.blocks_since_update = [], 0
+        if self.baseline is not None:
+            # These were out of range only for a zero that is no longer theirs.
+            jumped = np.abs(baseline.level_ue - self.baseline.level_ue) > MOST_SWING_UE / 2
+            self.faulty_until_ns = np.where(jumped, _NO_FAULT_NS, self.faulty_until_ns)
         self.set_baseline(baseline)
 
     def set_baseline(self, baseline: Baseline) -> None:
@@ -80,13 +94,14 @@ class Trigger:
     def usable(self, block: Block) -> BoolArray:
         """Mark the gauges that are out of range in this block, and return those that may vote."""
         assert self.baseline is not None
-        self.faulty_until_ns[self.baseline.out_of_range(block)] = block.end_ns + FAULT_LASTS_NS
+        if (out_of_range := self.baseline.out_of_range(block)).any():
+            self.faulty_until_ns = with_fault(self.faulty_until_ns, out_of_range, block.end_ns)
         return self.fault_free(self.faulty_until_ns - block.end_ns)
 
     def expire_faults(self, now_ns: int) -> None:
         """Clear the faults that have run out, so that like states are equal."""
         self.faulty_until_ns = np.where(
-            self.faulty_until_ns > now_ns, self.faulty_until_ns, _NO_FAULT_NS
+            self.faulty_until_ns > now_ns - FAULT_LASTS_NS, self.faulty_until_ns, _NO_FAULT_NS
         )
 
     def fault_free(self, faulty_for_ns: IntArray) -> BoolArray:
@@ -119,21 +134,21 @@ class Trigger:
         assert baseline is not None
         triggered, alive = baseline.triggered(block) & usable, baseline.alive & usable
         if triggered.any():
-            if self.layout.quorum(triggered, alive):
-                lead = self._lead_in(baseline, usable)
+            agreed = self.layout.quorum(triggered, alive)
+            ago = [] if agreed else self._triggered_ago(baseline, usable)
+            if agreed or self._may_be_lone_load(block, triggered & alive, ago):
+                lead = self._lead_in(baseline, usable, max(ago, default=0))
                 if (
                     self.single_gauge_event
                     and self.single_gauge_event.end_ns >= (lead or [block])[0].start_ns
                 ):
                     self.single_gauge_event = None  # It was this train's approach.
                 return OpenPassage(self.layout, baseline, lead, usable)
-            start_ns = (
-                self.single_gauge_event.start_ns if self.single_gauge_event else block.start_ns
-            )
+            event = self.single_gauge_event
+            start_ns = event.start_ns if event else block.start_ns
             doubtful = self.layout.count_still_neighbours(triggered, alive & ~triggered) <= 1
-            self.single_gauge_event = SingleGaugeEvent(
-                start_ns, block.end_ns, doubtful and self.single_gauge_event is not None
-            )
+            lasted = 2 * len(ago) >= self.lag_blocks or bool(event and event.may_be_train)
+            self.single_gauge_event = SingleGaugeEvent(start_ns, block.end_ns, doubtful and lasted)
         self._add_recent(block, baseline, usable)
         return None
 
@@ -163,14 +178,34 @@ class Trigger:
         }
         return tuple(map(Health, np.select(list(faults.values()), list(faults), Health.OK)))
 
-    def _lead_in(self, baseline: Baseline, usable: BoolArray) -> list[Block]:
+    def _triggered_ago(self, baseline: Baseline, usable: BoolArray) -> list[int]:
+        """Return how many blocks ago a gauge was triggered, for each time in the last seconds."""
+        last = self.recent[::-1][: self.lag_blocks]
+        if not last:
+            return []
+        triggers = baseline.triggered(Summary(levels_of(last), spreads_of(last))) & usable
+        return [int(index) + 1 for index in np.flatnonzero(triggers.any(axis=1))]
+
+    def _may_be_lone_load(self, block: Block, triggered: BoolArray, ago: list[int]) -> bool:
+        """Return whether a lone gauge moves for longer than a glitch, and faster than drift.
+
+        It may be the only one on its span. `finalize` has the last word.
+        """
+        if not ago or len(ago) + 1 < self.layout.blocks(_LEAST_LONE_S):
+            return False
+        risen_ue = np.abs(block.level_ue - self.recent[-self.lag_blocks :][0].level_ue)
+        swing_ue = np.fmax(risen_ue, 3 * block.spread_ue)
+        return bool((triggered & (swing_ue > self.layout.settings.min_swing_ue)).any())
+
+    def _lead_in(self, baseline: Baseline, usable: BoolArray, began_ago: int) -> list[Block]:
         """Return the blocks that start a passage: the padding, and more for a slow approach."""
         approach = 0
         for block in reversed(self.recent):
             if not (baseline.disturbed(block) & usable).any():
                 break
             approach += 1
-        return self.recent[-(self.layout.blocks(self.layout.settings.padding_s) + 4 * approach) :]
+        padding = self.layout.blocks(self.layout.settings.padding_s)
+        return self.recent[-(padding + max(4 * approach, began_ago)) :]
 
     def _add_recent(self, block: Block, baseline: Baseline, usable: BoolArray) -> None:
         """Append a block to the recent ones, and update the baseline when that is due."""

@@ -1,20 +1,23 @@
 """The rule on faulty gauges."""
 
+from ingest.disturbance import DisturbanceKind
 from ingest.health import Health
 from shm.alerts.state import AlertState, Rule
 from shm.config.schema import Sensor
-from shm.store import facts, passages
+from shm.store import facts, findings, passages
 from shm.store.connection import Database
+from shm.store.findings import Findings
 from shm.store.passages import PassageRecord, SensorResult
 from shm.util.times import DAY_NS
 
 _HEALTHY_PASSAGES = 10
+_GLITCHING_PASSAGES = 3  # of the last _HEALTHY_PASSAGES
 _MOST_DOUBLINGS = 6
 _REMEMBERED_NS = 90 * DAY_NS
 _CAUSES = {
     Health.OUT_OF_RANGE: "a broken lead or gauge; if all gauges show it, a wrong unit",
     Health.MISSING: "a channel that was renamed, or that the logger no longer sends",
-    Health.FLAT: "a gauge that has come off, or lost its excitation",
+    Health.FLAT: "a gauge that has come off, lost its excitation, or lacks its `track`",
     Health.CLIPPED: "a logger's range that is too narrow for the heavy trains",
     Health.SPIKY: "a loose contact, or interference",
     Health.NOISY: "moisture, or a damaged shield",
@@ -35,6 +38,9 @@ class GaugeRules:
         if result.health != Health.OK:
             if self._lasts(sensor, result.health, record):
                 self.fire(sensor.id, result.health, record.end_ns)
+        elif _has_glitch(result.findings):
+            if self._keeps_glitching(sensor, record.end_ns):
+                self.fire(sensor.id, Health.SPIKY, record.end_ns)
         elif (alert := self._state.open.get((Rule.FAULTY_GAUGE, sensor.id))) is not None:
             # A fault that keeps coming back has to stay away for longer each time.
             relapses = min(self._state.times_raised(alert, _REMEMBERED_NS) - 1, _MOST_DOUBLINGS)
@@ -47,6 +53,8 @@ class GaugeRules:
         if (alert := self._state.open.get((Rule.FAULTY_GAUGE, sensor.id))) is None:
             return
         health = alert.figures["health"]
+        if health == Health.SPIKY and self._keeps_glitching(sensor, last_end_ns):
+            return
         if self._db.get(facts.HEALTH_AT_REST).get(sensor.id) != health and not (
             passages.count_with_health(
                 self._db, sensor.names, health, last_end_ns, _HEALTHY_PASSAGES
@@ -62,6 +70,12 @@ class GaugeRules:
         figures = {"health": str(health), "faults": sorted({*so_far, str(health)})}
         self._state.fire(Rule.FAULTY_GAUGE, sensor, time_ns, text, figures)
 
+    def _keeps_glitching(self, sensor: Sensor, end_ns: int) -> bool:
+        last = passages.last_before(self._db, end_ns + 1, _HEALTHY_PASSAGES)
+        found = findings.of_passages(self._db, [number for number, _ in last])
+        times = sum(name in sensor.names and _has_glitch(each) for _, name, each in found)
+        return times >= _GLITCHING_PASSAGES
+
     def _lasts(self, sensor: Sensor, health: str, record: PassageRecord) -> bool:
         times = among = 1
         if health == Health.INCONSISTENT:
@@ -70,3 +84,7 @@ class GaugeRules:
             times = among = 2  # One of several loggers may only be late.
         seen = passages.count_with_health(self._db, sensor.names, health, record.end_ns, among)
         return seen >= times
+
+
+def _has_glitch(found: Findings | None) -> bool:
+    return found is not None and any(mark.kind is DisturbanceKind.GLITCH for mark in found.marks)

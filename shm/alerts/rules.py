@@ -18,7 +18,10 @@ from shm.util.times import format_duration, format_minute
 
 # A long weekend may have no train, and a branch line none for a week.
 _LEAST_QUIET_S, _TRAINS_OVERDUE = 4 * DAY_S, 15
-_ON_PASSAGES = Rule.BELOW_TARGET, Rule.YEARS_LEFT, Rule.DROP, Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE
+_ON_PASSAGES = (
+    *(Rule.BELOW_TARGET, Rule.YEARS_LEFT, Rule.DROP),
+    *(Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE, Rule.ZERO_JUMP),
+)
 
 
 class AlertRules:
@@ -38,7 +41,7 @@ class AlertRules:
     def check(self, update: PassageUpdate, sensors: Sequence[Sensor]) -> None:
         """Apply the rules to a new passage.
 
-        A passage that came late is checked for its ranges alone: the rest of it is past.
+        A passage that came late is checked for its ranges and jumps alone: the rest of it is past.
         """
         record = update.record
         self._highest_number = max(self._highest_number, update.number)

@@ -86,7 +86,7 @@ def with_two_dead(passages=40):
 
 
 def _spiked(strain_ue, rng):
-    strain_ue[rng.integers(len(strain_ue), size=3)] += 300
+    strain_ue[rng.integers(len(strain_ue), size=30)] += 300
     return strain_ue
 
 

@@ -122,13 +122,15 @@ def test_mains_hum_is_no_train_and_hides_none():
     assert passage.end_ns - passage.start_ns < 25e9
 
 
-def test_one_gauge_needs_a_second_unless_it_is_alone_under_its_track():
+def test_one_gauge_needs_a_second_unless_it_moves_like_a_load_or_is_alone_under_its_track():
     strain = gauges(rest(HZ, 80))
-    strain[40 * HZ : 52 * HZ, 3] += train(HZ)
+    strain[40 * HZ : 41 * HZ, 3] += shape(HZ, (0, 0), (0.5, 200), (1, 0))
     found = events(frame(strain, HZ))
     assert (only(Passage, found), [d.reason for d in only(Dismissed, found)]) == ([], ["one_gauge"])
     assert passages(strain, tracks=(1, 1, 2, 2)) == []
     assert len(passages(strain, tracks=(1, 1, 1, 2))) == 1
+    strain[41 * HZ : 53 * HZ, 3] += train(HZ)
+    assert len(passages(strain)) == 1
 
 
 @pytest.mark.parametrize(("second_ue", "overlap"), [(0, False), (120, True)])

@@ -134,7 +134,7 @@ def test_a_stopped_train_is_stored_under_the_keys_of_version_1_in_their_order():
 
 def test_a_single_gauge_event_is_stored_under_the_keys_of_version_1_in_their_order():
     strain = gauges(rest(RATE_HZ, 60))
-    strain[-2 * RATE_HZ :, 0] += 50
+    strain[-RATE_HZ:, 0] += 50
     header = stored_header(strain)
     assert " ".join(header) == (
         "version layout settings blocks warming_up lone_stir last_row_ns last_block_ns beats "
@@ -180,8 +180,8 @@ def test_a_newer_or_corrupt_snapshot_is_refused():
 
 
 @settings(max_examples=150)
-@given(st.integers(0, 10**6), st.sampled_from([20, 100, 1000]))
-def test_the_health_screening_clears_no_faulty_gauge(seed, rate_hz):
+@given(st.integers(0, 10**6))
+def test_the_health_screening_clears_no_faulty_gauge(seed):
     rng = np.random.default_rng(seed)
     strain = gauges(rest(50, 2), train(50, rng.choice([10, 200])), seed=seed).round(2)
     row, width = rng.choice([0, 1, 50, 400, len(strain) - 2]), rng.integers(1, 12)
@@ -190,6 +190,6 @@ def test_the_health_screening_clears_no_faulty_gauge(seed, rate_hz):
     strain[:, 2] = np.minimum(strain[:, 2], np.sort(strain[:, 2])[-5 * width])
     strain[row:, 3] += rng.uniform(3800, 4100)
     times_ns = np.arange(len(strain)) * 10**8
-    rows = health.PassageRows(times_ns, rate_hz, np.ones(len(strain), dtype=bool), thinned=False)
+    rows = health.PassageRows(times_ns, np.ones(len(strain), dtype=bool), thinned=False)
     expected = [health._check_gauge(rows, gauge, 0.5) for gauge in strain.T]
     assert health.check_gauges(rows, strain, np.full(4, 0.5)) == expected

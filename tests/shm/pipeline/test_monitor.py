@@ -200,18 +200,23 @@ def test_a_passage_larger_than_the_cap_pushes_no_other_out(tmp_path):
     assert kept_starts_s() == [0]
 
 
-@pytest.mark.parametrize("fault", ["every gauge wild", "one of two gauges deaf"])
-def test_trains_lost_to_faulty_gauges_do_not_lower_the_traffic(fault):
+def test_trains_lost_to_faulty_gauges_do_not_lower_the_traffic():
     frames = hourly(70)
-    for number, each in enumerate(frames[30:]):
-        if fault == "every gauge wild":
-            each.strain_ue[100] = -9999
-        else:
-            each.strain_ue[:, 1] = gauges(np.zeros(len(each)), seed=number)[:, 1]
+    for each in frames[30:]:
+        each.strain_ue[70:220:7] = -9999
     status = monitored(frames, **MEASURING)
     assert (status["passages"], status["sensors"]["A"]["missed_passages"]) == (30, 40)
     assert status["sensors"]["A"]["trains_per_day"] == pytest.approx(24 * 30 / 29, rel=1e-3)
     assert any("40 of those may have been trains" in note for note in status["notes"])
+
+
+def test_of_two_gauges_the_one_that_feels_nothing_misses_the_train():
+    frames = hourly(70)
+    for number, each in enumerate(frames[30:]):
+        each.strain_ue[:, 1] = gauges(np.zeros(len(each)), seed=number)[:, 1]
+    sensors = monitored(frames, **MEASURING)["sensors"]
+    assert [sensors[name]["missed_passages"] for name in "AB"] == [0, 40]
+    assert sensors["B"]["health"] == "flat"
 
 
 def test_a_renamed_sensor_and_a_gate_that_leaves_nothing_are_pointed_out(tmp_path):
