@@ -1,4 +1,4 @@
-"""The damage that slow sampling truly loses, and the estimate of it: the table in docs/loggers.md."""
+"""The damage that slow sampling loses, and the estimate of it, for docs/loggers.md."""
 
 import os
 from pathlib import Path

@@ -7,7 +7,7 @@ from contextlib import suppress
 from ingest.beat import folds_mains
 from ingest.errors import IngestError
 from ingest.frame import Frame
-from shm.checkup.check_result import CheckResult, Level, combine
+from shm.checkup.check_result import CheckResult, Level
 from shm.checkup.local import has_ledger
 from shm.checkup.signal_report import SignalReport, warnings_on
 from shm.checkup.signal_survey import SignalSurvey
@@ -56,9 +56,9 @@ def check_signal(
             summary = f"No hum at rest. {summary}"
     if seconds < _BEAT_SHOWS_S and not report["hum"] and any(map(folds_mains, rates_hz)):
         summary += f" At this rate mains can be a slow beat, which takes --seconds {_BEAT_SHOWS_S}."
-    if not (warnings or report["hum_judged"]):
-        return CheckResult(Level.SKIPPED, summary), report
-    return combine(summary, [], warnings), report
+    if warnings:
+        return CheckResult(Level.WARNING, " ".join([*warnings, summary])), report
+    return CheckResult(Level.OK if report["hum_judged"] else Level.SKIPPED, summary), report
 
 
 def _add_kept_passages(survey: SignalSurvey, setup: Setup, rates_hz: set[float]) -> None:

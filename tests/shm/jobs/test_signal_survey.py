@@ -87,6 +87,18 @@ def test_a_cut_record_and_a_faulty_gauge_are_named(tmp_path):
     assert len(signal["warnings"]) == 2
 
 
+def test_glitches_and_zero_jumps_are_named_and_not_taken_for_slow_sampling(tmp_path):
+    strain_ue = chord(100)
+    strain_ue[1000:1010, 0] += 3500
+    strain_ue[1300:, 2] -= 2000
+    signal = signal_of(tmp_path, strain_ue, 100)
+    assert [tuple(each.values()) for each in signal["disturbances"]] == [
+        ("A", "glitch", 1, pytest.approx(3500, rel=0.02)),
+        ("C", "zero_jump", 1, pytest.approx(2000, rel=0.02)),
+    ]
+    assert [each.split(" of ")[0] for each in signal["warnings"]] == ["1 glitch", "1 zero jump"]
+
+
 def test_only_the_start_of_a_very_large_file_is_surveyed(monkeypatch):
     monkeypatch.setattr(inspect, "_MOST_SURVEYED_SAMPLES", 4 * 20 * 34)
     frames = iter(frame(np.r_[chord(20), chord(20)], 20).split(np.arange(40, 960, 40)))
