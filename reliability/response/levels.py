@@ -18,8 +18,8 @@ _LEAST_UNKNOWN = 6
 _LEAST_READINGS = 2
 _REWEIGHTINGS, _OUTLIER_SCATTERS = 2, 2.5
 _RIDGE = 1e-3
-# A train on a track that was never seen: one gauge reads twice its usual, and another far less.
-_UNLIKE_ABOVE, _UNLIKE_SPREAD = math.log(2), math.log(4)
+# Trains on a track that was never seen: some gauges read far more, and others far less.
+_UNLIKE_EACH_WAY, _UNLIKE_SPREAD = math.log(1.5), math.log(4)
 # Or every gauge reads far more than it ever did, having felt only the other track's trains.
 _UNLIKE_HEAVY = math.log(1.5)
 _MOST_UNLIKE = 0.25
@@ -110,7 +110,9 @@ def _residuals(readings: FloatArray, patterns: Patterns) -> _Residuals:
     highest, lowest = (f.reduce(off[..., LOAD, :], -1) for f in (np.fmax, np.fmin))
     trains = are_trains(readings, patterns.heavy)
     heavier = np.fmin.reduce(readings[..., LOAD, :] - patterns.heavy, -1) > _UNLIKE_HEAVY
-    unlike = trains & (heavier | (highest > _UNLIKE_ABOVE) & (highest - lowest > _UNLIKE_SPREAD))
+    far = trains & (highest - lowest > _UNLIKE_SPREAD)
+    rise, fall = (median(np.where(far, each, np.nan), -1)[..., None] for each in (highest, -lowest))
+    unlike = (trains & heavier) | (far & (rise > _UNLIKE_EACH_WAY) & (fall > _UNLIKE_EACH_WAY))
     known = np.isfinite(off)
     known &= (trains & ~unlike)[..., None, None] & (known.sum(-1, keepdims=True) > 1)
     weights = np.where(known, (patterns.scatter**-2)[kind], 0)

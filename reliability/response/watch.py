@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliability.arrays import BoolArray, FloatArray
-from reliability.response.levels import LEARNING_DAYS
+from reliability.response.levels import LEARNING_DAYS, Day
 from reliability.response.limits import RECENT_DAYS, Limits, against, limits_from, peers_of
 from reliability.response.quantiles import median, running_median
 from reliability.traffic import DAY_S
@@ -67,14 +67,14 @@ class Watch:
 
     def __init__(
         self,
-        levels: FloatArray,
-        trains: FloatArray,
+        days: Sequence[Day],
         ends_s: FloatArray,
         acknowledged: Sequence[Acknowledged] = (),
         renewals: Sequence[tuple[int, float]] = (),
     ) -> None:
         """`renewals` has the gauges that start afresh, each with the time."""
-        self._raw, self._trains, self.ends_s = levels, trains, ends_s
+        self._raw = levels = np.array([day.levels for day in days])
+        self._trains, self.ends_s = [day.trains for day in days], ends_s
         self._acknowledged, self._gauges = sorted(acknowledged), levels.shape[1]
         self._own = np.full(levels.shape, np.nan)  # From when each gauge is watched.
         self._sound = self._own.copy()  # Less what is explained; NaN during a change.
@@ -98,6 +98,14 @@ class Watch:
             if (event := self._go_through(day, stop)) is not None:
                 last_event = event
             day = stop if event is None else event
+
+    def levels_shown(self, gauge: int) -> FloatArray:
+        """Return a gauge's levels, also for the days on which its only peer was not sound."""
+        levels = self.levels[:, gauge].copy()
+        for change in (each for each in self.changes if each.partner == gauge):
+            days = slice(change.onset, change.ended)
+            levels[days] = change.base - self.levels[days, change.gauge]
+        return levels
 
     def _start_gauges(self, day: int) -> tuple[int, bool]:
         """Start the gauges that are due. Return the day when the next is, and whether any was."""
@@ -217,6 +225,7 @@ class Watch:
         sudden = bool(stepped.any())
         over, sizes = (stepped, trend.recent - trend.before) if sudden else (drifted, trend.recent)
         sound = np.isfinite(self._sound[max(day + 1 - RECENT_DAYS, 0) : day + 1]).any(0)
+        sound[list(self._open)] = False
         peers, weight = self._peers & sound, np.abs(sizes) * np.where(sizes < 0, _FALL_FIRST, 1)
         gauge = int(np.where(over, weight, 0).argmax())
         limit = (trend.step_limit if sudden else self.limits.drift[day])[gauge]

@@ -9,6 +9,7 @@ from typing import TypedDict, Unpack
 from estimators.classifiers import CLASSIFIERS, ClassifierName
 from estimators.model import Model
 from estimators.svd import EstimatorName
+from shm.alerts.response_rule import ResponseChange
 from shm.archive.passage_source import passages_from
 from shm.config.options import FileOptions, Paths
 from shm.config.resolve import resolve
@@ -27,6 +28,8 @@ from shm.pipeline.calibration import (
 )
 from shm.pipeline.corrections import ModelCorrections
 from shm.pipeline.monitor import Monitor
+from shm.pipeline.response_campaign import CampaignResponse
+from shm.pipeline.response_factors import record_for_reader
 from shm.results.influx_flush import flush_influx
 from shm.store import models
 from shm.store.database import LEDGER, StateInUse, reading, writing
@@ -63,11 +66,14 @@ def calibrate(
         raise ShmError(
             "the classifier is kmeans, som or none; the estimator weighted or truncated."
         )
+    changed: dict[str, ResponseChange] = {}
     if (setup.state / LEDGER).is_file():
         with reading(setup.state) as db:
             require_matching_state(db, setup)
+            changed = record_for_reader(db, setup.basis).unexplained
+    response = CampaignResponse([sensor.id for sensor in setup.config.sensors])
     with passages_from(paths, setup, options) as source:
-        calibration, too_early = since_last_strengthening(source.passages, setup)
+        calibration, too_early = since_last_strengthening(response.noting(source.passages), setup)
     with explain_fit_errors(source.origin, virtual_ids(setup)):
         model = calibration.fit(virtual_ids(setup), classifier, estimator, sum_ue3, seed)
     model = with_gains_recorded(model, setup)
@@ -84,7 +90,8 @@ def calibrate(
         "classes": len(model.classifier.group_tracks),
         "permanent": list(model.permanent),
         "sensors": cross_validated_fits(model),
-        "notes": [*notes_on_calibration(calibration, model), *too_early, *source.notes()]
+        "notes": list(response.notes(int(model.calibration_spans_ns.min()), changed))
+        + [*notes_on_calibration(calibration, model), *too_early, *source.notes()]
         + list(_notes_on_doubts(model, setup))
         + list(_notes_on_gauge_checks(model))
         + ([] if virtual_ids(setup) else [_NOTHING_VIRTUAL]),

@@ -83,8 +83,7 @@ class ResponseRecord:
             return None
         timelines = (self._basis.detail(name).timeline for name in self.gauges)
         return Watch(
-            np.array([day.levels for day in days]),
-            np.array([day.trains for day in days]),
+            days,
             np.array(self.ends_ns) / NS_PER_S,
             self.acknowledged,
             [(gauge, at_s) for gauge, each in enumerate(timelines) for at_s in each.renewals_s],

@@ -16,6 +16,7 @@ from shm.results.chart_spec import (
     Series,
 )
 from shm.results.formatting import NO_BETA, moment
+from shm.results.response_chart import response_chart
 from shm.util.text import counted
 
 _Document = dict[str, Any]
@@ -24,7 +25,7 @@ _CLASS_COLOURS = ("#b8bec7", "#c9dcf0", "#86aedb", "#3f7cc0", "#17457a")
 
 def of_sensor(sensor: _Document) -> list[Chart]:
     """Return the charts of a sensor's monitored time."""
-    makers = history, loads, histogram, spectrum, cumulative
+    makers = history, loads, histogram, spectrum, cumulative, response_chart
     return [make(sensor) for make in makers]
 
 

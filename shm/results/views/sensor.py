@@ -19,6 +19,7 @@ from shm.results.current import current_assessment, reader_assessor, stored_figu
 from shm.results.views import NotFound
 from shm.results.views.history import changes, history
 from shm.results.views.life import life_view
+from shm.results.views.response import response_view
 from shm.store.connection import Database
 from shm.store.intervals import as_of_ns
 from shm.util.times import iso
@@ -62,6 +63,7 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
         "outlook": _forecast_curves(
             assessment.forecast if assessment else None, now_ns, years_ahead
         ),
+        "response": response_view(db, setup, name, days),
         "recent_days": setup.basis.traffic.recent_s / DAY_S,
         "rise": assessment and _rate_change(past, assessment),
         "trains": [
