@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -18,7 +19,9 @@ from shm.results.views import repairs
 from shm.store import passages, waveforms
 from shm.store.database import writing
 from shm.store.findings import Findings, Mark
+from tests.support.bridges import monitored, setup_of
 from tests.support.ledgers import DAY_NS, START_NS, bridge_with, measured
+from tests.support.signals import T0_NS, ZEROS_UE, frame, gauges, rest, train
 
 A, B = "<i>A&", "B"
 HZ, STEP_NS = 100, 10**7
@@ -168,3 +171,18 @@ def test_an_arc_on_every_gauge_is_one_close_up_and_many_give_only_the_largest():
     found = repairs.close_ups(replace(faulty_passage(), disturbances=arcs), GAUGES)
     assert [each["from_s"] for each in found] == list(range(9, 21))
     assert {len(each["traces"]) for each in found} == {4}
+
+
+@pytest.mark.parametrize(("kind", "length_s"), [("glitch", 0.1), ("zero_jump", 99)])
+def test_a_close_up_is_what_the_logger_gave(tmp_path, visit, kind, length_s):
+    read_ue = gauges(rest(HZ, 10), train(HZ), rest(HZ, 30))
+    read_ue[16 * HZ : round((16 + length_s) * HZ), 0] += 2000
+    monitored([frame(read_ue, HZ)], state=tmp_path / "state")
+    found = visit(setup_of(tmp_path / "state")).get("api/passage?id=1").json()
+    assert found["findings"] == {kind: ["A"]}
+    (close_up,) = found["close_ups"]
+    read, counted = close_up["traces"]
+    first_s = datetime.fromisoformat(found["start"]).timestamp() - T0_NS / 1e9
+    rows = np.round((first_s + np.array(read["x"])) * HZ).astype(int)
+    assert read["strain_ue"] == pytest.approx(read_ue[rows, 0] - ZEROS_UE[0], abs=0.3)
+    assert max(counted["strain_ue"]) < 210
