@@ -132,16 +132,20 @@ def _cause_of_steep(trace: Trace, pulse: Pulse, train: _Train, alike: int) -> Ca
     """Judge what may be a wheel flat's blow, or an axle right over the gauge."""
     ratio = abs(pulse.size_ue) / max(train.range_ue, trace.rest_ue)
     if train.loaded_ns is None:
-        return Cause.WIRE if pulse.sudden and alike < _LEAST_AXLES else Cause.LOAD
+        if not pulse.sudden or alike >= _LEAST_AXLES:
+            return Cause.LOAD
+        return Cause.WIRE if alike == 1 else Cause.EITHER
     if alike >= _LEAST_AXLES:
         doubtful = pulse.abrupt and ratio > (_SURE_BLOW if pulse.sudden else _DEAD_BLOW)
         return Cause.EITHER if doubtful else Cause.LOAD
     too_high = ratio > (_RINGING_BLOW if pulse.rebounds else _DEAD_BLOW)
-    no_axle = pulse.sudden or alike == 1
-    no_axle |= ratio > _LOCOMOTIVE and _inside_s(train, trace, pulse) > _CLEAR_OF_TRAIN_S
+    # A few alike may be the axles of one vehicle, unless the train goes on well beyond them.
+    apart = abs(_inside_s(train, trace, pulse)) > _CLEAR_OF_TRAIN_S
+    no_axle = alike == 1 or (apart and (pulse.sudden or ratio > _LOCOMOTIVE))
     if no_axle and (too_high or _clear_of(train, trace, pulse)):
         return Cause.WIRE
-    return Cause.LOAD if pulse.rebounds and ratio <= _SURE_BLOW else Cause.EITHER
+    axles = alike > 1 and not apart and not pulse.abrupt
+    return Cause.LOAD if axles or (pulse.rebounds and ratio <= _SURE_BLOW) else Cause.EITHER
 
 
 def _cause_of_smooth(

@@ -19,7 +19,7 @@ _MOST_LEAPS = 400
 _RAGGED_S = 0.06
 # A bogie at full speed takes longer to load a stringer, and a locomotive longer to pass.
 _LEAP_RISE_S, _LONGEST_LEAP_S, _TOO_BRIEF_S = 0.035, 0.26, 0.125
-_SUDDEN_S, _SUDDEN_SHARE = 0.0105, 0.7
+_ABRUPT_S, _SUDDEN_S, _SUDDEN_SHARE = 0.003, 0.0105, 0.7
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class Pulse:
     leaps: bool
     """It is far steeper than the train."""
     abrupt: bool
-    """It gains most of its size in one step."""
+    """It gains most of its size in one sample, or in 3 ms."""
     sudden: bool
-    """It is abrupt, and the logger is fast enough for that to mean 10 ms."""
+    """It is abrupt, and the logger is fast enough for that to mean 10 ms or less."""
     rebounds: bool
     """It swings to the other side too, as steel does after a blow."""
 
@@ -160,7 +160,8 @@ def _measure(trace: Trace, first: int, last: int) -> Pulse:
     high = np.abs(off_ue) >= abs(size_ue) / 2
     step_s = trace.lag / trace.rate_hz
     rise_ue = max(abs(size_ue), abs(trace.strain_ue[last] - trace.strain_ue[first]))
-    abrupt = bool(step_ue > _SUDDEN_SHARE * rise_ue)
+    part_ue, rows = trace.strain_ue[first : last + 1], trace.rows(_ABRUPT_S)
+    abrupt = bool(np.abs(part_ue[rows:] - part_ue[:-rows]).max(initial=0) > _SUDDEN_SHARE * rise_ue)
     sudden = abrupt and 1 / trace.rate_hz <= _SUDDEN_S
     quick = step_ue > min(_SUDDEN_SHARE, step_s / _LEAP_RISE_S) * rise_ue
     lasts_s = (last - first - 2 * trace.lag) / trace.rate_hz

@@ -79,13 +79,18 @@ class OpenPassage:
         self.peak_ue = max(self.peak_ue, float(deviation_ue.max()))
         disturbed, vibrating = baseline.disturbed(block) & self.usable, baseline.vibrating(block)
         self._quiet_before = self.quiet_blocks
+        if waiting := self.quiet_blocks >= self.layout.blocks(self.layout.settings.hold_s):
+            disturbed &= baseline.triggered(block)  # Less than a trigger does not end the wait.
         self.quiet_blocks = 0 if disturbed.any() else self.quiet_blocks + 1
         self.blocks_without_quorum = (
-            0 if self._quorum(disturbed) else self.blocks_without_quorum + 1
+            0 if waiting or self._quorum(disturbed) else self.blocks_without_quorum + 1
         )
         self.residual_ue = np.where(vibrating, np.inf, deviation_ue)
         moving = vibrating | (np.abs(block.level_ue - self.anchor_ue) > baseline.level_off_ue)
-        if self._quorum(moving) or self._lone_gauge_moves(block, moving & disturbed):
+        agreed = self._quorum(moving)
+        if alone := not agreed and (waiting or self._lone_gauge_moves(block, moving & disturbed)):
+            self.plateaus, self.plateau = [], None  # They go by a quorum, and would not notice.
+        if agreed or alone:
             self.anchor_ue, self.still_blocks = block.level_ue, 0
         else:
             self.still_blocks += 1
@@ -119,8 +124,6 @@ class OpenPassage:
         if self._quiet_before >= hold and self._is_next_train():
             return self._quiet_before + 1
         if self.still_blocks in (hold, 2 * hold, 4 * hold) and self._only_zero_jumped():
-            return hold
-        if self.blocks_without_quorum >= self.layout.blocks(_LONGEST_LONE_LOAD_S):
             return hold
         if self.still_blocks < hold or self._lone_load_stands():
             return 0
@@ -185,21 +188,32 @@ class OpenPassage:
         moving = moving & self.baseline.alive
         if not moving.any():
             return False
-        if self.blocks_without_quorum >= self.layout.blocks(_LONGEST_LONE_LOAD_S):
-            self.noisy = self.noisy | moving  # No train is that long.
         summary = self._summary(slice(-self.layout.blocks(self.layout.settings.hold_s), None))
         risen_ue = np.fmax.reduce(summary.level_ue) - np.fmin.reduce(summary.level_ue)
         clearly = (risen_ue > self.baseline.level_on_ue) | (
             block.spread_ue > self.baseline.spread_on_ue
         )
-        return bool((moving & clearly).any())
+        return self._may_be_own_span(moving & clearly)
 
     def _lone_load_stands(self) -> bool:
-        """Return whether no two gauges have moved together, and one still has half the peak."""
-        if self.blocks_without_quorum < len(self.blocks) - self.lead_blocks:
+        """Return whether one gauge stands near its highest level, as under a uniform train."""
+        baseline = self.baseline
+        off = self.usable & baseline.alive & (self.residual_ue > 2 * baseline.level_on_ue)
+        if np.count_nonzero(off) != 1:
             return False
-        least_ue = np.maximum(self.peak_ue / 2, 4 * self.baseline.level_on_ue)
-        return bool((self.residual_ue > least_ue)[self.usable & self.baseline.alive].any())
+        deviation_ue = baseline.deviation_ue(self._summary())
+        return self._may_be_own_span(off & (deviation_ue[-1] > 0.7 * np.fmax.reduce(deviation_ue)))
+
+    def _may_be_own_span(self, gauge: BoolArray) -> bool:
+        """Return whether a gauge has moved for no longer than the same train can keep it moving."""
+        spare = self.layout.blocks(_ONE_GAUGE_S)
+        if not gauge.any() or len(self.blocks) <= spare:
+            return bool(gauge.any())
+        triggers = self.baseline.triggered(self._summary()) & self.usable
+        own, others = (int(triggers[:, each].any(axis=1).sum()) for each in (gauge, ~gauge))
+        if others >= _LEAST_TRAIN_BLOCKS:
+            return own <= 2 * others + spare
+        return own <= self.layout.blocks(_LONGEST_LONE_LOAD_S)
 
     def _awaits_another_span(self) -> bool:
         """Return whether a train that has left some gauges may yet reach others of its track."""
@@ -217,7 +231,7 @@ class OpenPassage:
         awaited = ~passed & self.layout.groups[(self.layout.groups & passed).any(axis=1)].any(
             axis=0
         )
-        return bool((self.baseline.disturbed(self.blocks[-1]) & self.usable & ~awaited).any())
+        return bool((self.baseline.triggered(self.blocks[-1]) & self.usable & ~awaited).any())
 
     def _only_zero_jumped(self) -> bool:
         """Return whether the strain is still, and off its baseline only by jumps of the zero."""

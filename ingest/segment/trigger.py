@@ -194,7 +194,7 @@ class Trigger:
         if not ago or len(ago) + 1 < self.layout.blocks(_LEAST_LONE_S):
             return False
         risen_ue = np.abs(block.level_ue - self.recent[-self.lag_blocks :][0].level_ue)
-        swing_ue = np.fmax(risen_ue, 3 * block.spread_ue)
+        swing_ue = np.fmax(risen_ue, block.spread_ue) + 2 * block.spread_ue
         return bool((triggered & (swing_ue > self.layout.settings.min_swing_ue)).any())
 
     def _lead_in(self, baseline: Baseline, usable: BoolArray, began_ago: int) -> list[Block]:
