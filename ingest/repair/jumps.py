@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ingest.frame import NS_PER_S, FloatArray
-from ingest.repair.trace import LARGE_UE, LEAST_LEAP_UE, Trace
+from ingest.repair.trace import LARGE_UE, LEAST_LEAP_UE, LEAST_PEAK_UE, Trace
 
 _END_S, _SETTLED_S = 0.5, 2.0
+_LEAST_OFFSET_UE = 35.0
 _NOTABLE_OFFSET = 0.2  # of the range: more than friction leaves
 # An offset that stays after the train is proof, so a milder step may then be its cause.
 _PROVEN_SHARE_OF_LEAP = 0.4
@@ -56,7 +57,7 @@ def find_jumps(trace: Trace) -> list[Jump]:
     left_ue = _left_behind_ue(trace)
     edges = _edges(trace)
     jumps = _there_and_back(trace, edges)
-    if left_ue is not None and abs(left_ue) > LEAST_LEAP_UE:
+    if left_ue:
         edges = _edges(trace, _PROVEN_SHARE_OF_LEAP)
     paired = [each for jump in jumps for each in (jump.edge, jump.back) if each]
     edges = [e for e in edges if not any(e.first < p.last and p.first < e.last for p in paired)]
@@ -87,7 +88,15 @@ def _left_behind_ue(trace: Trace) -> float | None:
     start_ue, end_ue = trace.strain_ue[:rows], trace.strain_ue[-rows:]
     if end_ue.std() > trace.rest_ue:
         return None
-    return float(end_ue.mean() - (start_ue.mean() if start_ue.std() <= trace.rest_ue else 0))
+    starts_still = start_ue.std() <= trace.rest_ue
+    left_ue = float(end_ue.mean() - (start_ue.mean() if starts_still else 0))
+    # Drift, or a slow beat of mains, leaves a small offset too. It shows as a slope at the ends.
+    next_ue, last_but_one_ue = trace.strain_ue[rows : 2 * rows], trace.strain_ue[-2 * rows : -rows]
+    if abs(left_ue) < LEAST_PEAK_UE and len(next_ue):
+        slopes_ue = abs(next_ue.mean() - start_ue.mean()), abs(last_but_one_ue.mean() - end_ue.mean())
+        if abs(left_ue) < max(_LEAST_OFFSET_UE, np.mean(slopes_ue) * len(trace.strain_ue) / rows / 2):
+            return 0.0
+    return left_ue
 
 
 def _edges(trace: Trace, milder: float = 1.0) -> list[Edge]:
@@ -140,7 +149,7 @@ def _longest_rise_s(edge: Edge, few: bool) -> float:
 
 def _adding_up_to(left_ue: float, trace: Trace, edges: list[Edge]) -> list[Edge]:
     """Return the edges that account for the offset left at the end, if any do."""
-    if abs(left_ue) <= LEAST_LEAP_UE:
+    if not left_ue:
         return []
     edges = [edge for edge in edges if edge.rise_s <= _longest_proven_rise_s(trace, edge)]
     steepest_first = sorted(edges, key=lambda edge: -abs(edge.size_ue) / edge.rise_s)

@@ -61,8 +61,8 @@ def mend(
         if thinned and not np.ptp(strain_ue[:, gauge]) > LARGE_UE:
             continue  # With only its peaks left, any signal leaps.
         trace, rows = _trace(baseline, blocks, triggers, gauge, times_ns, strain_ue[:, gauge])
-        # A gauge that is dead or noisy at rest has more wrong with it than can be cut out.
-        if trace is None or (baseline.alive.any() and not baseline.alive[gauge]):
+        # A gauge that is dead at rest has more wrong with it than can be cut out.
+        if trace is None or (baseline.alive.any() and baseline.noise_ue[gauge] == 0):
             continue
         done = Repair(layout.channels[gauge], trace)
         done.mend(neighbours)
