@@ -240,7 +240,8 @@ class Watch:
         change = Change(gauge, onset, day, sudden, base, size, math.copysign(limit, size), partner)
         self._open[gauge] = change
         self.changes.append(change)
-        self._sound[onset:, gauge] = np.nan
+        # From earlier still, so that its leaving is no step in the others' levels.
+        self._sound[max(onset - RECENT_DAYS - _BEFORE_DAYS, 0) :, gauge] = np.nan
         self.full[onset:, gauge] = max(self.full[day, gauge], base)
         self.levels[onset:day] = self._compare(onset, day)
 

@@ -31,6 +31,8 @@ def is_clearly_worse(rule: str, seen: Acknowledgement, now: Figures) -> bool:
             return bool(
                 now.get("highest_range_mpa", now["max_range_mpa"]) > _HIGHER_RANGE * highest_mpa
             )
+        case "zero_jump":
+            return bool(now["largest_jump_ue"] > _GROWN_BY_HALF * then["largest_jump_ue"])
         case "traffic_changed":
             moved = abs(now["step_ns"] - then["step_ns"]) > _ANOTHER_STEP_NS
             step, was = (math.log(min(max(f["ratio"], 0.01), 100)) for f in (now, then))

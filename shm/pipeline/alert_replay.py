@@ -31,7 +31,7 @@ def replay_alerts(
         for update in assessor.again_from(from_ns, [each.id for each in sensors], with_drop):
             rules.check(update, sensors)
     on_trains, due = (
-        {Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE, *[Rule.DROP] * with_drop},
+        {Rule.BEYOND_VALIDITY, Rule.HIGH_RANGE, Rule.ZERO_JUMP, *[Rule.DROP] * with_drop},
         rules.state.open,
     )
     for key, was_open in list(state.open.items()):

@@ -17,6 +17,8 @@ from shm.util.times import format_minute
 
 # A campaign may last two days or two years, so its passages are compared in parts and not by days.
 _PARTS, _LEAST_IN_A_PART, _LEAST_PARTS = 32, 3, 10
+# Parts so short show smaller changes by chance.
+_LEAST_SIZE = 0.1
 _ADVICE = (
     "Likely cause: a crack, or glue that is letting go. A model learns such readings as right, so "
     "its estimates may be too low. Have the place inspected. Then add an [[events]] entry that "
@@ -70,7 +72,8 @@ class CampaignResponse:
         # Backwards too, since the first parts are learned from and a change in them may be missed.
         for way in (1, -1):
             for change, at_ns in _watched(readings[::way], times_ns[::way]):
-                if change.gauge not in found and change.partner not in found:
+                is_new = change.gauge not in found and change.partner not in found
+                if is_new and abs(change.size) > _LEAST_SIZE:
                     found[change.gauge] = way * change.size, at_ns, change.partner
         return found
 
