@@ -11,6 +11,7 @@ from shm.config.basis import AssessmentBasis
 from shm.pipeline.response_record import ResponseRecord, basis_key
 from shm.store import facts, responses
 from shm.store.connection import Database
+from shm.store.result_columns import ResultColumns
 
 _records: weakref.WeakKeyDictionary[Database, tuple[Hashable, ResponseRecord]] = (
     weakref.WeakKeyDictionary()
@@ -30,7 +31,7 @@ class ResponseFactors:
     """Gives the factors that undo a fall in a gauge's response. It stores nothing."""
 
     def __init__(self, db: Database, basis: AssessmentBasis) -> None:
-        self._db = db
+        self._db, self._basis = db, basis
         is_stored = db.get(facts.RESPONSE_BASIS)[:1] == [basis_key(basis)]
         self._unstored = None if is_stored else record_for_reader(db, basis).stretches
 
@@ -45,3 +46,19 @@ class ResponseFactors:
         from_ns, factors, flags = zip(*found, strict=True)
         place = np.searchsorted(from_ns, end_ns, "right")
         return np.array([1.0, *factors])[place], np.array([False, *flags], dtype=bool)[place]
+
+    def on_estimates(
+        self, sensor: str, numbers: IntArray, results: ResultColumns, on_own: FloatArray
+    ) -> FloatArray:
+        """Return the factors that bring a gauge's estimates up to its own readings times `on_own`.
+
+        A model that was calibrated on a fallen gauge estimates it as fallen. One that knew it sound
+        has made the fall up already, and gets about 1.
+        """
+        factors = np.ones(len(numbers))
+        places = np.flatnonzero(results.counted & ~results.measured & (results.sum_ue3 > 0))
+        if len(places):
+            ids = sensor, *self._basis.detail(sensor).former_ids
+            own_ue = responses.loads_of(self._db, numbers[places].tolist(), ids) * on_own[places]
+            factors[places] = np.fmax(own_ue / np.cbrt(results.sum_ue3[places]), 1)
+        return factors

@@ -54,6 +54,16 @@ def between(
         yield np.fromstring(ids, np.int64, sep=","), [gauge], values
 
 
+def loads_of(db: Database, numbers: Sequence[int], ids: Sequence[str]) -> FloatArray:
+    """Return a gauge's own load in each of these passages, under any of its ids, or NaN."""
+    query = "SELECT key, gauges, data FROM json_each(?) CROSS JOIN responses ON passage = value"
+    loads_ue = np.full(len(numbers), np.nan)
+    for place, gauges, data in db.execute(query, (json.dumps(numbers),)):
+        by_id = dict(zip(json.loads(gauges), np.frombuffer(data, "<f4"), strict=False))
+        loads_ue[place] = next((by_id[name] for name in ids if name in by_id), np.nan)
+    return loads_ue
+
+
 def train_times(db: Database, after_ns: int, until_ns: int) -> IntArray:
     """Return three rows: the id, the start and the end of each train that ends in a time."""
     query = """SELECT id, start_ns, end_ns FROM passages

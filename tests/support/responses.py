@@ -25,7 +25,7 @@ def pool(trains=200):
     """Each simulated train's results, and (trains, 2, gauges) of their own readings."""
     with writing(None) as db:
         monitor, found = Monitor(db, setup_of(signal={"recording": "triggered"})), []
-        for frame in Simulation(trains, seed=3, rate_hz=50, gauges=GAUGES).frames():
+        for frame in Simulation(trains, seed=3, gauges=GAUGES).frames():
             found += monitor.feed(frame)
         found += monitor.pause()
         results = [passages.results_of(db, number) for number, _ in passages.ending_from(db, 0)]

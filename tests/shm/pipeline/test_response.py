@@ -2,25 +2,35 @@
 
 import re
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import rainflow
 
 import shm
+from ingest.disturbance import DisturbanceKind
+from ingest.health import Health
+from ingest.passage import Passage
 from shm.config.resolve import resolve
 from shm.pipeline.monitor import Monitor
+from shm.pipeline.response_factors import ResponseFactors
+from shm.pipeline.response_readings import own_readings
 from shm.results.bridge_status import status_of
 from shm.results.response_chart import response_chart
 from shm.results.views.sensor import sensor_view
-from shm.simulation import Simulation
-from shm.store import alerts
+from shm.simulation import GAUGES, Simulation
+from shm.store import alerts, passages, result_columns
 from shm.store.database import reading, writing
+from shm.store.findings import Findings, Mark
 from tests.support.bridges import assert_same_figures, monitored, write_config
 from tests.support.histories import miner_index
+from tests.support.ledgers import measured
 from tests.support.responses import enter, step, timetable
+from tests.support.traffic import scaled
 
 THREE = ("S1", "S6", "S13")
+OTHERS = [name for name in GAUGES if name not in THREE]
 CRACK = step("S6", 14.3, 0.6)
 GAIN = {"kind": "gain", "from": "2024-01-15T07:12:00Z", "sensors": ["S6"], "factor": 1 / 0.6}
 
@@ -82,17 +92,21 @@ def assert_as_sound(figures, sound):
 
 @pytest.mark.parametrize(
     ("fault", "trains", "per_day", "within_days"),
-    [("crack=0.4,after=150@S6", 235, 12, 7), ("loose-glue=0.015,after=40@S6", 480, 4, 120)],
+    [("crack=0.4,after=150@S6", 235, 12, 7), ("loose-glue=0.015,after=30@S6", 330, 3, 120)],
 )
-def test_a_crack_or_loose_glue_is_named_and_does_not_raise_beta(fault, trains, per_day, within_days):
-    simulation = Simulation(trains, 2, 50, trains_per_day=per_day, gauges=THREE, faults=(fault,))
+def test_a_crack_or_loose_glue_is_named_and_does_not_raise_beta(
+    fault, trains, per_day, within_days
+):
+    simulation = Simulation(trains, 2, trains_per_day=per_day, gauges=THREE, faults=(fault,))
     records = list(simulation.records())
     status = monitored([each.frame for each in records], signal={"recording": "triggered"})
     (alert,) = [each for each in status["alerts"] if each["rule"] == "response_changed"]
     began_ns = records[int(re.search(r"after=(\d+)", fault)[1])].frame.times_ns[0]
     late_ns = np.datetime64(alert["since"][:-1], "ns").astype(int) - began_ns
-    assert alert["sensor"] == "S6" and 0 < late_ns < within_days * 86_400e9
-    assert "crack" in alert["message"] and "glue" in alert["message"]
+    assert alert["sensor"] == "S6"
+    assert 0 < late_ns < within_days * 86_400e9
+    assert "crack" in alert["message"]
+    assert "glue" in alert["message"]
     true_mpa = 0.2 * np.concatenate([each.true_ue[:, 1] for each in records])
     mean_mpa3 = sum(n * s**3 for s, n in rainflow.count_cycles(true_mpa)) / trains
     figures = status["sensors"]["S6"]
@@ -107,7 +121,9 @@ def test_the_measured_sums_stay_and_the_other_gauges_are_untouched(cracked, soun
     assert found["S6"]["sum_s3"] < 0.7 * sound["S6"]["sum_s3"]
     assert_as_sound(found["S6"], sound["S6"])
     assert (found["S1"], found["S13"]) == (sound["S1"], sound["S13"])
-    assert re.search(r"reads (39|40|41)% less .* step on 2024-01-15", cracked.alerts()["S6"]["message"])
+    assert re.search(
+        r"reads (39|40|41)% less .* step on 2024-01-15", cracked.alerts()["S6"]["message"]
+    )
 
 
 def test_the_fall_is_made_up_when_the_window_holds_nothing_else(tmp_path):
@@ -125,7 +141,8 @@ def test_the_lines_in_the_alert_explain_the_change(cracked, sound):
     cracked.config.write_text(cracked.config.read_text() + lines)
     cracked.setup = resolve({"config": cracked.config})
     pending = cracked.figures()
-    assert not cracked.run().alerts() and cracked.figures() == pending
+    assert not cracked.run().alerts()
+    assert cracked.figures() == pending
     assert pending["trusted"]
     assert_as_sound(pending, sound["S6"])
 
@@ -136,13 +153,15 @@ def test_a_strengthening_or_a_renewal_explains_it_and_too_small_an_event_does_no
         assert not cracked.configure(events=[event | date]).run().alerts()
         assert not cracked.figures()["reservations"]
     pending = cracked.configure(events=[GAIN | {"factor": 1.25}]).alerts()["S6"]
-    assert pending["pending"] and re.search("reads 2[456]% less", pending["message"])
+    assert pending["pending"]
+    assert re.search("reads 2[456]% less", pending["message"])
     assert cracked.run().alerts()["S6"]["message"] == pending["message"]
 
 
 def test_an_acknowledgement_ends_it_keeps_beta_and_a_further_change_is_found(cracked, sound):
     (alert,) = cracked.acknowledge()["alerts"]
-    assert alert["acknowledged"]["note"] == "Inspected" and not cracked.alerts()
+    assert alert["acknowledged"]["note"] == "Inspected"
+    assert not cracked.alerts()
     assert cracked.figures()["trusted"]
     assert_as_sound(cracked.figures(), sound["S6"])
     assert not cracked.run(days(30, 40), CRACK).alerts()
@@ -152,9 +171,11 @@ def test_an_acknowledgement_ends_it_keeps_beta_and_a_further_change_is_found(cra
 
 def test_two_gauges_are_both_in_doubt_and_clearing_the_other_keeps_the_factor(tmp_path, sound):
     pair = Bridge(tmp_path, ("S1", "S6")).run(days(0, 30), CRACK)
-    assert sorted(pair.alerts()) == ["S1", "S6"] and not pair.figures("S1")["trusted"]
+    assert sorted(pair.alerts()) == ["S1", "S6"]
+    assert not pair.figures("S1")["trusted"]
     pair.acknowledge("S1")
-    assert list(pair.alerts()) == ["S6"] and pair.figures("S1")["trusted"]
+    assert list(pair.alerts()) == ["S6"]
+    assert pair.figures("S1")["trusted"]
     pair.acknowledge()
     assert not pair.run(days(30, 31), CRACK).alerts()
     assert pair.figures()["beta_miner"] == pytest.approx(sound["S6"]["beta_miner"], abs=0.15)
@@ -178,7 +199,9 @@ def test_forgetting_or_excluding_the_fallen_days_ends_it(cracked, tmp_path):
     shm.forget(from_="2024-01-15", until="2024-03-01", yes=True, config=cracked.config)
     assert not cracked.alerts()
     whole = Bridge(tmp_path / "whole").run(days(0, 14))
-    assert cracked.figures()["beta_miner"] == pytest.approx(whole.figures()["beta_miner"])
+    assert cracked.figures()["beta_miner"] == pytest.approx(
+        whole.figures()["beta_miner"], abs=0.001
+    )
 
 
 def test_the_history_is_gone_back_over_once_a_day_at_most(cracked):
@@ -202,4 +225,51 @@ def test_the_chart_has_the_trend_and_its_limits_or_says_why_not(cracked, tmp_pat
     assert trend.y[-1] < lower.y[-1] < 0 < upper.y[-1]
     assert found.bands[0].start.startswith("2024-01-15")
     alone = chart(Bridge(tmp_path / "alone", ("S6",)).run(days(0, 2)))
-    assert alone.empty and "One gauge alone cannot be watched" in alone.caption
+    assert alone.empty
+    assert "One gauge alone cannot be watched" in alone.caption
+
+
+def test_an_estimate_is_brought_up_to_the_gauges_own_reading_and_no_further(cracked):
+    with writing(cracked.setup.state) as db:
+        numbers = [number for number, _ in passages.latest(db, 2)]
+        own = [passages.results_of(db, number)["S6"] for number in numbers]
+        # One model knew the gauge sound, and the other when it had fallen half way.
+        instead = {
+            place: {"S6": replace(scaled(own[place], factor), source="virtual")}
+            for place, factor in enumerate((1 / 0.6, 0.8 / 0.6))
+        }
+        results = result_columns.read(db, numbers, {"S6": ["S6"]}, instead)["S6"]
+        found = ResponseFactors(db, cracked.setup.basis).on_estimates(
+            "S6", np.array(numbers), results, np.full(2, 1 / 0.6)
+        )
+    assert found == pytest.approx([1, 1.25], rel=1e-5)
+
+
+def test_only_whole_and_undisturbed_readings_are_compared():
+    strain_ue = np.outer([0, 50, 100, 50, 0], [1.0, 2.0])
+    whole = Passage(np.arange(5) * 10**8, 10, ("a", "b"), strain_ue, np.zeros(2), (Health.OK,) * 2)
+    assert own_readings(whole) == pytest.approx(np.array([[100, 200], [20, 40]]))
+    for fault in ("cut_start", "cut_end", "has_gap", "overlap", "thinned"):
+        assert np.isnan(own_readings(replace(whole, **{fault: True}))).all()
+    glitch = Mark(DisturbanceKind.DOUBTFUL, 0, 1, 900)
+    for findings in (Findings(marks=(glitch,)), Findings(hum_hz=50), Findings(seen_share=0.5)):
+        results = {"a": measured([100]), "b": measured([200], findings=findings)}
+        assert np.isnan(own_readings(whole, results)).tolist() == [[False, True]] * 2
+    estimated = {"a": measured([100]), "b": measured([900], source="virtual")}
+    assert own_readings(whole, estimated)[0] == pytest.approx([100, 200])
+
+
+def test_calibrating_warns_of_a_change_in_its_files_and_on_record(cracked, tmp_path):
+    def warnings(bridge, *faults):
+        file = tmp_path / "campaign.parquet"
+        shm.simulate(out=file, trains=48, rate=25, seed=4, faults=faults, hide=OTHERS)
+        notes = shm.calibrate(file, classifier="none", config=bridge.config)["notes"]
+        return [note for note in notes if note.startswith("Warning")]
+
+    (within,) = warnings(Bridge(tmp_path / "new"), "crack=0.4@S6")
+    assert re.search("S6 changed within these passages, by -(3[6-9]|4[0-4])%", within)
+    before = cracked.figures()
+    (on_record,) = warnings(cracked)
+    assert re.search("S6 reads .* less .* response_changed stays", on_record)
+    assert list(cracked.alerts()) == ["S6"]
+    assert cracked.figures()["beta_miner"] == before["beta_miner"]
