@@ -9,15 +9,17 @@ from reliability.arrays import BoolArray, FloatArray
 
 # Of a heavy train's damage. The lightest of the Eurocode's trains does about 3%.
 _SMALL_SHARE, _LARGER_SHARES = 0.01, (0.025, 0.06)
-# Where a train's bogies each make a cycle, a light passage of one cycle is one vehicle. So is one
-# of two cycles if it is brief; a locomotive with empty cars is not.
+# Where a train's bogies each make a cycle, a passage of one cycle is one vehicle. So is one of two
+# cycles if it is brief; a locomotive with empty cars is not. It may be heavier, and still no train.
 _ONE_CYCLE, _TWO_CYCLES, _ONE_VEHICLE_WEIGHT = 1.3, 2.3, 1 / 6
+_BRIEF = 0.85  # of the median train's length
+# Seen from another track, a third of the trains look like one vehicle.
+_TRAINS_LIKE_ONE, _MOSTLY = 1 / 3, 0.75
 # The third heaviest, so that one or two exceptional loads make no train look small.
 _HEAVY_RANK, _PASSAGES_A_RANK = 3, 4
 # At a gauge that trains hardly strain, every passage is mostly noise.
 _LEAST_OF_THE_MOST_STRAINED = 0.05
-_BRIEF = 0.85
-_BEYOND_CHANCE, _LIKELIER = 3.0, 2.0  # standard deviations
+_BY_CHANCE = 2.5  # standard deviations
 
 
 class Sizes(NamedTuple):
@@ -38,48 +40,57 @@ class SizeLimit(NamedTuple):
     shows_bogies: BoolArray
     brief_s: float
     share: float = 0.0
-    longest_s: float = math.inf
-
-    def shares(self, sizes: Sizes) -> FloatArray:
-        """Return each passage's share of a heavy train, at the sensor where that is largest."""
-        most_cycles = np.where(sizes.lengths_s < self.brief_s, _TWO_CYCLES, _ONE_CYCLE)
-        one_vehicle = self.shows_bogies & (sizes.cycles < most_cycles[:, None])
-        shares = np.where(one_vehicle, _ONE_VEHICLE_WEIGHT, 1) * sizes.damages / self.heavy
-        return np.asarray(np.fmax.reduce(shares, axis=1, initial=np.nan))
+    only_like_one_vehicle: bool = False
+    but_one_sensor: bool = False
+    """What one sensor alone has felt is no train."""
 
     def is_small(self, sizes: Sizes) -> BoolArray:
-        return (self.shares(sizes) < self.share) & (sizes.lengths_s < self.longest_s)
+        brief = sizes.lengths_s[:, None] < self.brief_s
+        few_cycles = sizes.cycles < np.where(brief, _TWO_CYCLES, _ONE_CYCLE)
+        like_one = np.where(self.shows_bogies, few_cycles, brief)
+        shares = np.nan_to_num(sizes.damages / self.heavy, nan=-1)
+        rows, most = np.arange(len(shares)), shares.argmax(axis=1)
+        shares *= np.where(self.shows_bogies & few_cycles, _ONE_VEHICLE_WEIGHT, 1)
+        if self.but_one_sensor:
+            shares[rows, most] = -1
+        largest = shares.max(axis=1)
+        small = (largest >= 0) & (largest < self.share)
+        return np.asarray(small & like_one[rows, most] if self.only_like_one_vehicle else small)
 
 
 def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     """Find the limit in some passages, given how many trains a stated rate has in their time.
 
-    Small passages that are brief too are taken for small vehicles. Those that last are trains on a
-    track with no gauge. Where the count of the trains that were due says otherwise, it decides.
+    Small passages may also be trains on a track with no gauge. So they are taken for small vehicles
+    only if more of them look like one vehicle than trains do, or if the count says so.
     """
     ordered = np.sort(np.nan_to_num(sizes.damages, posinf=0), axis=0)
     heavy = ordered[-min(1 + len(ordered) // _PASSAGES_A_RANK, _HEAVY_RANK)]
-    heavy = np.maximum(heavy, _LEAST_OF_THE_MOST_STRAINED * heavy.max(initial=0))
     if not heavy.any():
         return SizeLimit(heavy + 1, heavy > 0, 0.0)
+    heavy = np.maximum(heavy, _LEAST_OF_THE_MOST_STRAINED * heavy.max())
     trains = sizes.damages >= _LARGER_SHARES[-1] * heavy
     shows_bogies = 2 * (trains & (sizes.cycles > _TWO_CYCLES)).sum(axis=0) > trains.sum(axis=0)
     brief_s = _BRIEF * float(np.median(sizes.lengths_s[trains.any(axis=1)]))
-    limit = SizeLimit(heavy, shows_bogies, brief_s)
-    shares = limit.shares(sizes)
-    small = shares < _SMALL_SHARE
-    brief = not small.any() or np.median(sizes.lengths_s[small]) < brief_s
-    share, other = (_SMALL_SHARE, 0.0) if brief else (0.0, _SMALL_SHARE)
-    # With no small passage to go by, each later one has to be brief itself.
-    limit = limit._replace(share=share, longest_s=math.inf if small.any() else brief_s)
+    none = SizeLimit(heavy, shows_bogies, brief_s)
+    every = none._replace(share=_SMALL_SHARE)
+    some = every._replace(only_like_one_vehicle=True)
+
+    small, like_one = (np.count_nonzero(each.is_small(sizes)) for each in (every, some))
+    expected = small * _TRAINS_LIKE_ONE
+    by_chance = expected + _BY_CHANCE * math.sqrt(expected * (1 - _TRAINS_LIKE_ONE))
+    likeliest = every if like_one > _MOSTLY * small else some if like_one >= by_chance else none
     if not due:
-        return limit
+        return likeliest
 
-    def surplus(share: float) -> float:
-        return float(len(shares) - np.count_nonzero(shares < share) - due) / math.sqrt(due)
+    def surplus(limit: SizeLimit) -> float:
+        return float(np.count_nonzero(~limit.is_small(sizes)) - due) / math.sqrt(due)
 
-    if surplus(other) ** 2 < min(surplus(share) ** 2 - brief * _LIKELIER**2, _BEYOND_CHANCE**2):
-        share = other
-    if surplus(share) > _BEYOND_CHANCE:
-        share = next((each for each in _LARGER_SHARES if abs(surplus(each)) < _LIKELIER), share)
-    return limit._replace(share=share)
+    if abs(surplus(likeliest)) <= _BY_CHANCE:
+        return likeliest
+    larger = [every._replace(share=share) for share in _LARGER_SHARES]
+    for others in ([none, some, every], [*larger, every._replace(but_one_sensor=True)]):
+        nearest = min(others, key=lambda each: abs(surplus(each)))
+        if abs(surplus(nearest)) < min(_BY_CHANCE, abs(surplus(likeliest)) / 2):
+            return nearest
+    return likeliest

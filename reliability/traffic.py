@@ -80,4 +80,4 @@ def clearly_above(passages: int, observed_s: float, trains_per_day: float) -> bo
 def clearly_below(passages: int, observed_s: float, trains_per_day: float) -> bool:
     """Return whether a count is a tenth under a rate, and by more than chance would explain."""
     expected = trains_per_day * observed_s / DAY_S
-    return passages < min(0.9 * expected, expected - 3 * math.sqrt(expected))
+    return passages < min(0.9 * expected, expected - 2 * math.sqrt(expected))

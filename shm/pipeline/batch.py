@@ -29,7 +29,9 @@ from shm.store.result_columns import FindingColumns, ResultColumns
 # to be cut short or to be missed, and do about three times the damage of the mean one.
 _LACKING_IF_CUT = 2.0
 _LACKING_IF_MISSED = 3.0
-_LACKING_OF_WHAT_GAPS_LOST = 1 / 3
+_LACKING_OF_MADE_GOOD = 1 / 3
+# A beat hides the trains that are weaker than it, and shows in only some short records.
+_LACKING_WITH_A_BEAT = 0.5
 _LARGEST_RANGE = PassageDamages._fields.index("max_range_mpa")
 
 
@@ -75,7 +77,7 @@ class Batch:
             sum_ue3[column] = results.sum_ue3 * scale**3
             excluded[column] = timeline.excludes(self._start_s, self._end_s)
             if results.findings is not None:
-                sum_ue3[column] /= results.findings.seen_share
+                sum_ue3[column] /= results.findings.left_share
                 cut |= results.findings.cut
         confirmed = np.array([record.confirmed for _, record in self.numbered])
 
@@ -115,7 +117,7 @@ class Batch:
             stress_ratio = timeline.stress_ratio_at(start_s)
             factors = [factor / stress_ratio for factor in detail.range_factors]
         seen, code_damage_at = whole.spectra().to_damage(detail.properties, whole_gain, factors)
-        weight = ~excluded / (whole.findings.seen_share if whole.findings else 1)
+        weight = ~excluded / (whole.findings.left_share if whole.findings else 1)
         damage = np.array(seen) * weight
         damage[_LARGEST_RANGE] = seen.max_range_mpa * ~excluded
 
@@ -201,17 +203,18 @@ class Batch:
         # An earlier version did not record what an incomplete passage lacked.
         cut = self.loads.cut | (self._incomplete & results.counted & ~found.present)
         doubts: Doubts[FloatArray] = Doubts(
-            incomplete=np.where(cut, _LACKING_IF_CUT, 0)
-            + _LACKING_OF_WHAT_GAPS_LOST * (1 - found.seen_share),
+            incomplete=np.where(cut, _LACKING_IF_CUT, 0) + _LACKING_OF_MADE_GOOD * found.gap_loss,
             missed_trains=unsure,
-            undersampled=found.sampling_loss / (1 - found.sampling_loss),
+            undersampled=found.sampling_loss / (1 - found.sampling_loss)
+            + _LACKING_OF_MADE_GOOD * found.filter_loss
+            + np.where(found.beat, _LACKING_WITH_A_BEAT, 0),
             hum=found.hum.astype(float),
             glitch=found.doubtful.astype(float),
         )
         return SignalFaults(
             measured=PassageDamages(*measured * counts),
             scaled=substituted & ~results.counted,
-            made_good=(substituted | (found.seen_share < 1)) & counts,
+            made_good=(substituted | (found.left_share < 1)) & counts,
             clipped=results.clipped & ~results.counted & counts,
             response_changed=self._response[sensor][1],
             glitches=found.glitches * counts,

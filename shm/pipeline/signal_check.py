@@ -5,12 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from ingest.frame import GAP_SAMPLES, NS_PER_S, FloatArray
+from ingest.health import Health
 from ingest.passage import Passage
 from ingest.sampling import sampling_loss
 from reliability.making_good import seen_share
 from shm.store.findings import Findings, Mark
 
 _NOTHING = Findings()
+_MOST_FILTER_LOSS = 0.9
 
 
 def findings_in(passage: Passage, counted_ue: Mapping[str, FloatArray]) -> dict[str, Findings]:
@@ -29,6 +31,7 @@ def findings_in(passage: Passage, counted_ue: Mapping[str, FloatArray]) -> dict[
             hum_hz=hum[sensor].frequency_hz if sensor in hum else None,
             hum_ue=hum[sensor].amplitude_ue if sensor in hum else 0.0,
             marks=tuple(Mark(d.kind, d.start_ns, d.end_ns, d.size_ue) for d in marks),
+            filter_loss=_filter_loss(passage, sensor) if sensor in counted_ue else 0.0,
         )
         if passage.incomplete or findings != _NOTHING:
             found[sensor] = findings
@@ -41,6 +44,17 @@ def _losses(passage: Passage, counted_ue: Mapping[str, FloatArray]) -> dict[str,
     strain_ue = np.array(list(counted_ue.values())).T
     losses = sampling_loss(passage.times_ns, strain_ue, passage.rate_hz, passage.hum)
     return dict(zip(counted_ue, losses.tolist(), strict=True))
+
+
+def _filter_loss(passage: Passage, sensor: str) -> float:
+    """Return what `lowpass_hz` took from a gauge. An estimate loses what the most loaded did."""
+    if passage.filter_loss is None:
+        return 0.0
+    if passage.health_of(sensor) is Health.OK:
+        column = passage.channels.index(sensor)
+    else:
+        column = int(np.nan_to_num(np.ptp(passage.strain_ue, axis=0)).argmax())
+    return float(np.clip(np.nan_to_num(passage.filter_loss[column]), 0, _MOST_FILTER_LOSS))
 
 
 def _lacking_rows(passage: Passage) -> FloatArray | None:

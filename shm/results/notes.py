@@ -36,7 +36,7 @@ _FAULTS = {
     Health.NOISY: "noisy",
 }
 _DISMISSED = {
-    Reason.ONE_GAUGE: "moved one gauge only (if it is alone under a track, set its track)",
+    Reason.ONE_GAUGE: "moved one gauge only, and not as a load does",
     Reason.FAULTY_GAUGES: "moved only faulty gauges",
     Reason.TOO_SMALL: "swung less than min_swing_ue",
     Reason.TOO_BRIEF: "lasted under a quarter of a second",

@@ -24,8 +24,8 @@ _ADVICE = {
     Reservation.CLIPPED: "Passages clipped, and those are the heaviest, so β may be too high. "
     "Widen the logger's range.",
     Reservation.UNDERSAMPLED: "The strain changes faster than the logger samples it, so peaks are "
-    "lost and β is too high. Raise the logger's rate and its filter's cut-off; `shm inspect` "
-    "tells by how much.",
+    "lost and β is too high. Raise the logger's rate and its filter's cut-off, or "
+    "lowpass_hz if that is set; `shm inspect` tells by how much.",
     Reservation.RESPONSE_CHANGED: "The gauge no longer responds as it did, compared with the "
     "others. A crack and a loose gauge look alike, so inspect the place. Then add a gain or a "
     "strengthened event, or acknowledge the alert.",

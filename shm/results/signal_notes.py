@@ -21,6 +21,10 @@ _IN_THE_PAST = (
     "The last passages do not show it, but earlier ones still count. Exclude their time with an "
     "[[events]] entry, or set [reliability] reference to a time with sound data."
 )
+_BEAT = (
+    "Here the logger's rate folds the mains into a slow beat, which no notch can take out and "
+    "which may hide light trains: sample at another rate, such as 128, 200 or 250 Hz."
+)
 _MOST_MARKS = 3
 
 
@@ -67,7 +71,9 @@ def notes_on_repairs(
 _MADE_GOOD: dict[str, Callable[[DamageTotals[float]], float]] = {
     "Missed passages, scaled from the gauges that saw them": lambda t: t.scaled,
     "Missed passages, taken to be like the sensor's others": lambda t: t.missed - t.scaled,
-    "Passages seen in part, whose damage is made good": lambda t: t.made_good - t.scaled,
+    "Passages seen in part or behind lowpass_hz, whose damage is made good": lambda t: (
+        t.made_good - t.scaled
+    ),
 }
 
 
@@ -76,6 +82,8 @@ def _evidence(db: Database, setup: Setup, reservation: Reservation, names: list[
         return _last_marks(db, setup, DisturbanceKind.DOUBTFUL, names)
     for sensor, found in findings.newest(db, "hum") if reservation is Reservation.HUM else ():
         if setup.basis.present_id(sensor) in names:
+            if found.has_beat:
+                return _BEAT
             return f"It was last {found.hum_ue:.0f} µε at {found.hum_hz:.3g} Hz, as sampled."
     return ""
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ingest.disturbance import DisturbanceKind
+from ingest.tones import LEAST_TONE_HZ
 from shm.store.connection import Database
 
 _NEWEST_ROWS = 20_000
@@ -33,6 +34,13 @@ class Findings:
     hum_hz: float | None = None
     hum_ue: float = 0.0
     marks: tuple[Mark, ...] = ()
+    filter_loss: float = 0.0
+    """The part of the load's damage that `lowpass_hz` took out."""
+
+    @property
+    def has_beat(self) -> bool:
+        """Whether its hum is mains, folded by the rate into a beat that no notch can take out."""
+        return self.hum_hz is not None and self.hum_hz < LEAST_TONE_HZ
 
 
 def put(db: Database, number: int, by_sensor: Mapping[str, Findings | None]) -> None:
@@ -70,6 +78,7 @@ def _pack(findings: Findings) -> str:
         "hum_hz": findings.hum_hz,
         "hum_ue": findings.hum_ue,
         "marks": findings.marks,
+        "filter_loss": findings.filter_loss,
     }
     return json.dumps(stored, separators=(",", ":"))
 
@@ -83,4 +92,5 @@ def _unpack(text: str) -> Findings:
         hum_hz=stored["hum_hz"],
         hum_ue=stored["hum_ue"],
         marks=tuple(Mark(DisturbanceKind(kind), *rest) for kind, *rest in stored["marks"]),
+        filter_loss=stored["filter_loss"],
     )

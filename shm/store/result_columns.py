@@ -35,21 +35,28 @@ class FindingColumns(NamedTuple):
     present: BoolArray
     cut: BoolArray
     hum: BoolArray
+    beat: BoolArray
     doubtful: BoolArray
     glitches: FloatArray
     sampling_loss: FloatArray
-    seen_share: FloatArray
+    gap_loss: FloatArray
+    filter_loss: FloatArray
 
     @classmethod
     def of(cls, count: int, by_place: Mapping[int, Findings]) -> "FindingColumns":
-        flags, (glitches, losses) = np.zeros((4, count), dtype=bool), np.zeros((2, count))
-        shares = np.ones(count)
+        flags, figures = np.zeros((5, count), dtype=bool), np.zeros((4, count))
         for place, each in by_place.items():
             kinds = [mark.kind for mark in each.marks]
-            flags[:, place] = True, each.cut, each.hum_ue > 0, DisturbanceKind.DOUBTFUL in kinds
-            glitches[place] = kinds.count(DisturbanceKind.GLITCH)
-            losses[place], shares[place] = each.sampling_loss, each.seen_share
-        return cls(flags[0], flags[1], flags[2], flags[3], glitches, losses, shares)
+            hum, doubtful = each.hum_hz is not None, DisturbanceKind.DOUBTFUL in kinds
+            flags[:, place] = True, each.cut, hum, each.has_beat, doubtful
+            losses = each.sampling_loss, 1 - each.seen_share, each.filter_loss
+            figures[:, place] = kinds.count(DisturbanceKind.GLITCH), *losses
+        return cls._make((*flags, *figures))
+
+    @property
+    def left_share(self) -> FloatArray:
+        """The part of the damage that gaps and the filter have left."""
+        return (1 - self.gap_loss) * (1 - self.filter_loss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +104,10 @@ class ResultColumns:
             sum_ue3=merged(self.sum_ue3, others.sum_ue3),
             max_range_ue=merged(self.max_range_ue, others.max_range_ue),
             packed=merged(np.array(self.packed, object), np.array(others.packed, object)).tolist(),
-            findings=found and found._replace(seen_share=merged(found.seen_share, 1)),
+            findings=found
+            and found._replace(
+                gap_loss=merged(found.gap_loss, 0), filter_loss=merged(found.filter_loss, 0)
+            ),
         )
 
 

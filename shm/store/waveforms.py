@@ -81,6 +81,7 @@ def _pack(passage: Passage) -> bytes:
             for d in passage.disturbances
         ],
         "hum": [[each.channel, each.frequency_hz, each.amplitude_ue] for each in passage.hum],
+        "filter_loss": None if passage.filter_loss is None else passage.filter_loss.tolist(),
     }
     healthy = [state is Health.OK for state in passage.health]
     buffer = io.BytesIO()
@@ -123,4 +124,5 @@ def _unpack(data: bytes) -> Passage:
             for channel, kind, start, end, size_ue, removed_ue in head.get("disturbances", ())
         ),
         hum=tuple(Hum(*each) for each in head.get("hum", ())),
+        filter_loss=np.array(head["filter_loss"]) if head.get("filter_loss") else None,
     )

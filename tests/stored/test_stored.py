@@ -18,7 +18,7 @@ from shm.store import migrations
 from tests.support.servers import Server
 
 SAMPLES = sorted(Path(__file__).parent.glob("*/bridge.zip"))
-SAMPLED = {spool: 1, bookmark: 1, snapshot: 1, storage: 3, resistance_file: 1}
+SAMPLED = {spool: 1, bookmark: 1, snapshot: 2, storage: 3, resistance_file: 1}
 
 
 def test_each_formats_version_has_a_sample():

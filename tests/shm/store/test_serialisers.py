@@ -81,7 +81,9 @@ def test_what_was_cut_out_of_kept_strain(db):
     glitch = Disturbance("A", DisturbanceKind.GLITCH, 5, 6, 900.0, np.array([900.0, 450.25]))
     passage = Passage(np.array([5, 6, 7]), 20.0, ("A",), np.ones((3, 1)), np.ones(1), (Health.OK,))
     filled, hum = np.array([[True], [True], [False]]), (Hum("A", 16.7, 20.0),)
-    passage = replace(passage, filled=filled, disturbances=(glitch,), hum=hum)
+    passage = replace(
+        passage, filled=filled, disturbances=(glitch,), hum=hum, filter_loss=np.array([0.2])
+    )
     number = passages.insert(db, PassageRecord(5, 7), {}, tentative=False)
     waveforms.insert(db, number, passage, cap_mb=1)
     stored = waveforms.get(db, number)
@@ -90,7 +92,9 @@ def test_what_was_cut_out_of_kept_strain(db):
 
 
 def test_a_results_findings(db):
-    whole = Findings(True, 0.9, 0.2, 16.7, 20.0, (Mark(DisturbanceKind.ZERO_JUMP, 1, 2, -3.5),))
+    whole = Findings(
+        True, 0.9, 0.2, 16.7, 20.0, (Mark(DisturbanceKind.ZERO_JUMP, 1, 2, -3.5),), 0.1
+    )
     assert no_field_is_default(whole)
     record = PassageRecord(5, 6)
     number = passages.insert(db, record, {"A": SensorResult("flat", findings=whole)}, False)
