@@ -13,8 +13,9 @@ _SMALL_SHARE, _LARGER_SHARES = 0.01, (0.025, 0.06)
 # cycles if it is brief; a locomotive with empty cars is not. It may be heavier, and still no train.
 _ONE_CYCLE, _TWO_CYCLES, _ONE_VEHICLE_WEIGHT = 1.3, 2.3, 1 / 6
 _BRIEF = 0.85  # of the median train's length
-# Seen from another track, a third of the trains look like one vehicle.
-_TRAINS_LIKE_ONE, _MOSTLY = 1 / 3, 0.75
+_MOSTLY = 0.75
+# Seen from another track, these shares of the trains are brief, and brief with one cycle too.
+_TRAINS_BRIEF, _TRAINS_BRIEF_CYCLE, _NEARLY_ONE_CYCLE = 1 / 3, 0.09, 1.5
 # The third heaviest, so that one or two exceptional loads make no train look small.
 _HEAVY_RANK, _PASSAGES_A_RANK = 3, 4
 # At a gauge that trains hardly strain, every passage is mostly noise.
@@ -76,10 +77,13 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     every = none._replace(share=_SMALL_SHARE)
     some = every._replace(only_like_one_vehicle=True)
 
-    small, like_one = (np.count_nonzero(each.is_small(sizes)) for each in (every, some))
-    expected = small * _TRAINS_LIKE_ONE
-    by_chance = expected + _BY_CHANCE * math.sqrt(expected * (1 - _TRAINS_LIKE_ONE))
-    likeliest = every if like_one > _MOSTLY * small else some if like_one >= by_chance else none
+    small = every.is_small(sizes)
+    if np.count_nonzero(some.is_small(sizes)) > _MOSTLY * np.count_nonzero(small):
+        likeliest = every
+    else:
+        likeliest = (
+            some if _has_vehicles(none, Sizes._make(each[small] for each in sizes)) else none
+        )
     if not due:
         return likeliest
 
@@ -94,3 +98,14 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
         if abs(surplus(nearest)) < min(_BY_CHANCE, abs(surplus(likeliest)) / 2):
             return nearest
     return likeliest
+
+
+def _has_vehicles(limit: SizeLimit, small: Sizes) -> bool:
+    """Tell whether more of the small passages look like one vehicle than trains do by chance."""
+    like_one, odds = small.lengths_s < limit.brief_s, _TRAINS_BRIEF
+    if limit.shows_bogies.any():
+        most = np.nan_to_num(small.damages / limit.heavy).argmax(axis=1)
+        like_one &= small.cycles[np.arange(len(most)), most] < _NEARLY_ONE_CYCLE
+        odds = _TRAINS_BRIEF_CYCLE
+    expected = len(like_one) * odds
+    return bool(like_one.sum() >= expected + _BY_CHANCE * math.sqrt(expected * (1 - odds)))

@@ -93,8 +93,13 @@ def _left_behind_ue(trace: Trace) -> float | None:
     # Drift, or a slow beat of mains, leaves a small offset too. It shows as a slope at the ends.
     next_ue, last_but_one_ue = trace.strain_ue[rows : 2 * rows], trace.strain_ue[-2 * rows : -rows]
     if abs(left_ue) < LEAST_PEAK_UE and len(next_ue):
-        slopes_ue = abs(next_ue.mean() - start_ue.mean()), abs(last_but_one_ue.mean() - end_ue.mean())
-        if abs(left_ue) < max(_LEAST_OFFSET_UE, np.mean(slopes_ue) * len(trace.strain_ue) / rows / 2):
+        slopes_ue = (
+            abs(next_ue.mean() - start_ue.mean()),
+            abs(last_but_one_ue.mean() - end_ue.mean()),
+        )
+        if abs(left_ue) < max(
+            _LEAST_OFFSET_UE, np.mean(slopes_ue) * len(trace.strain_ue) / rows / 2
+        ):
             return 0.0
     return left_ue
 
