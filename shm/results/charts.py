@@ -32,7 +32,9 @@ def of_sensor(sensor: _Document) -> list[Chart]:
 def history(sensor: _Document) -> Chart:
     points = sensor["history"]
     times = [point["time"] for point in points]
-    caption = "As they stood after each train, or a sample of them. A break is a time without data."
+    caption = (
+        "As they stood after each train, or a sample of them. A break is a time without readings."
+    )
     if not sensor["outlook"]["year"]:
         caption = NO_BETA
     elif sensor["repriced"]:

@@ -55,9 +55,11 @@ def _traces(passage: _Document) -> Chart:
 def _close_up(place: int, close_up: _Document) -> Chart:
     """Chart a disturbance on a scale of its own, on which the train may look flat."""
     traces = close_up["traces"]
+    # With several gauges, one entry of the legend switches both of a gauge's lines.
+    several = len({trace["sensor"] for trace in traces}) > 1
     series = [
         Series(
-            f"{trace['sensor']}, {trace['part']}",
+            trace["sensor"] if several else f"{trace['sensor']}, {trace['part']}",
             trace["x"],
             trace["strain_ue"],
             colour=BLUE if trace["part"] == "counted" else RED,
@@ -67,7 +69,7 @@ def _close_up(place: int, close_up: _Document) -> Chart:
         for trace in traces
     ]
     title = f"{', '.join(map(finding, close_up['kinds']))}, at {close_up['from_s']:.2f} s"
-    caption = "As it was read, and as it was counted; both less the gauge's zero."
+    caption = "Dotted as it was read, and solid as it was counted; both less the gauge's zero."
     if len(series) == 1:
         caption = f"{series[0].name}."
     return Chart(f"close-up-{place}", title, caption, *_AXES, series)
