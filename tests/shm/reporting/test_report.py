@@ -63,7 +63,7 @@ def test_beta_can_be_checked_from_the_report_alone(tmp_path, resistance, m, inde
     assert html.escape(NAMES[0]) in text
     assert "secret-path" not in text
     sources = re.findall(r'(?:src|href)="([^"]{0,18})', text)
-    assert sources == ["data:image/svg+xml"] * 8
+    assert sources == ["data:image/svg+xml"] * 9
 
 
 def test_the_damage_and_its_dependence_on_the_past_can_be_checked_by_hand(tmp_path):
