@@ -47,7 +47,9 @@ class Change:
     """The level that it left."""
     size: float
     """As of the day on which it ended, or the last."""
+    size_when_found: float
     limit: float
+    """The one that it passed, with its sign."""
     partner: int | None
     """The only gauge that it could be compared with, which may have changed instead."""
     ended: int | None = None
@@ -237,7 +239,8 @@ class Watch:
         onset = self._onset(gauge, day, base, size, sudden)
         others = [each for each in np.flatnonzero(sound).tolist() if each != gauge]
         partner = others[0] if len(others) == 1 else None
-        change = Change(gauge, onset, day, sudden, base, size, math.copysign(limit, size), partner)
+        limit = math.copysign(limit, size)
+        change = Change(gauge, onset, day, sudden, base, size, size, limit, partner)
         self._open[gauge] = change
         self.changes.append(change)
         # From earlier still, so that its leaving is no step in the others' levels.

@@ -130,8 +130,7 @@ class ResponseRecord:
         """Yield a change for its gauge, and for the only other one unless that was cleared."""
         name, since_ns = self.gauges[change.gauge], self._start_ns(change.onset)
         if change.sudden and change.onset > 1:
-            size = math.copysign(max(abs(change.size), abs(change.limit)), change.limit)
-            since_ns = self._onset_ns(change.gauge, change.onset, size)
+            since_ns = self._onset_ns(change.gauge, change.onset, change.size_when_found)
         other = None if change.partner is None else self.gauges[change.partner]
         times_ns = since_ns, self.ends_ns[change.found], self.ends_ns[-1]
         yield name, ResponseChange(math.exp(change.size), change.sudden, *times_ns, other)
