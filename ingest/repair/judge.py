@@ -15,7 +15,7 @@ from ingest.repair.trace import LARGE_UE, LEAST_PEAK_UE, LONGEST_GLITCH_S, Trace
 # A pulse's size over the range of the rest of its train, up to which it may be:
 _SURE_BLOW, _DEAD_BLOW, _RINGING_BLOW = 0.5, 1.4, 3.0
 _BRIEF_BOGIE, _LOCOMOTIVE = 3.0, 6.0
-_BRIEF_BOGIE_S = 0.3
+_BOGIE_S, _BRIEF_BOGIE_S = 0.075, 0.3
 _LIGHTEST_AXLE = 0.2
 """An empty car's axle, as a share of a locomotive's."""
 _ALIKE_WIDTHS = 2.5
@@ -138,6 +138,9 @@ def _cause_of_steep(trace: Trace, pulse: Pulse, train: _Train, alike: int) -> Ca
     if alike >= _LEAST_AXLES:
         doubtful = pulse.abrupt and ratio > (_SURE_BLOW if pulse.sudden else _DEAD_BLOW)
         return Cause.EITHER if doubtful else Cause.LOAD
+    at_an_end = -_CLEAR_OF_TRAIN_S <= _inside_s(train, trace, pulse) < _LOCOMOTIVES_S
+    if at_an_end and not pulse.sudden and pulse.width_s > _BOGIE_S and ratio <= _BRIEF_BOGIE:
+        return Cause.LOAD  # A locomotive's bogie is far steeper than those of empty cars.
     too_high = ratio > (_RINGING_BLOW if pulse.rebounds else _DEAD_BLOW)
     # A few alike may be the axles of one vehicle, unless the train goes on well beyond them.
     apart = abs(_inside_s(train, trace, pulse)) > _CLEAR_OF_TRAIN_S

@@ -68,7 +68,7 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
     hum, only_hum = hum_in(passage, times_ns, strain_ue)
     if only_hum:
         return Dismissed(*span_ns, Reason.HUM)
-    if not layout.quorum(moved, healthy) and (still := healthy & ~moved).sum() == 1:
+    if (still := healthy & ~moved).sum() == 1 and movement.is_heavy_and_lone(healthy):
         # One gauge against one: the still one may have come off, so it has missed this train.
         health = tuple(
             Health.FLAT if deaf else own for deaf, own in zip(still, health, strict=True)

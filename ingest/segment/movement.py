@@ -13,6 +13,7 @@ from ingest.segment.events import Reason
 _LEAST_TRAIN_S = 0.25
 _LEAST_LONE_LOAD_S = 1.2
 _LEAST_AXLE_STEPS = 4
+_HEAVY = 10
 # Rest at the edge of a record is no proof if the train had pauses as long between its bogies.
 _REST_OVER_PAUSE, _LEAST_REST_S, _SURE_REST_S = 1.25, 0.5, 1.9
 _SURE_SHARE_OF_PADDING = 0.65
@@ -61,6 +62,13 @@ class Movement:
         ragged = (steps_ue[during] ** 2).mean() > (strain_ue[during] ** 2).mean()
         switches = np.count_nonzero(steps_ue > 0.6 * np.ptp(strain_ue))
         return not ragged and not 0 < switches < _LEAST_AXLE_STEPS
+
+    def is_heavy_and_lone(self, healthy: BoolArray) -> bool:
+        """Tell whether one gauge felt so much that a working neighbour should have felt some."""
+        layout = self.baseline.layout
+        if layout.quorum(self.moved, healthy):
+            return False
+        return bool(self._swings_ue[self.moved].max() > _HEAVY * layout.settings.min_swing_ue)
 
     def may_have_begun_earlier(self) -> bool:
         """Tell whether the rest before the load is too short to show that the train began there."""

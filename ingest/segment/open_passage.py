@@ -9,13 +9,12 @@ from ingest.segment.baseline import Baseline
 from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
 from ingest.segment.mending import offsets_by_jumps
 from ingest.segment.settings import GaugeLayout
+from ingest.segment.spans import Spans
 
 HELD_BYTES = 16 * 2**20
 _LONGEST_S = 3600.0
 _ONE_GAUGE_S = 20.0
-_LONGEST_LONE_LOAD_S = 240.0
 _NEXT_SPAN_S = 120.0
-_LEAST_TRAIN_BLOCKS = 3
 _MOST_GLITCH_BLOCKS = 12
 # Friction in the bearings leaves some of the peak behind. The more it is, the longer it must
 # stand still before it is told from light cars.
@@ -62,11 +61,12 @@ class OpenPassage:
         """What each gauge is still off by; infinite while it vibrates."""
         self.plateaus: list[Plateau] = []
         self.plateau: Plateau | None = None
-        self._quiet_before = 0
-        """`quiet_blocks` before the last block. It is used with that block, and so not saved."""
+        self._waited_blocks = 0
+        """The rest before the last block. It is used with that block, and so is not saved."""
 
     def add(self, block: Block) -> None:
         """Append a block, and update the counters and the plateaus."""
+        self._waited_blocks = self._rest_so_far()
         self.blocks.append(block)
         self.held_bytes += block.rows_ue.nbytes
         if np.isnan(block.level_ue[self.layout.watched]).all():
@@ -78,17 +78,17 @@ class OpenPassage:
         deviation_ue = np.where(self.usable, np.fmax(baseline.deviation_ue(block), 0), 0.0)
         self.peak_ue = max(self.peak_ue, float(deviation_ue.max()))
         disturbed, vibrating = baseline.disturbed(block) & self.usable, baseline.vibrating(block)
-        self._quiet_before = self.quiet_blocks
-        if waiting := self.quiet_blocks >= self.layout.blocks(self.layout.settings.hold_s):
+        if self.quiet_blocks >= self.layout.blocks(self.layout.settings.hold_s):
             disturbed &= baseline.triggered(block)  # Less than a trigger does not end the wait.
         self.quiet_blocks = 0 if disturbed.any() else self.quiet_blocks + 1
         self.blocks_without_quorum = (
-            0 if waiting or self._quorum(disturbed) else self.blocks_without_quorum + 1
+            0 if self._quorum(disturbed) else self.blocks_without_quorum + 1
         )
         self.residual_ue = np.where(vibrating, np.inf, deviation_ue)
         moving = vibrating | (np.abs(block.level_ue - self.anchor_ue) > baseline.level_off_ue)
         agreed = self._quorum(moving)
-        if alone := not agreed and (waiting or self._lone_gauge_moves(block, moving & disturbed)):
+        reached = self._waited_blocks > 0 and self._spans.has_reached_another()
+        if alone := reached or (not agreed and self._spans.lone_gauge_moves(moving & disturbed)):
             self.plateaus, self.plateau = [], None  # They go by a quorum, and would not notice.
         if agreed or alone:
             self.anchor_ue, self.still_blocks = block.level_ue, 0
@@ -119,13 +119,21 @@ class OpenPassage:
     def resting_blocks(self) -> int:
         """Return how many of the last blocks are rest, or 0 if too few to end the passage."""
         hold = self.layout.blocks(self.layout.settings.hold_s)
+        if self._waited_blocks and self._spans.next_train_has_come():
+            return self._waited_blocks + 1
+        if resting := self._rest_so_far():
+            waited = max(self.quiet_blocks, self.still_blocks) >= self.layout.blocks(_NEXT_SPAN_S)
+            full = self.held_bytes > 0.9 * self.thin_at_bytes
+            if waited or full or not self._spans.some_are_to_come():
+                return resting
+        due = self.still_blocks in (hold, 2 * hold, 4 * hold)
+        return hold if due and self._only_zero_jumped() else 0
+
+    def _rest_so_far(self) -> int:
+        hold = self.layout.blocks(self.layout.settings.hold_s)
         if self.quiet_blocks >= hold:
-            return 0 if self._awaits_another_span() else self.quiet_blocks
-        if self._quiet_before >= hold and self._is_next_train():
-            return self._quiet_before + 1
-        if self.still_blocks in (hold, 2 * hold, 4 * hold) and self._only_zero_jumped():
-            return hold
-        if self.still_blocks < hold or self._lone_load_stands():
+            return self.quiet_blocks
+        if self.still_blocks < hold or self._spans.lone_load_stands():
             return 0
         ripples = np.isinf(self.residual_ue[self.usable]).any()
         if self.still_blocks >= 2 * hold and self._residual_within(_SURE_RESIDUAL) and not ripples:
@@ -141,7 +149,7 @@ class OpenPassage:
         if (
             here
             and here.small_residual
-            and not self._lone_load_stands()
+            and not self._spans.lone_load_stands()
             and here.still_blocks >= self.layout.blocks(_SMALL_RESIDUAL_S)
         ):
             return here
@@ -173,65 +181,17 @@ class OpenPassage:
             return block.peaks(self.layout.watched)
         return block.collapsed()
 
-    def _summary(self, blocks: slice = slice(None)) -> Summary:
-        return Summary(levels_of(self.blocks[blocks]), spreads_of(self.blocks[blocks]))
+    @property
+    def _spans(self) -> Spans:
+        return Spans(self.blocks, self.baseline, self.usable)
 
     def _drop_out_of_range(self, block: Block) -> None:
         """Take the vote from gauges that stay out of range, while another can tell the end."""
         if (self.baseline.out_of_range(block) & self.usable).any():
-            sound = self.baseline.out_of_range(self._summary()).sum(axis=0) <= _MOST_GLITCH_BLOCKS
+            summary = Summary(levels_of(self.blocks), spreads_of(self.blocks))
+            sound = self.baseline.out_of_range(summary).sum(axis=0) <= _MOST_GLITCH_BLOCKS
             if (self.usable & sound & self.baseline.alive).any():
                 self.usable = self.usable & sound
-
-    def _lone_gauge_moves(self, block: Block, moving: BoolArray) -> bool:
-        """Return whether one gauge moves enough to be under a train, on a span of its own."""
-        moving = moving & self.baseline.alive
-        if not moving.any():
-            return False
-        summary = self._summary(slice(-self.layout.blocks(self.layout.settings.hold_s), None))
-        risen_ue = np.fmax.reduce(summary.level_ue) - np.fmin.reduce(summary.level_ue)
-        clearly = (risen_ue > self.baseline.level_on_ue) | (
-            block.spread_ue > self.baseline.spread_on_ue
-        )
-        return self._may_be_own_span(moving & clearly)
-
-    def _lone_load_stands(self) -> bool:
-        """Return whether one gauge stands near its highest level, as under a uniform train."""
-        baseline = self.baseline
-        off = self.usable & baseline.alive & (self.residual_ue > 2 * baseline.level_on_ue)
-        if np.count_nonzero(off) != 1:
-            return False
-        deviation_ue = baseline.deviation_ue(self._summary())
-        return self._may_be_own_span(off & (deviation_ue[-1] > 0.7 * np.fmax.reduce(deviation_ue)))
-
-    def _may_be_own_span(self, gauge: BoolArray) -> bool:
-        """Return whether a gauge has moved for no longer than the same train can keep it moving."""
-        spare = self.layout.blocks(_ONE_GAUGE_S)
-        if not gauge.any() or len(self.blocks) <= spare:
-            return bool(gauge.any())
-        triggers = self.baseline.triggered(self._summary()) & self.usable
-        own, others = (int(triggers[:, each].any(axis=1).sum()) for each in (gauge, ~gauge))
-        if others >= _LEAST_TRAIN_BLOCKS:
-            return own <= 2 * others + spare
-        return own <= self.layout.blocks(_LONGEST_LONE_LOAD_S)
-
-    def _awaits_another_span(self) -> bool:
-        """Return whether a train that has left some gauges may yet reach others of its track."""
-        waited = self.quiet_blocks >= self.layout.blocks(_NEXT_SPAN_S)
-        if waited or self.held_bytes > 0.9 * self.thin_at_bytes:
-            return False
-        triggers = self.baseline.triggered(self._summary()) & self.usable
-        groups = self.layout.groups & self.usable & self.baseline.alive
-        passed = (groups & (triggers.sum(axis=0) >= _LEAST_TRAIN_BLOCKS)).any(axis=1)
-        return bool((groups[passed] & ~triggers.any(axis=0)).any())
-
-    def _is_next_train(self) -> bool:
-        """Return whether the last block ends a wait with gauges that the train had passed."""
-        passed = self.baseline.triggered(self._summary(slice(-1))).any(axis=0)
-        awaited = ~passed & self.layout.groups[(self.layout.groups & passed).any(axis=1)].any(
-            axis=0
-        )
-        return bool((self.baseline.triggered(self.blocks[-1]) & self.usable & ~awaited).any())
 
     def _only_zero_jumped(self) -> bool:
         """Return whether the strain is still, and off its baseline only by jumps of the zero."""
