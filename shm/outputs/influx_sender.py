@@ -44,6 +44,7 @@ class InfluxSender:
         """Empty at first, so that the server is tried even if nothing waits."""
         self._heartbeat_due_s = 0.0
         self.verdicts = VerdictUpdates(verdict)
+        self._undeleted = False
         self.trouble = ""
 
     @property
@@ -114,9 +115,25 @@ class InfluxSender:
         for time_ns in deleted:
             self._writer.delete(time_ns)
         refused = self._writer.write(points)
-        if verdict.delete_from_ns is not None:
-            self._writer.purge(verdict.delete_from_ns, LATEST_NS, [VERDICT])
+        if verdict.points and self._undeleted:
+            self._delete_later_verdicts(verdict.points[0].time_ns + 1)
+        elif verdict.delete_from_ns is not None:
+            self._delete_later_verdicts(verdict.delete_from_ns)
         return refused
+
+    def _delete_later_verdicts(self, from_ns: int) -> None:
+        """Try to, and again with the next verdict. A login that may only write must still do so."""
+        try:
+            self._writer.purge(from_ns, LATEST_NS, [VERDICT])
+            self._undeleted = False
+        except Unavailable as error:
+            if not self._undeleted:
+                log.warning(
+                    "InfluxDB at %s: verdicts dated after the newest data cannot be deleted: %s "
+                    "After `shm forget` or a restored backup, one may stay the newest.",
+                    *(self._url, error),
+                )
+            self._undeleted = True
 
     def _collect(self) -> bool:
         assert self._sending is not None

@@ -57,8 +57,8 @@ class Batch:
         self._results = self._read(numbers, sensors)
         doubts = estimates.doubts(numbers)
         self._doubts = [doubts.get(number) for number in numbers] if doubts else []
-        response = ResponseFactors(db, basis)
-        self._response = {sensor: response.of(sensor, times_ns[1]) for sensor in sensors}
+        self._factors = ResponseFactors(db, basis)
+        self._response = {sensor: self._factors.of(sensor, times_ns[1]) for sensor in sensors}
         self._incomplete = np.array([record.incomplete for _, record in numbered])
 
     def first_with(self, sensor: str) -> int | None:
@@ -152,9 +152,14 @@ class Batch:
 
     def _gains(self, sensor: str) -> tuple[FloatArray, FloatArray]:
         """Return the factors on a sensor's ranges: of its events, and with a fall made up too."""
-        measured, factors = self._results[sensor].measured, self._response[sensor][0]
-        gain = np.where(measured, self._basis.detail(sensor).timeline.gain_at(self._start_s), 1.0)
-        return gain, np.where(measured, gain * factors, 1.0) if factors.max() > 1 else gain
+        results, factors = self._results[sensor], self._response[sensor][0]
+        stated = self._basis.detail(sensor).timeline.gain_at(self._start_s)
+        gain = np.where(results.measured, stated, 1.0)
+        if factors.max() == 1:
+            return gain, gain
+        on_own = np.where(factors > 1, stated * factors, 0)
+        on_estimates = self._factors.on_estimates(sensor, self.keys[1], results, on_own)
+        return gain, np.where(results.measured, gain * factors, on_estimates)
 
     def _due(self) -> FloatArray:
         """Return the trains that the stated rate has before each passage, or NaN with no rate."""

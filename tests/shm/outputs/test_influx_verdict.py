@@ -8,7 +8,7 @@ import pytest
 
 import shm
 from shm.config.schema import Influx
-from shm.outputs.influx_client import InfluxWriter
+from shm.outputs.influx_client import InfluxWriter, Unavailable
 from shm.outputs.influx_points import SensorPoint
 from shm.outputs.influx_verdict import VerdictUpdate, VerdictUpdates
 from shm.results import verdict_point
@@ -136,3 +136,14 @@ def test_the_ranks_that_users_set_thresholds_on_stay():
     levels = "ok", "caution", "stale", "unconfirmed", "unknown", "alert", "unreadable", "below"
     ranks = {level: verdict_point.rank_above_ok(level) for level in HEADLINES}
     assert ranks == {level: place for place, level in enumerate(levels)}
+
+
+def test_a_login_that_may_not_delete_still_gets_its_results(influx, tmp_path, monkeypatch, caplog):
+    def refuse(*_):
+        raise Unavailable("it answered 403")
+
+    monkeypatch.setattr(InfluxWriter, "purge", refuse)
+    bridge_with(tmp_path, ["A"], mixed_trains(["A"], 1), influx={"url": influx.url})
+    shm.sync()
+    assert (shm.status()["outbox"], newest(influx)) == (0, of_the_status())
+    assert caplog.text.count("cannot be deleted") == 1
