@@ -29,7 +29,7 @@ from tests.support.bridges import setup_of
 
 FINAL_SEED = 150_005
 """For the published counts. Tune on any other."""
-WEEK_NS = 7 * 86_400 * 10**9
+DAY_NS = 86_400 * 10**9
 STIFFNESS_SWING, TRAFFIC_SWING = 0.05, 0.2
 
 
@@ -63,12 +63,12 @@ def tables_of(line: Line) -> dict:
 
 
 def run(years: float, seed: int, name: str) -> str:
-    """Return what was raised at any time. The reservations are read once a week."""
+    """Return what was raised at any time. The reservations are read once a day."""
     logging.disable(logging.WARNING)
-    line, days = LINES[name], np.random.default_rng([seed, *name.encode()]).integers(365, size=2)
+    line, peaks = LINES[name], np.random.default_rng([seed, *name.encode()]).integers(365, size=2)
     seasons = (
-        f"stiffness-seasons={STIFFNESS_SWING},day={days[0]}",
-        f"traffic-seasons={TRAFFIC_SWING},day={days[1]}",
+        f"stiffness-seasons={STIFFNESS_SWING},day={peaks[0]}",
+        f"traffic-seasons={TRAFFIC_SWING},day={peaks[1]}",
     )
     simulation = Simulation(
         round(years * 365.25 * line.trains_per_day),
@@ -81,8 +81,8 @@ def run(years: float, seed: int, name: str) -> str:
     setup, reserved = setup_of(**tables_of(line)), Counter()
     with writing(None) as db:
         monitor = Monitor(db, setup)
-        for _, week in groupby(simulation.frames(), lambda frame: frame.times_ns[0] // WEEK_NS):
-            for frame in week:
+        for _, day in groupby(simulation.frames(), lambda frame: frame.times_ns[0] // DAY_NS):
+            for frame in day:
                 monitor.feed(frame)
             monitor.commit()
             for sensor, figures in overview(db, setup)["sensors"].items():
@@ -94,7 +94,7 @@ def run(years: float, seed: int, name: str) -> str:
             f"gauges: {len(raised)} alerts and {len(reserved)} reservations "
             f"(target: 0, {met(not raised and not reserved)})",
             *(f"  {iso(each.since_ns)} {each.rule}: {each.message}" for each in raised),
-            *(f"  {what} in {weeks} weeks" for what, weeks in reserved.items()),
+            *(f"  {what} on {days} days" for what, days in reserved.items()),
         ]
     )
 

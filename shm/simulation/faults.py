@@ -92,14 +92,6 @@ _KINDS = (
         starts_midway=True,
     ),
     FaultKind(
-        "clipping",
-        "The gauge reads no further than SIZE µε from rest.",
-        Range(50, 1, 10_000),
-        Stage.READING,
-        readings.clipping,
-        gauges="first",
-    ),
-    FaultKind(
         "arc",
         "An arc adds SIZE µε for `ms`, under the `heaviest` share of the trains.",
         Range(1500, -50_000, 50_000),
@@ -151,6 +143,14 @@ _KINDS = (
         Stage.READING,
         readings.slow_logger,
         {"poles": Range(4, 0, 12), "corner": Range(0.4, 0.05, 0.49)},
+    ),
+    FaultKind(
+        "clipping",
+        "The logger reads the gauge no further than SIZE µε from rest.",
+        Range(50, 1, 10_000),
+        Stage.READING,
+        readings.clipping,
+        gauges="first",
     ),
     FaultKind(
         "freeze",
