@@ -1,4 +1,4 @@
-"""The figures of docs/accuracy.md. Run by `make bench`; the truss needs SHM_FIELD_DATA."""
+"""The figures of docs/accuracy.md. Run by `make bench`; the real bridges need SHM_FIELD_DATA."""
 
 import os
 import tempfile
@@ -11,7 +11,7 @@ import numpy as np
 
 import shm
 from shm.simulation import HIDDEN, Simulation
-from tests.support import trials, truss
+from tests.support import stringer, trials, truss
 from tests.support.bridges import write_config
 
 
@@ -42,7 +42,14 @@ def simulated() -> None:
     print(f"1,000 healthy passages: {faults} with a fault, {unfamiliar} unfamiliar")
 
 
-def real(folder: Path, scratch: Path) -> None:
+def ore_trains() -> None:
+    for car_m in (6, 7.5, 8, 9, 10, 11):
+        found = list(trials.faults_found(trials.with_ore_trains(car_m, every=1)))
+        faults, unfamiliar = (sum(map(bool, column)) for column in zip(*found, strict=True))
+        print(f"{len(found)} trains of {car_m} m cars: {faults} with a fault, {unfamiliar} unfamiliar")
+
+
+def real_truss(folder: Path, scratch: Path) -> None:
     expected, misses = truss.expected_figures(folder), []
     for record, gauges in expected.items():
         found = shm.analyze(
@@ -67,8 +74,23 @@ def real(folder: Path, scratch: Path) -> None:
         )
 
 
+def real_stringer(folder: Path, scratch: Path) -> None:
+    for step in (1, 5):
+        print(f"Stringer at {1024 / step:.0f} Hz, each train left out in turn:")
+        for gauge, train, ratio, status in stringer.left_out_in_turn(folder, scratch, step):
+            print(
+                f"  {gauge}, {train}: load {ratio - 1:+.1%}, "
+                f"load_error {status['load_error']:.1%}, trusted {status['trusted']}"
+            )
+    paths = [folder / f"{train}.csv" for train in stringer.TRAINS]
+    for gauge in stringer.GAUGES:
+        print(f"  {gauge}, from all three: {stringer.calibrated(gauge, paths, scratch)[1]}")
+
+
 if __name__ == "__main__":
     simulated()
+    ore_trains()
     if data := os.environ.get("SHM_FIELD_DATA"):
         with tempfile.TemporaryDirectory() as temporary:
-            real(Path(data) / "truss", Path(temporary))
+            real_truss(Path(data) / "truss", Path(temporary))
+            real_stringer(Path(data) / "stringer", Path(temporary))

@@ -17,7 +17,9 @@ _MARGIN_OF_A_FEW = 25.0  # A few trains fit their own model far better than the 
 _PATTERN_MARGIN = 3.5
 _LEAST_PATTERN_LIMIT = 0.03
 # A short campaign's trains lie far apart. That must not make every other train familiar.
-_PASSAGES, _MOST_PATTERN_LIMITS = (20, 50), (0.245, 0.17)
+# With under ten on a track no bias is known, so an estimate holds only for trains like them.
+_PASSAGES = ENOUGH_PASSAGES - 1, ENOUGH_PASSAGES, 20, 50
+_MOST_PATTERN_LIMITS = 0.15, 0.245, 0.245, 0.17
 # Gauges read differently under a new kind of train well before its estimates go wrong.
 _CLOSE_SHARE, _MOST_CLOSE_LIMIT = 0.6, 0.08
 _SPEED_MARGIN = 1.1

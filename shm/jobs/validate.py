@@ -122,7 +122,8 @@ def _calibration_data(
     # Their own times are not kept.
     start_ns, end_ns = model.calibration_spans_ns[0].tolist()
     for passage in model.validation_passages:
-        calibration.add(passage.strain_ue * applied.scales, start_ns, end_ns, passage.track > 0)
+        strain_ue = passage.strain_ue * applied.scales
+        calibration.add(strain_ue, start_ns, end_ns, passage.track > 0, passage.rate_hz)
     return calibration, []
 
 
