@@ -46,7 +46,9 @@ def ore_trains() -> None:
     for car_m in (6, 7.5, 8, 9, 10, 11):
         found = list(trials.faults_found(trials.with_ore_trains(car_m, every=1)))
         faults, unfamiliar = (sum(map(bool, column)) for column in zip(*found, strict=True))
-        print(f"{len(found)} trains of {car_m} m cars: {faults} with a fault, {unfamiliar} unfamiliar")
+        print(
+            f"{len(found)} trains of {car_m} m cars: {faults} with a fault, {unfamiliar} unfamiliar"
+        )
 
 
 def real_truss(folder: Path, scratch: Path) -> None:

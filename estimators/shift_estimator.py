@@ -32,6 +32,7 @@ _RIDGE = 1e-2
 # With fewer samples while a train travels the line, vibration is folded into the slow strain.
 _LEAST_LINE_ROWS = 8
 _MOST_NEIGHBOURS = 3
+_LEAST_PLAIN_R2 = 0.6  # Gauges that are close say much of a place even unshifted.
 _MOST_ROWS = 2**18  # Timing a longer passage would take more memory than a gateway has.
 _LEAST_PATTERN_LIMIT = 0.05
 _PATTERN_MARGIN = 2.0
@@ -93,7 +94,7 @@ def fit_shift_estimator(
     """
     track, own = loading(passages, target)
     own = [index for index in own if len(passages[index].strain_ue) <= _MOST_ROWS]
-    if len(own) < 2:
+    if len(own) < 2 or plain.r2 < _LEAST_PLAIN_R2:
         return None
     strains_ue = [passages[index].strain_ue.astype(np.float64) for index in own]
     # So close together, the whole response times a train more steadily than its axles do.

@@ -20,7 +20,7 @@ from shm.config.schema import Sensor
 from shm.config.setup import Setup
 from shm.pipeline.corrections import ModelCorrections, corrected_passage, gains_in
 from shm.pipeline.signal_check import findings_in
-from shm.pipeline.spoiled import spoiled_gauges
+from shm.pipeline.spoiled import humming_gauges, spoiled_gauges, with_faults_of_inputs
 from shm.store.corrections import Corrections
 from shm.store.passages import PassageRecord, SensorResult, Source
 
@@ -36,6 +36,8 @@ class VirtualSensing:
     suspicion: dict[str, int] = field(default_factory=dict)
     """To be handed to the next passage."""
     corrections: Corrections = field(default_factory=Corrections)
+    inputs: tuple[str, ...] = ()
+    """The gauges that the estimates come from."""
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,10 @@ def classify_and_estimate(
         levels = before if 0 in corrections.inputs.values() else {}
         label = _loaded_track(passage, permanent)
         return VirtualSensing(label, {}, suspicion=levels, corrections=corrections)
-    strain_ue = applied.inputs_ue(passage, working)
+    # Hum would pass into the estimates, so a few gauges that have it are done without.
+    clear = working.intersection(applied.permanent) - humming_gauges(passage)
+    enough = 2 * len(clear) > len(working.intersection(applied.permanent))
+    strain_ue = applied.inputs_ue(passage, clear if enough else working)
     suspected = np.array([before.get(name, 0) for name in applied.permanent])
     whole = not (passage.incomplete or passage.thinned)
     checked = whole & ~np.isin(applied.permanent, list(spoiled_gauges(passage, own_scale=True)))
@@ -148,7 +153,8 @@ def classify_and_estimate(
             estimate = model.estimate(strain_ue, classification, gauge, sum_ue3)
             estimates[sensor] = replace(estimate, strain_ue=scale * estimate.strain_ue)
     label, unfamiliar = classification.label, classification.unfamiliar
-    return VirtualSensing(label, estimates, inconsistent, unfamiliar, levels, corrections)
+    inputs = tuple(applied.permanent[column] for column in classification.inputs)
+    return VirtualSensing(label, estimates, inconsistent, unfamiliar, levels, corrections, inputs)
 
 
 def count_passage(
@@ -170,8 +176,12 @@ def count_passage(
             to_come = gain if gain and each.source == "measured" else 1
             gates_ue.append(_gate_ue(setup, sensor) / to_come)
     spectra = iter(Spectrum.of_each(counted, gates_ue))
-    faults = findings_in(
-        passage, {n: each.strain_ue for n, each in found.items() if isinstance(each, _Counted)}
+    usable = {name: each for name, each in found.items() if isinstance(each, _Counted)}
+    faults = with_faults_of_inputs(
+        findings_in(passage, {name: each.strain_ue for name, each in usable.items()}),
+        passage,
+        sensing.inputs,
+        {name: each.strain_ue for name, each in usable.items() if each.source == "virtual"},
     )
     return {
         name: SensorResult(
