@@ -16,6 +16,8 @@ _SURE_AT_ONCE = 2.5
 # A passage clears a gauge only if it would have shown a change of this size.
 _CLEARING_SENSITIVITY = 0.15
 _CLEARED_BELOW = 0.6
+# When more gauges are off against their peers, it is the load that lies elsewhere.
+_MOST_OFF_SHARE = 0.5
 
 
 class Consistency:
@@ -43,6 +45,8 @@ class Consistency:
             known = submatrix(gram, others)
             if (worst := baseline.worst_gauge(known)) is None:
                 break
+            if (baseline.excess(known)[1] > 1).mean() > _MOST_OFF_SHARE:
+                return before
             gauge = others[worst]
             flipped[gauge] = baseline.sign_flipped(known, worst)
             sure = flipped[gauge] or baseline.excess(known)[:, worst].max() > _SURE_AT_ONCE

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rainflow
 
 import shm
 from ingest.disturbance import Disturbance, DisturbanceKind
@@ -169,6 +170,14 @@ def test_a_gauge_that_comes_unglued_is_named_under_ore_trains_too():
     assert [faults for faults, _ in found] == [{"S12": "inconsistent"}] * 3
 
 
+def test_rare_trains_on_a_track_with_no_gauges_blame_none():
+    sensors = [sensor for sensor in trials.SENSORS[10:] if sensor.id not in ("S11", "S17")]
+    near, far = ([p for p in trials.trial()[:80] if sensed(p).label.track == t] for t in (1, 2))
+    model = calibration_data_of(near + far[:10], sensors).fit((), "kmeans", "weighted", sum_ue3)
+    for passage in far[10:]:
+        assert not classify_and_estimate(passage, trials.SETUP.basis, sensors, model).suspicion
+
+
 def sensed(passage):
     return classify_and_estimate(passage, trials.SETUP.basis, trials.SENSORS, trials.model())
 
@@ -205,3 +214,16 @@ def test_a_spoiled_signal_blames_no_gauge_and_is_not_learned_from(fault):
     model = data.fit(HIDDEN, "none", "weighted", sum_ue3)
     assert model.calibration_spans_ns[:, 0].tolist() == [each.start_ns for each in clean[:10]]
     assert any(re.match("2 .*not used", note) for note in notes_on_calibration(data, model))
+
+
+@pytest.mark.parametrize("humming", ["@S12", ""], ids=["one input", "all inputs"])
+def test_hum_stays_out_of_an_estimate_or_is_named_there(tmp_path, humming):
+    clean = Simulation(trains=4, seed=20007, hidden=HIDDEN)
+    frames = replace(clean, faults=(f"hum=20,hz=16.7{humming}",)).frames()
+    sensor = monitored(tmp_path, frames)["sensors"]["S17"]
+    assert ("hum" in sensor["reservations"]) == (not humming)
+    if humming:
+        cycles = [rainflow.count_cycles(0.36 * each.true_ue[:, 16]) for each in clean.records()]
+        sum_s3 = sum(count * size**3 for each in cycles for size, count in each)
+        assert (sensor["sum_s3"] / sum_s3) ** (1 / 3) == pytest.approx(1, abs=0.03)
+        assert sensor["trusted"]
