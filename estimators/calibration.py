@@ -44,6 +44,8 @@ class CalibrationData:
         self._stride = 1
         self.incomplete = 0
         """How many passages were not added, as a part of the train was not seen."""
+        self.has_faults = False
+        """Its passages have faults of the signal, since there were no others."""
 
     def __len__(self) -> int:
         return len(self._grams)

@@ -23,6 +23,8 @@ from shm.pipeline.corrections import gains_of
 from shm.pipeline.spoiled import spoiled_gauges
 from shm.util.text import counted, listed
 
+_MOST_AS_READ = 300
+
 
 class SensorFit(TypedDict):
     """A virtual sensor's cross-validated accuracy."""
@@ -37,25 +39,30 @@ class SensorFit(TypedDict):
 def calibration_data_of(passages: Iterable[Passage], sensors: Sequence[Sensor]) -> CalibrationData:
     """Collect the passages' strain at these sensors, to fit a model on.
 
-    An incomplete passage is left out, and a gauge whose signal was spoiled counts as faulty.
+    An incomplete passage is left out, and a gauge whose signal was spoiled counts as faulty. If
+    that leaves nothing, the first of those passages are taken as they are.
     """
-    calibration = CalibrationData(
-        tuple(s.id for s in sensors), np.array([s.track or 0 for s in sensors])
-    )
-    virtual = np.array([sensor.virtual for sensor in sensors])
+    gauges, tracks = tuple(s.id for s in sensors), np.array([s.track or 0 for s in sensors])
+    sound, as_read = CalibrationData(gauges, tracks), CalibrationData(gauges, tracks)
+    virtual, any_sound = np.array([sensor.virtual for sensor in sensors]), False
     for passage in passages:
-        strain_ue = passage.columns(calibration.gauges)
+        strain_ue = passage.columns(gauges)
         # Stored passages from after the campaign have nothing to teach about the removed gauges.
         if virtual.any() and np.isnan(strain_ue[0, virtual]).all():
             continue
+        spoiled = np.isin(gauges, list(spoiled_gauges(passage)))
+        ruined = spoiled[~virtual].all() or (virtual.any() and spoiled[virtual].all())
+        any_sound |= not (passage.incomplete or ruined)
+        when = passage.start_ns, passage.end_ns, not passage.overlap, passage.rate_hz
+        if not any_sound and len(as_read) < _MOST_AS_READ:
+            as_read.add(strain_ue.copy(), *when)
         if passage.incomplete:
-            calibration.incomplete += 1
-            continue
-        strain_ue[:, np.isin(calibration.gauges, list(spoiled_gauges(passage)))] = np.nan
-        calibration.add(
-            strain_ue, passage.start_ns, passage.end_ns, not passage.overlap, passage.rate_hz
-        )
-    return calibration
+            sound.incomplete += 1
+        else:
+            strain_ue[:, spoiled] = np.nan
+            sound.add(strain_ue, *when)
+    as_read.has_faults = True
+    return sound if any_sound or not len(as_read) else as_read
 
 
 def since_last_strengthening(
@@ -116,8 +123,7 @@ def explain_fit_errors(origin: str, virtual: Sequence[str]) -> Iterator[None]:
         included = f", {listed(virtual)} included" if virtual else ""
         raise ShmError(
             f"{origin}: {error}.\n"
-            f"It takes trains recorded while every gauge was in place{included}. They must be "
-            "whole, and free of hum and glitches: `shm analyze` names such faults."
+            f"It takes trains recorded while every gauge was in place{included}."
         ) from None
 
 
@@ -129,6 +135,11 @@ def notes_on_calibration(calibration: CalibrationData, model: Model) -> Iterator
         yield (
             f"No train ran alone on track {listed(list(map(str, unseen)))}, so estimates for its "
             "trains will not be trusted. Calibrate on both tracks' traffic."
+        )
+    if calibration.has_faults:
+        yield (
+            "No passage was whole and free of hum and glitches, so the model has learned from "
+            "faulty ones. `shm inspect` names the faults; mend them, and calibrate again."
         )
     if calibration.incomplete:
         yield f"{counted(calibration.incomplete, 'incomplete passage')} not used."

@@ -227,3 +227,13 @@ def test_hum_stays_out_of_an_estimate_or_is_named_there(tmp_path, humming):
         sum_s3 = sum(count * size**3 for each in cycles for size, count in each)
         assert (sensor["sum_s3"] / sum_s3) ** (1 / 3) == pytest.approx(1, abs=0.03)
         assert sensor["trusted"]
+
+
+@pytest.mark.parametrize("fault", ["hum", "incomplete"])
+def test_a_campaign_with_no_sound_passage_is_used_with_a_warning(fault):
+    campaign = [spoiled(passage, fault, "S17") for passage in trials.trial()[:6]]
+    sensors = [each for each in trials.SENSORS if each.id == "S17" or not each.virtual]
+    data = calibration_data_of(campaign, sensors)
+    model = data.fit(("S17",), "none", "weighted", sum_ue3)
+    assert len(model.calibration_spans_ns) == 6
+    assert any("learned from faulty ones" in note for note in notes_on_calibration(data, model))
