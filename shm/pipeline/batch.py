@@ -186,8 +186,24 @@ class Batch:
         gain[places] = np.cbrt(wanted_ue3 / like.sum_ue3) * stress_ratio
         return results.with_others(places, like), gain
 
+    def _response_changed(self, sensor: str) -> BoolArray:
+        """Mark a gauge's own unexplained change, and the estimates that such a gauge may feed."""
+        results, own = self._results[sensor], self._response[sensor][1]
+        if not self._changed_input.any():
+            return own
+        return np.asarray(own | (self._changed_input & results.counted & ~results.measured))
+
+    @cached_property
+    def _changed_input(self) -> BoolArray:
+        found = np.zeros(len(self.numbered), dtype=bool)
+        for sensor, results in self._results.items():
+            if (changed := self._response[sensor][1]).any():
+                found |= changed & results.measured & ~results.faulty
+        return found
+
     def _has_faults(self, sensor: str, compared: Compared) -> bool:
-        results, (factors, changed) = self._results[sensor], self._response[sensor]
+        results, factors = self._results[sensor], self._response[sensor][0]
+        changed = self._response_changed(sensor)
         column = self._column[sensor]
         if results.findings or column in compared.substitutes or column in compared.unscaled:
             return True
@@ -221,7 +237,7 @@ class Batch:
             scaled=substituted & ~results.counted,
             made_good=(substituted | (found.left_share < 1)) & counts,
             clipped=results.clipped & ~results.counted & counts,
-            response_changed=self._response[sensor][1],
+            response_changed=self._response_changed(sensor),
             glitches=found.glitches * counts,
             doubts=doubts,
             trains_lacking=_LACKING_IF_MISSED * unscaled,

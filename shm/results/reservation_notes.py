@@ -26,9 +26,9 @@ _ADVICE = {
     Reservation.UNDERSAMPLED: "The strain changes faster than the logger samples it, so peaks are "
     "lost and β is too high. Raise the logger's rate and its filter's cut-off, or "
     "lowpass_hz if that is set; `shm inspect` tells by how much.",
-    Reservation.RESPONSE_CHANGED: "The gauge no longer responds as it did, compared with the "
-    "others. A crack and a loose gauge look alike, so inspect the place. Then add a gain or a "
-    "strengthened event, or acknowledge the alert.",
+    Reservation.RESPONSE_CHANGED: "The gauge, or one that its estimate rests on, no longer "
+    "responds as it did beside the others. A crack and a loose gauge look alike, so inspect the "
+    "place. Then add a gain or a strengthened event, or acknowledge the alert.",
     Reservation.POOR_ESTIMATE: "Too much of the damage is from estimates that cannot be trusted. "
     "Calibrate again on today's trains, or fit a gauge there.",
     Reservation.POOR_REFERENCE: "The trains that stand for the past are too few, or lighter than "

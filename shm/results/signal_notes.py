@@ -4,14 +4,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+
 from ingest.disturbance import DisturbanceKind
 from reliability.reservations import Reservation
 from reliability.totals import DamageTotals
 from shm.config.setup import Setup
+from shm.pipeline.response_factors import ResponseFactors
 from shm.results.current import CurrentAssessment
 from shm.results.reservation_notes import TITLES, advice
 from shm.store import findings
 from shm.store.connection import Database
+from shm.store.passages import LATEST_NS
 from shm.util.text import listed
 from shm.util.times import format_minute
 
@@ -61,6 +65,7 @@ def notes_on_repairs(
     for lead, of in _MADE_GOOD.items():
         if names := counts(of):
             yield f"{lead}: {names}."
+    yield from _on_falls(db, setup, states)
     if small := max((state.totals.small_vehicles for state in states), default=0):
         yield (
             f"{small:,.0f} of the passages did so little damage that they are taken for small "
@@ -75,6 +80,22 @@ _MADE_GOOD: dict[str, Callable[[DamageTotals[float]], float]] = {
         t.made_good - t.scaled
     ),
 }
+
+
+def _on_falls(db: Database, setup: Setup, states: Sequence[CurrentAssessment]) -> Iterator[str]:
+    """Name the falls in response that are made up, and that no reservation tells of."""
+    factors, now_ns = ResponseFactors(db, setup.basis), np.array([LATEST_NS])
+    falls = [
+        f"{state.sensor.id} ({1 - 1 / factor:.0%})"
+        for state in states
+        if Reservation.RESPONSE_CHANGED not in state.figures.reservations
+        and (factor := float(factors.of(state.sensor.id, now_ns)[0][0])) > 1
+    ]
+    if falls:
+        yield (
+            f"Reading less than at first, beside the other gauges: {listed(falls)}. β counts the "
+            "trains as though it had not fallen, so it is too low if a season is the cause."
+        )
 
 
 def _evidence(db: Database, setup: Setup, reservation: Reservation, names: list[str]) -> str:

@@ -13,6 +13,7 @@ from ingest.disturbance import DisturbanceKind
 from ingest.health import Health
 from ingest.passage import Passage
 from shm.config.resolve import resolve
+from shm.pipeline.analysis import AnalysedPassage
 from shm.pipeline.monitor import Monitor
 from shm.pipeline.response_factors import ResponseFactors
 from shm.pipeline.response_readings import own_readings
@@ -163,6 +164,9 @@ def test_an_acknowledgement_ends_it_keeps_beta_and_a_further_change_is_found(cra
     assert alert["acknowledged"]["note"] == "Inspected"
     assert not cracked.alerts()
     assert cracked.figures()["trusted"]
+    assert any(
+        re.search(r"less than at first.* S6 \((39|40|41)%", n) for n in cracked.status()["notes"]
+    )
     assert_as_sound(cracked.figures(), sound["S6"])
     assert not cracked.run(days(30, 40), CRACK).alerts()
     cracked.run(days(40, 47), step("S6", 0, 0.48))
@@ -243,6 +247,19 @@ def test_an_estimate_is_brought_up_to_the_gauges_own_reading_and_no_further(crac
             "S6", np.array(numbers), results, np.full(2, 1 / 0.6)
         )
     assert found == pytest.approx([1, 1.25], rel=1e-5)
+
+
+def test_an_estimate_that_a_changed_gauge_may_feed_is_not_trusted(tmp_path):
+    bridge = Bridge(tmp_path, (*THREE, "S8")).run(days(0, 30), CRACK)
+    with writing(bridge.setup.state) as db:
+        monitor = Monitor(db, bridge.setup)
+        ((number, record),) = passages.latest(db)
+        results = passages.results_of(db, number)
+        results["S8"] = replace(results["S8"], source="virtual")
+        monitor.recorder.revise(number, AnalysedPassage(record, results))
+        monitor.commit()
+    assert bridge.figures("S8")["reservations"] == ["response_changed"]
+    assert bridge.figures("S1")["reservations"] == []
 
 
 def test_only_whole_and_undisturbed_readings_are_compared():
