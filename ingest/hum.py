@@ -23,8 +23,9 @@ _LEAST_OTHER_TONE_HZ = 2.0
 _RARER_HZ = (25.0, *(order * hz for order in (2, 3, 5) for hz in MAINS_HZ))
 # Axles give strong tones up to about the second, so more is asked of hum among them.
 _LEAST_UNDER_LOAD_HZ, _AXLES_HZ = 3.0, 6.0
-_SURE_UE, _SCREEN_SHARE = 3.0, 0.8
-_WANDER_HZ, _WANDER_SHARE = 0.15, 0.004
+_CAR_HARMONICS_HZ, _FLOOR_MODES_HZ = 14.0, 45.0
+_SURE_UE, _SURE_IF_RARER_UE, _SCREEN_SHARE = 2.0, 6.0, 0.8
+_WANDER_HZ, _WANDER_SHARE, _AMONG_CARS_WANDER_HZ = 0.15, 0.004, 0.06
 _END_S, _LEAST_END_ROWS = 2.0, 32
 _OVER_NOISE = 6.0
 _OVER_NEIGHBOURS, _OVER_NEIGHBOURS_IF_KNOWN = 3.0, 1.5
@@ -80,15 +81,20 @@ def largest(tones: Sequence[Tone], channels: Sequence[str]) -> tuple[Hum, ...]:
     return tuple(Hum(channels[gauge], *by_gauge[gauge][1:]) for gauge in sorted(by_gauge))
 
 
-def tones_in(grid: Grid, gauges_ue: FloatArray, ends_at_rest: bool = True) -> list[Tone]:
-    """Return the tones of hum in (gauges, rows), which hold no NaN. A gauge may have several."""
+def tones_in(
+    grid: Grid, gauges_ue: FloatArray, ends_at_rest: bool = True, mains_known: bool = False
+) -> list[Tone]:
+    """Return the tones of hum in (gauges, rows), which hold no NaN. A gauge may have several.
+
+    With `mains_known`, its harmonics are looked for among the bridge's own frequencies too.
+    """
     found: list[Tone] = []
     if len(grid.places) < _LEAST_END_ROWS:
         return found
     for first in range(0, len(gauges_ue), grid.gauges_at_once):
         some_ue = gauges_ue[first : first + grid.gauges_at_once]
         doubtful = _may_hold_mains(some_ue, grid.rate_hz)
-        tones = [*_under_load(grid, grid.spectra(some_ue))] if doubtful else []
+        tones = [*_under_load(grid, grid.spectra(some_ue), mains_known)] if doubtful else []
         if ends_at_rest:
             tones += [
                 (gauge, hz, size_ue)
@@ -146,7 +152,9 @@ def _at_both_ends(grid: Grid, gauges_ue: FloatArray) -> Iterator[tuple[int, floa
             yield gauge, round(tone_hz, 1), size_ue
 
 
-def _under_load(grid: Grid, spectra: ComplexArray) -> Iterator[tuple[int, float, float]]:
+def _under_load(
+    grid: Grid, spectra: ComplexArray, mains_known: bool
+) -> Iterator[tuple[int, float, float]]:
     """Yield the gauge, frequency and amplitude of the tones of mains, even if they come and go.
 
     Once one gauge has shown a tone beyond doubt, less is asked of the others.
@@ -159,10 +167,12 @@ def _under_load(grid: Grid, spectra: ComplexArray) -> Iterator[tuple[int, float,
         return np.asarray(sizes[:, band].max(axis=1, initial=0))
 
     for tone_hz, slack_hz, usual in _mains_tones(grid.rate_hz):
-        among_axles = tone_hz < (_AXLES_HZ if usual else 2 * _AXLES_HZ)
-        if tone_hz < _LEAST_UNDER_LOAD_HZ or (among_axles and not usual):
+        # A train of like cars can drive a mode of the floor as steadily as hum.
+        rare_from_hz = 2 * _AXLES_HZ if mains_known else _FLOOR_MODES_HZ
+        if tone_hz < (_LEAST_UNDER_LOAD_HZ if usual else rare_from_hz):
             continue
-        slack_hz /= 2 if among_axles else 1
+        among_axles = tone_hz < _AXLES_HZ
+        slack_hz = slack_hz if tone_hz >= _CAR_HARMONICS_HZ else _AMONG_CARS_WANDER_HZ
         peaks = highest(tone_hz - slack_hz, tone_hz + slack_hz)
         if peaks.max() < least:
             continue
@@ -172,14 +182,18 @@ def _under_load(grid: Grid, spectra: ComplexArray) -> Iterator[tuple[int, float,
             highest(tone_hz - far_hz, tone_hz - near_hz),
             highest(tone_hz + near_hz, tone_hz + far_hz),
         )
-        sure_ue, known = _SURE_UE if usual else 2 * _SURE_UE, False
+        # It must be the top of its line, and among the harmonics of cars outweigh those too.
+        from_hz = LEAST_TONE_HZ if tone_hz < _CAR_HARMONICS_HZ else tone_hz - near_hz
+        is_top = peaks >= highest(from_hz, tone_hz + near_hz)
+        sure_ue, known = _SURE_UE if usual else _SURE_IF_RARER_UE, False
         for gauge in np.argsort(neighbours / np.maximum(peaks, least)).tolist():
             over = _OVER_NEIGHBOURS_IF_KNOWN if known else _OVER_NEIGHBOURS
             if peaks[gauge] > max(least, over * neighbours[gauge]):
                 size_ue, steady = _envelope(grid, spectra[gauge], tone_hz)
-                known = known or (steady and size_ue >= sure_ue)
+                known = known or (steady and size_ue >= sure_ue and bool(is_top[gauge]))
                 if known and size_ue >= LEAST_HUM_UE:
                     yield gauge, round(tone_hz, 1), size_ue
+        mains_known |= known
 
 
 def _envelope(grid: Grid, spectrum: ComplexArray, tone_hz: float) -> tuple[float, bool]:

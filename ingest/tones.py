@@ -1,4 +1,4 @@
-"""Filters with no delay, for strain that may have gaps: a notch and a lowpass."""
+"""Filters with no delay, for strain that may have gaps: a lowpass and a notch."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +20,8 @@ _MEDIAN_S, _MEDIAN_BELLS = 3.0, 12
 _LEAST_FROM_HALF_RATE = 0.25  # Hz times the bell's seconds
 _MOST_OFF_HZ = 0.4
 _LARGE_UE = 40.0
+_LEAST_SHARPENED_HZ = 12.0  # Lower down, the load would pass for the edge of a small tone.
+_LEAST_EDGE_S, _EDGE_CYCLES, _LEAST_EDGE_UE = 0.3, 5.0, 3.0
 _LEAST_COVERAGE = 0.25
 _LONGEST_GAP_S = 10.0
 _PADDING_S = 4.0
@@ -105,30 +107,87 @@ def bell(apart_hz: FloatArray, bell_s: float) -> FloatArray:
     return np.exp(-np.minimum(2 * (np.pi * bell_s * apart_hz) ** 2, 100))
 
 
-def notched(grid: Grid, gauges_ue: FloatArray, tone_hz: float) -> FloatArray:
-    """Return (gauges, rows) without a tone, whose size and phase may change.
+def lowpassed(grid: Grid, gauges_ue: FloatArray, corner_hz: float) -> FloatArray:
+    """Return (gauges, rows) behind a Butterworth lowpass with no delay: −3 dB at the corner."""
+    # A tone that breaks off at a gap or an end would leave a step, so it is faded out there.
+    bell_s = 1 / corner_hz
+    coverage, masked_ue = grid.coverage(bell_s, least=0), grid.filled(gauges_ue) * grid.present
+    spectra = np.fft.rfft(masked_ue) * bell(grid.frequencies_hz, bell_s)
+    mean_ue = np.fft.irfft(spectra, grid.size)[:, grid.places] / coverage
+    gauges_ue = mean_ue + (2 * coverage - 1).clip(0, 1) ** 2 * (gauges_ue - mean_ue)
+    ratios = grid.frequencies_hz / corner_hz
+    return grid.filtered(gauges_ue, 1 / np.sqrt(1 + ratios ** (2 * _LOWPASS_ORDER)))
 
-    The tone is followed in a band around it. A running median then keeps only what lasts, so that
-    the load's share of that band stays, and hum may still start and stop at once. A second pass
-    takes what the first leaves beside a gap.
+
+def notched(grid: Grid, gauges_ue: FloatArray, tone_hz: float) -> FloatArray:
+    """Return (gauges, rows) without a tone, whose size and phase may change."""
+    left_ue = without_lasting(grid, gauges_ue, tone_hz)
+    # A median lags a wandering phase a little. That is too much of a large tone, and of one near
+    # half the rate, whose size changes with its phase.
+    lagging = np.abs(gauges_ue - left_ue).max(axis=1) > _LARGE_UE
+    lagging |= (grid.rate_hz / 2 - tone_hz) * _bell_s(tone_hz) < _LEAST_FROM_HALF_RATE
+    if lagging.any():
+        left_ue[lagging] = _without_band(grid, left_ue[lagging], tone_hz)
+    return left_ue
+
+
+def without_lasting(grid: Grid, gauges_ue: FloatArray, tone_hz: float) -> FloatArray:
+    """Return (gauges, rows) without what lasts for over a second or so at this frequency.
+
+    The tone's envelope is followed in a band around it. A running median then keeps only what
+    lasts, so that the load's share of the band stays, and a glitch leaves no ringing. A second
+    pass takes what the first leaves beside a gap.
     """
-    bell_s = max(_LEAST_BELL_S, _BELL_CYCLES / tone_hz)
-    if (grid.rate_hz / 2 - tone_hz) * bell_s < _LEAST_FROM_HALF_RATE:
-        # Near half the rate, size and phase cannot be told apart.
-        return _without_band(grid, gauges_ue, tone_hz)
+    bell_s, at_half_rate = _bell_s(tone_hz), grid.rate_hz / 2 - tone_hz < _MOST_OFF_HZ
     gains, coverage = bell(grid.frequencies_hz - tone_hz, bell_s), grid.coverage(bell_s)
     step = max(int(bell_s * grid.rate_hz), 1)
     reach = round(max(_MEDIAN_S, _MEDIAN_BELLS * bell_s) * grid.rate_hz / step / 2)
-    left_ue, carrier = gauges_ue, None
+    if at_half_rate:
+        carrier = np.broadcast_to(1 + 0j - 2 * (grid.places % 2), gauges_ue.shape)
+        gains[-1] /= 2  # It has no mirror image, as every other frequency has.
+    else:
+        carrier = _carrier(grid, gauges_ue, tone_hz)
+    left_ue, envelopes_ue = gauges_ue, np.zeros(gauges_ue.shape, dtype=np.complex128)
     for _ in range(2):
-        band = grid.spectra(left_ue) * gains
-        carrier = _carrier(grid, band, tone_hz) if carrier is None else carrier
-        envelopes_ue = 2 * np.fft.ifft(band, grid.size)[:, grid.places] / (carrier * coverage)
-        left_ue = left_ue - (_running_median(envelopes_ue, step, reach) * carrier).real
-    # A median lags a wandering phase a little, and a little of a large hum is too much.
-    if (large := np.abs(gauges_ue - left_ue).max(axis=1) > _LARGE_UE).any():
-        left_ue[large] = _without_band(grid, left_ue[large], tone_hz)
-    return left_ue
+        band_ue = 2 * np.fft.ifft(grid.spectra(left_ue) * gains, grid.size)[:, grid.places]
+        band_ue.imag *= not at_half_rate
+        envelopes_ue += _running_median(band_ue / (carrier * coverage), step, reach)
+        left_ue = gauges_ue - (envelopes_ue * carrier).real
+    return _sharpened(grid, left_ue, envelopes_ue, carrier, tone_hz)
+
+
+def _bell_s(tone_hz: float) -> float:
+    return max(_LEAST_BELL_S, _BELL_CYCLES / tone_hz)
+
+
+def _sharpened(
+    grid: Grid,
+    left_ue: FloatArray,
+    envelopes_ue: ComplexArray,
+    carrier: ComplexArray,
+    tone_hz: float,
+) -> FloatArray:
+    """Return (gauges, rows) without the cycles that are left where hum starts or stops at once.
+
+    There each row takes the envelope from before, from after or from its own time: whichever
+    leaves it closest to the load.
+    """
+    shift = round(max(_LEAST_EDGE_S, _EDGE_CYCLES / tone_hz) * grid.rate_hz)
+    padded_ue = np.pad(envelopes_ue, [(0, 0), (shift, shift)], "edge")
+    before_ue, after_ue = padded_ue[:, : -2 * shift], padded_ue[:, 2 * shift :]
+    larger_ue = np.maximum(np.abs(before_ue), np.abs(after_ue))
+    edges = np.abs(np.abs(before_ue) - np.abs(after_ue)) > np.maximum(
+        _LEAST_EDGE_UE, larger_ue / 30
+    )
+    edges &= (tone_hz >= _LEAST_SHARPENED_HZ) | (larger_ue > _LARGE_UE)
+    if not edges.any():
+        return left_ue
+    shifted_ue = np.array([envelopes_ue, before_ue, after_ue])
+    choices_ue = left_ue + ((envelopes_ue - shifted_ue) * carrier).real
+    load_ue = grid.filtered(left_ue, bell(grid.frequencies_hz, 0.4 / tone_hz))
+    squares = np.pad((choices_ue - load_ue) ** 2, [(0, 0), (0, 0), (1, 1)])
+    best = (squares[..., :-2] + 3 * squares[..., 1:-1] + squares[..., 2:]).argmin(axis=0) * edges
+    return np.asarray(np.take_along_axis(choices_ue, best[None], axis=0)[0])
 
 
 def _without_band(grid: Grid, gauges_ue: FloatArray, tone_hz: float) -> FloatArray:
@@ -140,10 +199,10 @@ def _without_band(grid: Grid, gauges_ue: FloatArray, tone_hz: float) -> FloatArr
     return gauges_ue
 
 
-def _carrier(grid: Grid, band: ComplexArray, tone_hz: float) -> ComplexArray:
+def _carrier(grid: Grid, gauges_ue: FloatArray, tone_hz: float) -> ComplexArray:
     """Return for each gauge and row a unit wave, at the strongest frequency near the tone's."""
     near = np.flatnonzero(np.abs(grid.frequencies_hz - tone_hz) <= _MOST_OFF_HZ)
-    peaks = near[np.abs(band[:, near]).argmax(axis=1)]
+    peaks = near[np.abs(grid.spectra(gauges_ue)[:, near]).argmax(axis=1)]
     turn = np.exp(2j * np.pi * np.arange(grid.size) / grid.size)
     return np.asarray(turn[np.outer(peaks, grid.places) % grid.size])
 
@@ -155,15 +214,3 @@ def _running_median(values: ComplexArray, step: int, reach: int) -> ComplexArray
     real, imaginary = np.sort(sliding_window_view(padded, 2 * reach + 1, axis=2))[..., reach]
     medians, (before, past) = real + 1j * imaginary, np.divmod(np.arange(values.shape[1]), step)
     return np.asarray(medians[:, before] + np.diff(medians)[:, before] * (past / step))
-
-
-def lowpassed(grid: Grid, gauges_ue: FloatArray, corner_hz: float) -> FloatArray:
-    """Return (gauges, rows) behind a Butterworth lowpass with no delay: −3 dB at the corner."""
-    # A tone that breaks off at a gap or an end would leave a step, so it is faded out there.
-    bell_s = 1 / corner_hz
-    coverage, masked_ue = grid.coverage(bell_s, least=0), grid.filled(gauges_ue) * grid.present
-    spectra = np.fft.rfft(masked_ue) * bell(grid.frequencies_hz, bell_s)
-    mean_ue = np.fft.irfft(spectra, grid.size)[:, grid.places] / coverage
-    gauges_ue = mean_ue + (2 * coverage - 1).clip(0, 1) ** 2 * (gauges_ue - mean_ue)
-    ratios = grid.frequencies_hz / corner_hz
-    return grid.filtered(gauges_ue, 1 / np.sqrt(1 + ratios ** (2 * _LOWPASS_ORDER)))

@@ -14,15 +14,15 @@ from ingest.frame import NS_PER_S, BoolArray, FloatArray
 from ingest.segment.blocks import Block, levels_of, spreads_of
 from ingest.segment.settings import GaugeLayout
 
-LONGER_THAN_A_TRAIN_S = 900.0
-# Less will do where the data ends, and in blocks that were taken for rest.
-LEAST_AT_THE_END_S, LEAST_AT_REST_S = 120.0, 55.0
+BEAT_SOUGHT_EVERY_S, LONGER_THAN_A_TRAIN_S = 30.0, 900.0
+# Less will do where the data ends or one gauge moves alone, and in blocks that were taken for rest.
+LONGER_THAN_MOST_TRAINS_S, LEAST_AT_REST_S = 120.0, 55.0
 # Mains may keep its exact frequency for minutes, and the beat then stands still.
 _KEPT_NS = 1800 * NS_PER_S
 _FASTEST_HZ = 0.1
 _MARGIN = 1.2
 _CREST_MARGIN = 3.0
-_LONGEST_WAIT_S = 60.0
+_SLOW_S, _LONGEST_WAIT_S = 25.0, 90.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,9 @@ def new_beat(
     )
 
 
-def blocks_at_a_crest(blocks: Sequence[Block], noise_ue: FloatArray, layout: GaugeLayout) -> int:
+def blocks_at_a_crest(
+    blocks: Sequence[Block], noise_ue: FloatArray, layout: GaugeLayout, known: Beat | None
+) -> int:
     """Return for how many blocks a movement may stand still, and yet be a beat at its crest.
 
     The slower and the smaller a beat, the longer it stays near a crest.
@@ -96,11 +98,28 @@ def blocks_at_a_crest(blocks: Sequence[Block], noise_ue: FloatArray, layout: Gau
     levels_ue, spreads_ue = levels_of(blocks), spreads_of(blocks)
     rough = ~smooth(levels_ue, spreads_ue, noise_ue) & (spreads_ue > 0) & layout.watched
     calm = ~rough.any(axis=1)
-    if 2 * calm.sum() < len(blocks):
+    # Trains may come before a beat is known. After that, only one that has grown is waited for.
+    if calm.mean() < (0.5 if known is None else 0.98):
         return 0
-    swings_ue = np.fmax.reduce(levels_ue[calm]) - np.fmin.reduce(levels_ue[calm])
-    swing_ue = np.nanmax(swings_ue[layout.watched], initial=layout.settings.trigger_ue)
+    levels_ue = levels_ue[calm][:, layout.watched]
+    swings_ue = np.nan_to_num(np.fmax.reduce(levels_ue) - np.fmin.reduce(levels_ue))
+    swing_ue = max(float(swings_ue.max()), layout.settings.trigger_ue)
+    if len(levels_ue) >= layout.blocks(_SLOW_S) and _glides(
+        levels_ue[:, swings_ue.argmax()], layout
+    ):
+        return layout.blocks(_LONGEST_WAIT_S)  # Mains may keep its exact frequency for a while.
     # A sine is within half the trigger of its crest for this share of its period.
     share = np.arccos(1 - layout.settings.trigger_ue / swing_ue) / np.pi
     wait = calm.sum() * min(_CREST_MARGIN * share / (1 - share), 1)
     return min(int(wait), layout.blocks(_LONGEST_WAIT_S))
+
+
+def _glides(levels_ue: FloatArray, layout: GaugeLayout) -> bool:
+    """Return whether a level changes no faster than a beat, and for much of the time."""
+    swing_ue, steps_ue = (
+        np.fmax.reduce(levels_ue) - np.fmin.reduce(levels_ue),
+        np.abs(np.diff(levels_ue)),
+    )
+    fastest_ue = _MARGIN * swing_ue * np.pi * _FASTEST_HZ * layout.block_rows / layout.rate_hz
+    middle = np.abs(levels_ue - np.fmin.reduce(levels_ue) - swing_ue / 2) < swing_ue / 3
+    return bool(np.mean(steps_ue > fastest_ue) < 0.02 and middle.mean() > 0.2)

@@ -82,12 +82,14 @@ def _bases(
         for tone_hz in (alias_hz(hz, rate_hz) for hz in tones_hz):
             cycles_apart = [abs(tone_hz - hz) * size / rate_hz for hz in used_hz]
             if tone_hz * size / rate_hz >= _LEAST_CYCLES and min(cycles_apart, default=1) > 0.25:
-                waves = _widened(waves, _waves(tone_hz, seconds), max(size // 3, 4))
+                waves = _widened(waves, _waves(tone_hz, seconds, rate_hz), max(size // 3, 4))
                 used_hz.append(tone_hz)
         counts.append(len(waves) - _TREND)
     for tone_hz in used_hz:
         if tone_hz * size / rate_hz >= 2 * _LEAST_CYCLES:
-            waves = _widened(waves, [seconds * w for w in _waves(tone_hz, seconds)], size // 2)
+            waves = _widened(
+                waves, [seconds * w for w in _waves(tone_hz, seconds, rate_hz)], size // 2
+            )
     passed = None
     if lowpass_hz is not None and lowpass_hz < rate_hz / 2:
         terms = np.arange(
@@ -102,7 +104,11 @@ def _bases(
     return _Bases(rows[:_TREND], rows[_TREND:], shapes, counts[0], counts[1], passed)
 
 
-def _waves(tone_hz: float, seconds: FloatArray) -> list[FloatArray]:
+def _waves(tone_hz: float, seconds: FloatArray, rate_hz: float) -> list[FloatArray]:
+    if (rate_hz / 2 - tone_hz) * np.ptp(seconds) < 0.1:
+        # At half the rate a tone has no phase, and its size changes with time instead.
+        signs = (-1.0) ** np.arange(len(seconds))
+        return [signs, signs * seconds]
     return [np.cos(2 * np.pi * tone_hz * seconds), np.sin(2 * np.pi * tone_hz * seconds)]
 
 

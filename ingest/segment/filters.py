@@ -14,11 +14,6 @@ _REST_S = 2.0
 _LEAST_LOSS = 0.005
 
 
-def filtered(times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout) -> FloatArray:
-    """Return a passage's (rows, gauges) of strain behind the filters."""
-    return filtered_with_loss(times_ns, strain_ue, layout)[0]
-
-
 def filtered_with_loss(
     times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout
 ) -> tuple[FloatArray, FloatArray | None]:
@@ -51,7 +46,7 @@ def _notched(grid: Grid, gauges_ue: FloatArray, notch_hz: tuple[float, ...]) -> 
             gauges_ue = notched(grid, gauges_ue, tone_hz)
     harmonics_hz = [alias_hz(n * hz, grid.rate_hz) for hz in notch_hz for n in _HARMONICS]
     while harmonics_hz:
-        found_hz = [tone.frequency_hz for tone in tones_in(grid, gauges_ue)]
+        found_hz = [tone.frequency_hz for tone in tones_in(grid, gauges_ue, mains_known=True)]
         humming = [h for h in harmonics_hz if any(abs(h - hz) < _SAME_TONE_HZ for hz in found_hz)]
         if not humming:
             break

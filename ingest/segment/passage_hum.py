@@ -1,24 +1,63 @@
 """The hum in a passage, and the movements that are nothing but hum."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from ingest.beat import folds_mains
 from ingest.frame import FloatArray, IntArray
+from ingest.health import fill_gaps
 from ingest.hum import LEAST_HUM_UE, Hum, Tone, find_hum, largest, tones_in
 from ingest.segment.blocks import levels_of, spreads_of
 from ingest.segment.open_passage import OpenPassage
-from ingest.tones import LEAST_TONE_HZ, Grid, alias_hz, bell, notched
+from ingest.tones import LEAST_TONE_HZ, Grid, alias_hz, bell, notched, without_lasting
 
 # Hum widens the largest cycle by twice its amplitude. At this share of the swing that adds 3%.
 _LEAST_SHARE_OF_SWING = 0.005
 # Where hum starts or stops at once, a notch leaves a few of its cycles. An average does not.
 _LEAST_AVERAGE_S = 0.1
 _LEFT_OF_HUM = 0.04
+_RIPPLE_OF_HUM = 0.7
 _END_S, _LEAST_END_BLOCKS = 2.0, 3
 _LEAST_DRIFT_UE = 2.0
 _TRAIN_OVER_DRIFT = 4.0
+
+
+@contextmanager
+def hum_set_aside(
+    passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray
+) -> Iterator[None]:
+    """Take the hum out of (rows, gauges) of readings for a while, and then put it back.
+
+    Its peaks would pass for glitches. A sample that was not changed meanwhile is as it was read.
+    """
+    aside: dict[int, tuple[FloatArray, FloatArray]] = {}
+    if not passage.thinned:
+        grid, gauges_ue = Grid.of(times_ns, passage.layout.rate_hz), strain_ue.T
+        if np.isnan(gauges_ue).any():
+            gauges_ue = np.array(
+                [np.zeros(len(g)) if np.isnan(g).all() else fill_gaps(g) for g in gauges_ue]
+            )
+        tones = tones_in(grid, gauges_ue, passage.lead_blocks > 0)
+        for gauge in {tone.gauge for tone in tones}:
+            left_ue = gauges_ue[None, gauge]
+            for tone in (tone for tone in tones if tone.gauge == gauge):
+                left_ue = _well_without(grid, left_ue, tone)
+            read_ue = strain_ue[:, gauge].copy()
+            aside[gauge] = read_ue, np.where(np.isnan(read_ue), np.nan, left_ue[0])
+            strain_ue[:, gauge] = aside[gauge][1]
+    yield
+    for gauge, (read_ue, left_ue) in aside.items():
+        strain_ue[:, gauge] = read_ue + (strain_ue[:, gauge] - left_ue)
+
+
+def _well_without(grid: Grid, gauge_ue: FloatArray, tone: Tone) -> FloatArray:
+    """Return a gauge's strain without a tone, and without any quick ripple that is smaller."""
+    left_ue = without_lasting(grid, gauge_ue, tone.frequency_hz)
+    slow_ue = grid.filtered(left_ue, bell(grid.frequencies_hz, 0.5 / tone.frequency_hz))
+    most_ue = _RIPPLE_OF_HUM * tone.amplitude_ue
+    return np.asarray(left_ue - (left_ue - slow_ue).clip(-most_ue, most_ue))
 
 
 def hum_in(

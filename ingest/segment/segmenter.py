@@ -11,9 +11,10 @@ from ingest.health import Health
 from ingest.passage import LONG_GAP_NS
 from ingest.segment.baseline import Baseline
 from ingest.segment.beat import (
+    BEAT_SOUGHT_EVERY_S,
     LEAST_AT_REST_S,
-    LEAST_AT_THE_END_S,
     LONGER_THAN_A_TRAIN_S,
+    LONGER_THAN_MOST_TRAINS_S,
     Beat,
     blocks_at_a_crest,
     new_beat,
@@ -246,7 +247,7 @@ class Segmenter:
     def _end_open_passage(self) -> None:
         while self.open_passage is not None:
             passage = self.open_passage
-            if self._search_again_under_beat(passage, LEAST_AT_THE_END_S):
+            if self._search_again_under_beat(passage, LONGER_THAN_MOST_TRAINS_S):
                 pass
             elif passage.at_rest or not self._adopt_baseline(passage, ending=True):
                 self._close(passage, len(passage.blocks), whole=passage.at_rest)
@@ -328,9 +329,14 @@ class Segmenter:
             self._events.append(Observed(start_ns, end_ns))
 
     def _close_if_over(self, passage: OpenPassage) -> None:
-        due = len(passage.blocks) % self.layout.blocks(LONGER_THAN_A_TRAIN_S) == 0
-        if due and self._search_again_under_beat(passage, LONGER_THAN_A_TRAIN_S):
-            return
+        if len(passage.blocks) % self.layout.blocks(BEAT_SOUGHT_EVERY_S) == 0:
+            # One gauge that moves alone, and had not been at rest, is hardly under a train.
+            alone = 2 * passage.blocks_without_quorum > len(passage.blocks)
+            restless = alone and len(self.trigger.recent) < self.layout.blocks(LEAST_AT_REST_S)
+            likely = restless or self.beat is not None
+            least_s = LONGER_THAN_MOST_TRAINS_S if likely else LONGER_THAN_A_TRAIN_S
+            if self._search_again_under_beat(passage, least_s):
+                return
         resting = passage.resting_blocks()
         if resting and not self._may_be_at_a_crest(passage, resting):
             self._close_at_rest(passage, len(passage.blocks) - resting, resting, whole=True)
@@ -344,14 +350,15 @@ class Segmenter:
     def _may_be_at_a_crest(self, passage: OpenPassage, resting: int) -> bool:
         """Return whether what looks like rest may be the crest of a beat that is not yet known."""
         still = max(resting, passage.still_blocks)
-        moved = passage.blocks[passage.lead_blocks : -still]
+        moved = passage.blocks[:-resting]
         noise_ue = passage.baseline.noise_ue
-        return self.beat is None and still < blocks_at_a_crest(moved, noise_ue, self.layout)
+        return still < blocks_at_a_crest(moved, noise_ue, self.layout, self.beat)
 
     def _adopt_baseline(self, passage: OpenPassage, ending: bool) -> bool:
         """Close the passage at a plateau that is the new baseline, and return whether one is."""
         plateau = passage.new_baseline(ending)
-        if plateau is not None:
+        # A small beat's crests add up to a plateau.
+        if plateau and not self._search_again_under_beat(passage, LONGER_THAN_MOST_TRAINS_S):
             still = self.layout.blocks(self.layout.settings.hold_s)
             self._close_at_rest(passage, plateau.first_block, still, whole=plateau.small_residual)
         return plateau is not None

@@ -68,7 +68,10 @@ def find_baseline(
     if found[0].blocks[0] == 0 and apart_ue < _RESIDUAL_SHARE * swing_ue:
         chosen = found[0]
     # The first seconds of it, since the baseline is followed forward from there.
-    baseline = Baseline.of([blocks[index] for index in chosen.blocks[: layout.blocks(20)]], layout)
+    first = chosen.blocks[: layout.blocks(20)]
+    rest = _at_rest(levels[first], moving[first], edges[first], 2 * tolerance_ue)
+    tables = (np.where(rest, table[first], np.nan) for table in (levels, spreads))
+    baseline = Baseline.of_tables(next(tables), next(tables), layout)
     if earlier is not None and not sure and len(blocks) < layout.blocks(_SURE_AFTER_S):
         shaking = usable & earlier.alive & (baseline.noise_ue > earlier.spread_on_ue)
         if layout.quorum(shaking, alive):
@@ -76,6 +79,19 @@ def find_baseline(
     return replace(
         baseline, level_ue=np.where(np.isnan(baseline.level_ue), levels[0], baseline.level_ue)
     ), sure
+
+
+def _at_rest(
+    levels: FloatArray, moving: BoolArray, edges: BoolArray, tolerance_ue: FloatArray
+) -> BoolArray:
+    """Return the (blocks, gauges) to learn from, without a train that few gauges felt.
+
+    A gauge keeps all its blocks, unless the train is in so many that their median would be its.
+    """
+    rest = ~moving
+    edge_ue = median(np.where(rest & edges[:, None], levels, np.nan))
+    rest &= ~(np.abs(levels - edge_ue) > tolerance_ue)
+    return np.asarray(rest | (2 * rest.sum(axis=0) > len(rest)) | (rest.sum(axis=0) < 3))
 
 
 def _edges(blocks: list[Block], voted: BoolArray, layout: GaugeLayout) -> BoolArray:
