@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ingest.frame import NS_PER_S, FloatArray
-from ingest.repair.trace import LARGE_UE, LEAST_LEAP_UE, LEAST_PEAK_UE, Trace
+from ingest.repair.trace import LARGE_UE, LEAP_OVER_USUAL, LEAST_LEAP_UE, LEAST_PEAK_UE, LONGEST_GLITCH_S, Trace
 
 _END_S, _SETTLED_S = 0.5, 2.0
 _LEAST_OFFSET_UE = 35.0
@@ -14,6 +14,7 @@ _NOTABLE_OFFSET = 0.2  # of the range: more than friction leaves
 _PROVEN_SHARE_OF_LEAP = 0.4
 # No load comes on as fast as the first. The others are for a jump with more evidence.
 _INSTANT_S, _PROVEN_RISE_S, _MID_TRAIN_RISE_S, _LARGE_RISE_S = 0.035, 0.15, 0.4, 1.0
+_SLOW_LOGGER_S, _LONGEST_BOGIE_S = 0.055, 0.6
 _LEAST_PLATEAU_S, _LEAST_PLATEAU_ROWS = 0.035, 2
 # A gauge for shear steps at every axle.
 _MOST_SMALL_EDGES = 7
@@ -27,6 +28,8 @@ class Edge:
     last: int
     size_ue: float
     rise_s: float
+    step_ue: float
+    """Its steepest step."""
     clean: bool
     """It goes straight to its new level."""
 
@@ -62,7 +65,7 @@ def find_jumps(trace: Trace) -> list[Jump]:
     paired = [each for jump in jumps for each in (jump.edge, jump.back) if each]
     edges = [e for e in edges if not any(e.first < p.last and p.first < e.last for p in paired)]
     lasting = _adding_up_to(left_ue or 0.0, trace, edges) or [
-        edge for edge in edges if _is_large_and_lasts(trace, edge)
+        edge for edge in edges if left_ue != 0 and _is_large_and_lasts(trace, edge)
     ]
     return sorted([*jumps, *map(Jump, lasting)], key=lambda jump: jump.edge.first)
 
@@ -79,7 +82,7 @@ def gradual_jump(trace: Trace) -> Edge | None:
         return None  # It was the start that was off the baseline.
     row = int(moving[-1])
     settled = trace.seconds(row, len(strain_ue) - 1) >= _SETTLED_S
-    return Edge(row, row + 1, left_ue, np.inf, clean=False) if settled else None
+    return Edge(row, row + 1, left_ue, np.inf, 0.0, clean=False) if settled else None
 
 
 def _left_behind_ue(trace: Trace) -> float | None:
@@ -115,7 +118,8 @@ def _edges(trace: Trace, milder: float = 1.0) -> list[Edge]:
         if abs(size_ue) > LEAST_LEAP_UE:
             rise_s = max(last - first - 2 * (lag - 1), 1) / trace.rate_hz
             clean = abs(size_ue) > 0.7 * np.ptp(strain_ue[first : last + 1])
-            edges.append(Edge(first, last, size_ue, rise_s, bool(clean)))
+            step_ue = float(trace.steps_ue[first:last].max(initial=0))
+            edges.append(Edge(first, last, size_ue, rise_s, step_ue, bool(clean)))
     return edges
 
 
@@ -140,7 +144,10 @@ def _there_and_back(trace: Trace, edges: list[Edge]) -> list[Jump]:
         # The flanks of a rounded pulse are a pair too, but they meet in its top.
         rounded = max(edge.rise_s, back.rise_s) > trace.seconds(edge.last, back.first)
         fades = abs(top_ue[-1] - top_ue[0]) > max(LARGE_UE, abs(edge.size_ue)) / 2
-        if len(top_ue) > least_rows and not rounded and not fades:
+        # To a slow logger a bogie comes and goes in one sample too, but it does not stay.
+        bogie = edge.rise_s > _INSTANT_S and abs(edge.size_ue) <= LARGE_UE
+        bogie &= trace.seconds(edge.last, back.first) < _LONGEST_BOGIE_S
+        if len(top_ue) > least_rows and not (rounded or fades or bogie):
             abrupt.remove(back)
             jumps.append(Jump(edge, back))
     return jumps
@@ -149,7 +156,9 @@ def _there_and_back(trace: Trace, edges: list[Edge]) -> list[Jump]:
 def _longest_rise_s(edge: Edge, few: bool) -> float:
     if abs(edge.size_ue) > LARGE_UE:
         return _LARGE_RISE_S / 2 if abs(edge.size_ue) > 1.5 * LARGE_UE else _PROVEN_RISE_S
-    return _INSTANT_S if few else 0.0
+    if not few:
+        return 0.0
+    return _SLOW_LOGGER_S if abs(edge.size_ue) > LEAST_PEAK_UE else _INSTANT_S
 
 
 def _adding_up_to(left_ue: float, trace: Trace, edges: list[Edge]) -> list[Edge]:
@@ -158,8 +167,9 @@ def _adding_up_to(left_ue: float, trace: Trace, edges: list[Edge]) -> list[Edge]
         return []
     edges = [edge for edge in edges if edge.rise_s <= _longest_proven_rise_s(trace, edge)]
     steepest_first = sorted(edges, key=lambda edge: -abs(edge.size_ue) / edge.rise_s)
-    together = [steepest_first[:count] for count in range(2, min(len(edges), 4) + 1)]
-    for chosen in [[edge] for edge in steepest_first] + together:
+    sure = [e for e in steepest_first if e.step_ue > LEAP_OVER_USUAL * trace.usual_step_ue]
+    together = [sure[:count] for count in range(2, min(len(sure), 4) + 1)]
+    for chosen in [[edge] for edge in steepest_first if _stands_out(edge, edges)] + together:
         missing_ue = left_ue - sum(edge.size_ue for edge in chosen)
         if abs(missing_ue) <= _tolerance_ue(trace, left_ue):
             # The rest on either side measures it best, but may hold some friction too.
@@ -168,6 +178,13 @@ def _adding_up_to(left_ue: float, trace: Trace, edges: list[Edge]) -> list[Edge]
             size_ue = first.size_ue + float(np.clip(missing_ue, -unsure_ue, unsure_ue))
             return [replace(first, size_ue=size_ue), *chosen[1:]]
     return []
+
+
+def _stands_out(edge: Edge, edges: list[Edge]) -> bool:
+    """Tell whether an edge is steeper than any other like it, as a bogie's flank is not."""
+    alike = [e for e in edges if e is not edge and 0.4 < e.size_ue / edge.size_ue < 2.5]
+    instant = edge.step_ue > 0.8 * abs(edge.size_ue) and edge.rise_s <= _INSTANT_S
+    return instant or all(edge.step_ue > 1.3 * each.step_ue for each in alike)
 
 
 def _longest_proven_rise_s(trace: Trace, edge: Edge) -> float:
@@ -181,5 +198,7 @@ def _longest_proven_rise_s(trace: Trace, edge: Edge) -> float:
 def _is_large_and_lasts(trace: Trace, edge: Edge) -> bool:
     if abs(edge.size_ue) <= LARGE_UE or edge.rise_s > _PROVEN_RISE_S:
         return False
-    after_ue = trace.strain_ue[edge.last :] - trace.strain_ue[edge.first]
-    return bool((after_ue / edge.size_ue > 0.5).all())
+    share = (trace.strain_ue - trace.strain_ue[edge.first]) / edge.size_ue
+    # The end of a glitch lasts too, but its level had not.
+    before = share[: edge.first + 1][-trace.rows(2 * LONGEST_GLITCH_S) :]
+    return bool(abs(np.median(before)) < 0.5 and (share[edge.last :] > 0.5).all())

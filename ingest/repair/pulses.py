@@ -83,7 +83,7 @@ def _with_tail(trace: Trace, pulse: Pulse) -> Pulse:
         return pulse
     if 3 * np.abs(strain_ue[first:last] - strain_ue[first]).argmax() > last - first:
         return pulse
-    after_ue = trace.steps_ue[last : last + (last - first) // 2]
+    after_ue = trace.steps_ue[last : last + (last - first) // 3]
     mild = np.logical_and.accumulate(after_ue <= LEAP_OVER_USUAL * trace.usual_step_ue)
     return replace(pulse, last=last + int(mild.sum()))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ingest.frame import BoolArray, FloatArray
 from ingest.segment.baseline import Baseline
-from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
+from ingest.segment.blocks import Block, Summary, levels_of, median, spreads_of
 from ingest.segment.mending import offsets_by_jumps
 from ingest.segment.settings import GaugeLayout
 from ingest.segment.spans import Spans
@@ -204,7 +204,8 @@ class OpenPassage:
         offsets_ue = offsets_by_jumps(baseline, self.blocks, off)
         if not offsets_ue.any():
             return False
-        left_ue = np.abs(self.blocks[-1].level_ue - baseline.level_ue - offsets_ue)
+        level_ue = median(levels_of(self.blocks[-3:]))  # The last may have too few rows for one.
+        left_ue = np.abs(level_ue - baseline.level_ue - offsets_ue)
         allowed_ue = np.maximum(baseline.level_on_ue, _SMALL_RESIDUAL * np.abs(offsets_ue))
         # A jump of all gauges may be too small to find in some of them.
         return bool(2 * np.count_nonzero(off & (left_ue <= allowed_ue)) >= np.count_nonzero(off))
