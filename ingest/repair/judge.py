@@ -121,6 +121,10 @@ def _cause_of_large(
     if size_ue < 2 * LARGE_UE:
         if pulse.leaps and alike >= (_MANY_AXLES if train.loaded_ns else _LEAST_AXLES):
             return Cause.EITHER if pulse.abrupt and train.loaded_ns else Cause.LOAD
+        if not pulse.leaps and train.loaded_ns is None and pulse.width_s > _BRIEF_BOGIE_S:
+            return Cause.LOAD if alike > 1 or pulse.humps > 1 else Cause.EITHER
+        if not pulse.leaps and pulse.humps > 1 and inside_s < _CLEAR_OF_TRAIN_S:
+            return Cause.LOAD
         if not pulse.leaps and (alike > 1 or neighbours.peak_too):
             if size_ue <= _LOCOMOTIVE * train.range_ue:
                 return Cause.LOAD

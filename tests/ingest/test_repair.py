@@ -19,7 +19,7 @@ def bogies(rate_hz, peaks_ue=(200, 180, *[110, 90, 150, 120] * 4), apart_s=0.8):
 
 
 def reading(load, rate_hz, count=3, after_s=12):
-    return gauges(rest(rate_hz, START_S), load, rest(rate_hz, after_s), count=count)
+    return gauges(rest(rate_hz, START_S), load, rest(rate_hz, after_s), count=count, noise_ue=0.1)
 
 
 def pulse(kind, rate_hz, seconds):
@@ -99,7 +99,7 @@ def test_samples_that_were_cut_out_or_missing_are_marked_as_filled():
 @pytest.mark.parametrize("count", [1, 2, 4])
 @pytest.mark.parametrize(("size_ue", "seconds"), [(3500, 0.3), (9000, 1), (300, 0.3)])
 def test_a_glitch_between_trains_is_dismissed_and_hides_no_train(count, size_ue, seconds):
-    strain = gauges(rest(50, 50), train(50), rest(50, 12), count=count)
+    strain = gauges(rest(50, 50), train(50), rest(50, 12), count=count, noise_ue=0.1)
     add(strain[:, 0], 50, 5, size_ue * pulse("flat", 50, seconds))
     found = events(frame(strain, 50))
     assert [event.may_be_train for event in only(Dismissed, found)] == [False]
@@ -113,7 +113,7 @@ def test_a_jump_of_the_zero_is_taken_off_and_holds_up_no_train(seed):
     rate_hz, count = rng.choice([100, 250]), rng.integers(1, 4)
     size_ue = rng.choice([-1, 1]) * rng.choice([60, 500, 2000, 3900, 9000])
     load, jumping = bogies(rate_hz), rng.choice([1, count])
-    strain = gauges(rest(rate_hz, START_S), *[load, rest(rate_hz, 15)] * 2, count=count)
+    strain = gauges(rest(rate_hz, START_S), *[load, rest(rate_hz, 15)] * 2, count=count, noise_ue=0.1)
     rows = np.arange(len(strain)) - round((START_S + 4.4) * rate_hz)
     risen = np.clip(rows / (1 if abs(size_ue) < 100 else rng.integers(1, 4)), 0, 1)
     strain[:, :jumping] += size_ue * (risen - seed % 2 * (rows > 4 * rate_hz))[:, None]
