@@ -113,7 +113,7 @@ def _edges(trace: Trace, milder: float = 1.0) -> list[Edge]:
         before_ue = strain_ue[first] - strain_ue[max(first - lag, 0)]
         after_ue = strain_ue[min(last + lag, len(strain_ue) - 1)] - strain_ue[last]
         # The train goes on moving the gauge meanwhile.
-        load_ue = (before_ue + after_ue) / 2 * min((last - first) / lag, 3)
+        load_ue = 0 if trace.hums else (before_ue + after_ue) / 2 * min((last - first) / lag, 3)
         size_ue = float(strain_ue[last] - strain_ue[first] - load_ue)
         if abs(size_ue) > LEAST_LEAP_UE:
             rise_s = max(last - first - 2 * (lag - 1), 1) / trace.rate_hz
@@ -147,7 +147,9 @@ def _there_and_back(trace: Trace, edges: list[Edge]) -> list[Jump]:
         # To a slow logger a bogie comes and goes in one sample too, but it does not stay.
         bogie = edge.rise_s > _INSTANT_S and abs(edge.size_ue) <= LARGE_UE
         bogie &= trace.seconds(edge.last, back.first) < _LONGEST_BOGIE_S
-        if len(top_ue) > least_rows and not (rounded or fades or bogie):
+        # Hum blurs the size of an edge, so a brief glitch is better cut out whole.
+        blurred = trace.hums and trace.seconds(edge.last, back.first) < _PROVEN_RISE_S
+        if len(top_ue) > least_rows and not (rounded or fades or bogie or blurred):
             abrupt.remove(back)
             jumps.append(Jump(edge, back))
     return jumps

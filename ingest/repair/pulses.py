@@ -79,11 +79,14 @@ def _with_tail(trace: Trace, pulse: Pulse) -> Pulse:
     strain_ue, first, last = trace.strain_ue, pulse.first, pulse.last
     if not pulse.leaps or pulse.rebounds or pulse.humps > 1:
         return pulse
-    if 4 * pulse.width_s * trace.rate_hz > 1.5 * (last - first - 2 * trace.lag):
+    before_ue, final_ue = np.diff(strain_ue[max(last - 2, 0) : last + 1], prepend=[0, 0])[-2:]
+    slowing = before_ue * final_ue > 0 and abs(final_ue) < abs(before_ue) / 2
+    narrow = pulse.width_s * trace.rate_hz < (last - first - 2 * trace.lag) / 2.7
+    if not (narrow or slowing):
         return pulse
     if 3 * np.abs(strain_ue[first:last] - strain_ue[first]).argmax() > last - first:
         return pulse
-    after_ue = trace.steps_ue[last : last + (last - first) // 3]
+    after_ue = trace.steps_ue[last : last + max((last - first) // 3, 1)]
     mild = np.logical_and.accumulate(after_ue <= LEAP_OVER_USUAL * trace.usual_step_ue)
     return replace(pulse, last=last + int(mild.sum()))
 

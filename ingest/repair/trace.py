@@ -60,6 +60,10 @@ class Trace:
         # A record with no rest in it has only the train's ripple for its quietest part.
         return max(self.trigger_ue, min(3 * float(parts_ue.std(axis=1).min()), _MOST_HUM_UE))
 
+    @property
+    def hums(self) -> bool:
+        return self.rest_ue > 3 * self.trigger_ue
+
     @cached_property
     def lag(self) -> int:
         return step_rows(self.rate_hz)

@@ -15,7 +15,7 @@ HELD_BYTES = 16 * 2**20
 _LONGEST_S = 3600.0
 _ONE_GAUGE_S = 20.0
 _NEXT_SPAN_S = 120.0
-_MOST_GLITCH_BLOCKS = 12
+_MOST_GLITCH_BLOCKS, _MOST_TRAIN_SPREAD_UE = 12, 250.0
 # Friction in the bearings leaves some of the peak behind. The more it is, the longer it must
 # stand still before it is told from light cars.
 _SURE_RESIDUAL, _LIKELY_RESIDUAL, _SMALL_RESIDUAL = 0.02, 0.05, 0.10
@@ -190,6 +190,9 @@ class OpenPassage:
         if (self.baseline.out_of_range(block) & self.usable).any():
             summary = Summary(levels_of(self.blocks), spreads_of(self.blocks))
             sound = self.baseline.out_of_range(summary).sum(axis=0) <= _MOST_GLITCH_BLOCKS
+            # One gauge whose zero has jumped may be the only one that feels the train.
+            if np.count_nonzero(self.usable & ~sound) == 1:
+                sound |= block.spread_ue < _MOST_TRAIN_SPREAD_UE
             if (self.usable & sound & self.baseline.alive).any():
                 self.usable = self.usable & sound
 

@@ -46,17 +46,17 @@ class Spans:
     def some_are_to_come(self) -> bool:
         """Tell whether a train has passed some gauges of a track, and not yet reached others."""
         groups = self.baseline.layout.groups & self.usable & self.baseline.alive
-        passed = (groups & (self._triggers.sum(axis=0) >= _LEAST_TRAIN_BLOCKS)).any(axis=1)
-        return bool((groups[passed] & ~self._triggers.any(axis=0)).any())
+        passed = self._passed(self._triggers)
+        return bool((groups[(groups & passed).any(axis=1)] & ~passed).any())
 
     def has_reached_another(self) -> bool:
-        """Tell whether a gauge is triggered in the last block for the first time."""
-        return bool((self._triggers[-1] & ~self._triggers[:-1].any(axis=0)).any())
+        """Tell whether a gauge that was still to come is triggered in the last block."""
+        return bool((self._triggers[-1] & ~self._passed(self._triggers[:-1])).any())
 
     def next_train_has_come(self) -> bool:
         """Tell whether the last block ends a rest at a gauge that was not still to come."""
         baseline, groups, now = self.baseline, self.baseline.layout.groups, self.blocks[-1]
-        passed = self._triggers[:-1].any(axis=0)
+        passed = self._passed(self._triggers[:-1])
         to_come = groups[(groups & passed).any(axis=1)].any(axis=0) & ~passed
         risen_ue = np.abs(now.level_ue - self.blocks[-self._hold :][0].level_ue)
         moves = (risen_ue > baseline.level_off_ue) | baseline.vibrating(now)
@@ -72,6 +72,11 @@ class Spans:
         if others >= _LEAST_TRAIN_BLOCKS:
             return own <= 2 * others + layout.blocks(_SPARE_S)
         return own <= layout.blocks(_LONGEST_LONE_LOAD_S)
+
+    @staticmethod
+    def _passed(triggers: BoolArray) -> BoolArray:
+        """Return the gauges that have been triggered for longer than by an arc."""
+        return np.asarray(triggers.sum(axis=0) >= _LEAST_TRAIN_BLOCKS)
 
     @property
     def _hold(self) -> int:

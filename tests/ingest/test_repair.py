@@ -116,7 +116,7 @@ def test_a_jump_of_the_zero_is_taken_off_and_holds_up_no_train(seed):
     strain = gauges(rest(rate_hz, START_S), *[load, rest(rate_hz, 15)] * 2, count=count, noise_ue=0.1)
     rows = np.arange(len(strain)) - round((START_S + 4.4) * rate_hz)
     risen = np.clip(rows / (1 if abs(size_ue) < 100 else rng.integers(1, 4)), 0, 1)
-    strain[:, :jumping] += size_ue * (risen - seed % 2 * (rows > 4 * rate_hz))[:, None]
+    strain[:, :jumping] += size_ue * (risen - seed % 2 * (rows > 2.4 * rate_hz))[:, None]
     whole = frame(strain, rate_hz)
     first, second = only(Passage, segmenter_for(whole).feed(whole))
     assert kinds(first) == [(name, "zero_jump") for name in "ABC"[:jumping]]

@@ -61,7 +61,7 @@ def test_the_alert_on_a_jump_ends_with_the_window():
 
 @pytest.mark.parametrize("added_ue", [np.full(20, 3500), [130]], ids=["cut", "doubtful"])
 def test_a_glitch_does_not_hide_a_train_far_heavier_than_any_before(added_ue):
-    frames = records([100] * 40 + [250])
+    frames = records([100] * 101 + [250])
     frames[3].strain_ue[900:, 0][: len(added_ue)] += added_ue
     status = monitored(frames)
     assert {("high_range", "A"), ("high_range", "B")} <= set(alerts(status))
