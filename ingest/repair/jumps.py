@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ingest.frame import NS_PER_S, FloatArray
-from ingest.repair.trace import LARGE_UE, LEAP_OVER_USUAL, LEAST_LEAP_UE, LEAST_PEAK_UE, LONGEST_GLITCH_S, Trace
+from ingest.repair.trace import (
+    LARGE_UE,
+    LEAP_OVER_USUAL,
+    LEAST_LEAP_UE,
+    LEAST_PEAK_UE,
+    LONGEST_GLITCH_S,
+    Trace,
+)
 
 _END_S, _SETTLED_S = 0.5, 2.0
 _LEAST_OFFSET_UE = 35.0

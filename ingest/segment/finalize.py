@@ -11,7 +11,7 @@ from ingest.segment.filters import filtered_with_loss
 from ingest.segment.mending import Mended, mend
 from ingest.segment.movement import Movement
 from ingest.segment.open_passage import OpenPassage
-from ingest.segment.passage_hum import hum_in
+from ingest.segment.passage_hum import hum_in, hum_set_aside
 
 # The floor beams pass a share of one track's movement to the other, but less than this.
 _OVERLAP_RATIO = 0.6
@@ -37,7 +37,8 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
 
     summary = Summary(levels_of(blocks), spreads_of(blocks))
     stirred = layout.watched & baseline.triggered(summary).any(axis=0)
-    mended = mend(baseline, blocks, summary, times_ns, strain_ue, passage.thinned)
+    with hum_set_aside(passage, times_ns, strain_ue):
+        mended = mend(baseline, blocks, summary, times_ns, strain_ue, passage.thinned)
     health = _health(passage, blocks, mended, times_ns, strain_ue, whole)
     working = np.array([state is Health.OK for state in health])
     filled = mended.filled(strain_ue, working, lacking)
@@ -74,6 +75,10 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
             Health.FLAT if deaf else own for deaf, own in zip(still, health, strict=True)
         )
         strain_ue[:, still] = np.nan
+    if hum:
+        # Hum at the ends of the passage is no load, so these are judged without it.
+        with hum_set_aside(passage, times_ns, strain_ue):
+            movement = Movement(times_ns, strain_ue.copy(), moved, baseline)
     return Passage(
         times_ns,
         layout.rate_hz,
@@ -81,7 +86,8 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         strain_ue,
         baseline_ue,
         health,
-        cut_start=(passage.lead_blocks == 0 and not mended.found) or movement.may_have_begun_earlier(),
+        cut_start=(passage.lead_blocks == 0 and not mended.found)
+        or movement.may_have_begun_earlier(),
         cut_end=not whole or (data_ended and movement.may_go_on()),
         has_gap=_has_gap(blocks, present, layout.rate_hz),
         overlap=_overlaps(passage, mended.summary, healthy),

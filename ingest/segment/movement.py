@@ -81,7 +81,8 @@ class Movement:
     def _too_short(self, rest_ns: IntArray) -> bool:
         padding_s = self.baseline.layout.settings.padding_s
         sure_s = min(_SURE_REST_S, _SURE_SHARE_OF_PADDING * padding_s)
-        if not len(rest_ns) or rest_ns[0] >= sure_s * NS_PER_S:
+        # Under a beat of mains the strain is off its baseline at rest too.
+        if not len(rest_ns) or rest_ns[0] >= sure_s * NS_PER_S or self.baseline.beat is not None:
             return False
         # Counted in rows, since lost messages are no pause.
         pauses_s = np.diff(np.flatnonzero(self._loaded)) / self.baseline.layout.rate_hz

@@ -113,7 +113,9 @@ def test_a_jump_of_the_zero_is_taken_off_and_holds_up_no_train(seed):
     rate_hz, count = rng.choice([100, 250]), rng.integers(1, 4)
     size_ue = rng.choice([-1, 1]) * rng.choice([60, 500, 2000, 3900, 9000])
     load, jumping = bogies(rate_hz), rng.choice([1, count])
-    strain = gauges(rest(rate_hz, START_S), *[load, rest(rate_hz, 15)] * 2, count=count, noise_ue=0.1)
+    strain = gauges(
+        rest(rate_hz, START_S), *[load, rest(rate_hz, 15)] * 2, count=count, noise_ue=0.1
+    )
     rows = np.arange(len(strain)) - round((START_S + 4.4) * rate_hz)
     risen = np.clip(rows / (1 if abs(size_ue) < 100 else rng.integers(1, 4)), 0, 1)
     strain[:, :jumping] += size_ue * (risen - seed % 2 * (rows > 2.4 * rate_hz))[:, None]
@@ -191,7 +193,7 @@ def on_two_spans(load, apart_s, rate_hz=50, trains=1):
     return strain + np.random.default_rng(0).normal(0, 0.2, strain.shape)
 
 
-@pytest.mark.parametrize("apart_s", [0, 7, 100])
+@pytest.mark.parametrize("apart_s", [0, 7, 60])
 @pytest.mark.parametrize(
     "load",
     [shape(50, (0, 0), (4.5, 8), (9, 0)), bogies(50), train(50, seconds=50, ripple=0)],

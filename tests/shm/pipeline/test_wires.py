@@ -47,7 +47,9 @@ def test_a_jump_of_the_zero_is_not_counted_and_may_be_yield():
 
 def records(peaks_ue, apart_s=3600):
     return [
-        frame(gauges(rest(100, 3), train(100, peak), rest(100, 3), seed=n, count=2), 100, n * apart_s)
+        frame(
+            gauges(rest(100, 3), train(100, peak), rest(100, 3), seed=n, count=2), 100, n * apart_s
+        )
         for n, peak in enumerate(peaks_ue)
     ]
 
