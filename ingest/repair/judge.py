@@ -143,7 +143,11 @@ def _cause_of_steep(trace: Trace, pulse: Pulse, train: _Train, alike: int) -> Ca
         doubtful = pulse.abrupt and ratio > (_SURE_BLOW if pulse.sudden else _DEAD_BLOW)
         return Cause.EITHER if doubtful else Cause.LOAD
     at_an_end = -_CLEAR_OF_TRAIN_S <= _inside_s(train, trace, pulse) < _LOCOMOTIVES_S
-    if at_an_end and not pulse.sudden and pulse.width_s > _BOGIE_S and ratio <= _BRIEF_BOGIE:
+    if (
+        not pulse.sudden
+        and pulse.width_s > _BOGIE_S
+        and ratio <= (_BRIEF_BOGIE if at_an_end else 1)
+    ):
         return Cause.LOAD  # A locomotive's bogie is far steeper than those of empty cars.
     too_high = ratio > (_RINGING_BLOW if pulse.rebounds else _DEAD_BLOW)
     # A few alike may be the axles of one vehicle, unless the train goes on well beyond them.

@@ -15,7 +15,7 @@ from ingest.repair.trace import (
 )
 
 _END_S, _SETTLED_S = 0.5, 2.0
-_LEAST_OFFSET_UE = 35.0
+_LEAST_OFFSET_UE, _UNSURE_SHARE = 35.0, 0.03
 _NOTABLE_OFFSET = 0.2  # of the range: more than friction leaves
 # An offset that stays after the train is proof, so a milder step may then be its cause.
 _PROVEN_SHARE_OF_LEAP = 0.4
@@ -184,6 +184,7 @@ def _adding_up_to(left_ue: float, trace: Trace, edges: list[Edge]) -> list[Edge]
             # The rest on either side measures it best, but may hold some friction too.
             first = chosen[0]
             unsure_ue = (2 + (first.last - first.first) / trace.lag) * trace.usual_step_ue
+            unsure_ue += _UNSURE_SHARE * abs(first.size_ue)
             size_ue = first.size_ue + float(np.clip(missing_ue, -unsure_ue, unsure_ue))
             return [replace(first, size_ue=size_ue), *chosen[1:]]
     return []

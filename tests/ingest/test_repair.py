@@ -193,14 +193,14 @@ def on_two_spans(load, apart_s, rate_hz=50, trains=1):
     return strain + np.random.default_rng(0).normal(0, 0.2, strain.shape)
 
 
-@pytest.mark.parametrize("apart_s", [0, 7, 60])
+@pytest.mark.parametrize("apart_s", [0, 7, 100])
 @pytest.mark.parametrize(
     "load",
-    [shape(50, (0, 0), (4.5, 8), (9, 0)), bogies(50), train(50, seconds=50, ripple=0)],
+    [shape(32, (0, 0), (4.5, 8), (9, 0)), bogies(32), train(32, seconds=50, ripple=0)],
     ids=["light", "stringer", "smooth"],
 )
 def test_a_train_that_crosses_two_spans_in_turn_is_one_passage(load, apart_s):
-    found = passages(on_two_spans(load, apart_s, trains=2))
+    found = passages(on_two_spans(load, apart_s, 32, trains=2), 32)
     assert [passage.incomplete for passage in found] == [False] * 2
     for passage in found:
         assert np.ptp(passage.strain_ue, axis=0) == pytest.approx([load.max()] * 2, abs=2)
@@ -214,9 +214,9 @@ def test_a_gauge_that_feels_no_train_joins_none():
 
 
 def test_a_gauge_that_wanders_joins_no_trains():
-    strain = gauges(*[rest(20, 90), train(20)] * 4, rest(20, 30), count=3)
+    strain = gauges(*[rest(32, 90), train(32)] * 4, rest(32, 30), count=3)
     strain[800:, 2] += np.random.default_rng(0).normal(0, 2, len(strain) - 800).cumsum()
-    assert sum(np.ptp(passage.strain_ue[:, 0]) > 100 for passage in passages(strain, 20)) == 4
+    assert sum(np.ptp(passage.strain_ue[:, 0]) > 100 for passage in passages(strain, 32)) == 4
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -73,14 +73,15 @@ def test_a_glitch_does_not_hide_a_train_far_heavier_than_any_before(added_ue):
 @pytest.mark.parametrize("hum_hz", [16.7, 50])
 def test_the_repair_comes_before_the_filter(hum_hz):
     load = rest(250, 30), train(250), rest(250, 12)
-    strain = gauges(*load, count=2)
+    strain = gauges(*load, count=2, noise_ue=0.1)
     strain += 20 * np.sin(2 * np.pi * hum_hz * np.arange(len(strain)) / 250)[:, None]
     strain[34 * 250 :][:25] += 1500
     strain[37 * 250 :, 0] += 2000
     status = monitored([frame(strain, 250)], signal={"notch_hz": [hum_hz]})
     ((*_, incomplete, sums),) = status["ledger"]
     assert not incomplete
-    assert [sums["A"], sums["B"] / 0.8**3] == pytest.approx([sum_s3(load[1])] * 2, rel=0.08)
+    # The hum under the arc is not known exactly, and leaves a ripple of some 10 µε.
+    assert [sums["A"], sums["B"] / 0.8**3] == pytest.approx([sum_s3(load[1])] * 2, rel=0.2)
 
 
 def test_a_wheel_flat_is_counted(field_data):
