@@ -21,7 +21,7 @@ _LEAST_SMOOTH_SHARE = 0.6
 _TAIL, _TAIL_OF_PEAK = 0.1, 0.951
 _LEAST_MIDDLE_SHARE = 0.1
 _LEAST_BLOCKS, _END_BLOCKS = 8, 3
-_SAME_LEVEL_SHARE = 0.1
+_SAME_LEVEL_UE, _SAME_LEVEL_SHARE = 1.0, 0.1
 
 
 @lru_cache(maxsize=16)
@@ -51,9 +51,10 @@ def beats(
         kept = smooth(levels_ue, spreads_ue, noise_ue)
         least = np.maximum(_LEAST_BLOCKS, _LEAST_SMOOTH_SHARE * (~np.isnan(levels_ue)).sum(axis=0))
         for index in np.flatnonzero(kept.sum(axis=0) >= least):
-            level_ue = levels_ue[kept[:, index], index]
-            if not (may_be_a_train and _from_rest_to_rest(level_ue)):
-                found[:, moved[index]] = _beat(level_ue, noise_ue[index])
+            found[:, moved[index]] = _beat(levels_ue[kept[:, index], index], noise_ue[index])
+        top = found[1, moved].argmax()
+        if may_be_a_train and found[1].any() and _from_rest_to_rest(levels_ue[kept[:, top], top]):
+            found[:] = 0
     return found[0], found[1], found[2].astype(np.int64)
 
 
@@ -71,4 +72,4 @@ def _beat(levels_ue: FloatArray, noise_ue: float) -> tuple[float, float, int]:
 
 def _from_rest_to_rest(levels_ue: FloatArray) -> bool:
     ends_ue = np.concatenate([levels_ue[:_END_BLOCKS], levels_ue[-_END_BLOCKS:]])
-    return bool(np.ptp(ends_ue) < _SAME_LEVEL_SHARE * np.ptp(levels_ue))
+    return bool(np.ptp(ends_ue) < max(_SAME_LEVEL_UE, _SAME_LEVEL_SHARE * np.ptp(levels_ue)))

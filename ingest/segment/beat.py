@@ -21,8 +21,12 @@ LONGER_THAN_MOST_TRAINS_S, LEAST_AT_REST_S = 120.0, 55.0
 _KEPT_NS = 1800 * NS_PER_S
 _FASTEST_HZ = 0.1
 _MARGIN = 1.2
+_LEAST_GROWTH, _MOST_GROWTH = 1.05, 2.0
 _CREST_MARGIN = 3.0
-_SLOW_S, _LONGEST_WAIT_S = 25.0, 90.0
+_SLOW_S, _LONGEST_CREST_S, _LONGEST_WAIT_S = 25.0, 15.0, 90.0
+_OVER_NOISE = 10.0
+# A sine spends 46% of its time in the middle two thirds of its swing.
+_LEAST_MIDDLE_SHARE, _MOST_STEEP_SHARE = 0.3, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Beat:
     """0 where there is none."""
     frequency_hz: float
     seen_ns: int
+    """It never falls, and each new search needs blocks past it, so the searches come to an end."""
 
     @property
     def gauges(self) -> BoolArray:
@@ -58,8 +63,34 @@ class Beat:
         )
         centre_ue = np.where(self.gauges & ~np.isnan(low_ue), centres_ue[1], self.centre_ue)
         if (self.gauges & (high_ue - low_ue > self.amplitude_ue)).any():
-            return replace(self, centre_ue=centre_ue, seen_ns=now_ns)
-        return replace(self, centre_ue=centre_ue) if abs(now_ns - self.seen_ns) < _KEPT_NS else None
+            return replace(self, centre_ue=centre_ue, seen_ns=max(now_ns, self.seen_ns))
+        return replace(self, centre_ue=centre_ue) if now_ns - self.seen_ns < _KEPT_NS else None
+
+    def grown(
+        self, blocks: Sequence[Block], noise_ue: FloatArray, layout: GaugeLayout
+    ) -> "Beat | None":
+        """Return the beat widened to hold these blocks, if they are only a larger swing of it.
+
+        It may have been learned while it went through only a part of its range.
+        """
+        levels_ue, spreads_ue = levels_of(blocks), spreads_of(blocks)
+        low_ue = np.fmin(np.fmin.reduce(levels_ue), self.centre_ue - self.amplitude_ue)
+        high_ue = np.fmax(np.fmax.reduce(levels_ue), self.centre_ue + self.amplitude_ue)
+        wider = replace(
+            self,
+            centre_ue=np.where(self.gauges, (low_ue + high_ue) / 2, self.centre_ue),
+            amplitude_ue=np.where(self.gauges, (high_ue - low_ue) / 2, 0),
+            seen_ns=blocks[-1].end_ns,
+        )
+        too_fast = spreads_ue > wider.spread_ue(layout) + 3 * noise_ue
+        shaken = (too_fast | ~smooth(levels_ue, spreads_ue, noise_ue)) & (spreads_ue > 0)
+        grew = wider.amplitude_ue > _LEAST_GROWTH * self.amplitude_ue
+        too_much = wider.amplitude_ue > _MOST_GROWTH * self.amplitude_ue
+        return (
+            wider
+            if grew.any() and not too_much.any() and not shaken[:, layout.watched].any()
+            else None
+        )
 
 
 def new_beat(
@@ -67,6 +98,8 @@ def new_beat(
 ) -> Beat | None:
     """Return the beat in these blocks, unless there is none beyond the known one."""
     if not folds_mains(layout.rate_hz) or len(blocks) < layout.blocks(least_s):
+        return None
+    if known is not None and blocks[-1].end_ns <= known.seen_ns:
         return None
     blocks = blocks[-layout.blocks(LONGER_THAN_A_TRAIN_S) :]
     centre_ue, amplitude_ue, swings = beats(
@@ -99,27 +132,30 @@ def blocks_at_a_crest(
     rough = ~smooth(levels_ue, spreads_ue, noise_ue) & (spreads_ue > 0) & layout.watched
     calm = ~rough.any(axis=1)
     # Trains may come before a beat is known. After that, only one that has grown is waited for.
-    if calm.mean() < (0.5 if known is None else 0.98):
+    if calm.mean() < (0.5 if known is None else 1 - _MOST_STEEP_SHARE):
         return 0
     levels_ue = levels_ue[calm][:, layout.watched]
     swings_ue = np.nan_to_num(np.fmax.reduce(levels_ue) - np.fmin.reduce(levels_ue))
-    swing_ue = max(float(swings_ue.max()), layout.settings.trigger_ue)
-    if len(levels_ue) >= layout.blocks(_SLOW_S) and _glides(
-        levels_ue[:, swings_ue.argmax()], layout
-    ):
+    swings_ue *= swings_ue > _OVER_NOISE * noise_ue[layout.watched]
+    if (swing_ue := float(swings_ue.max())) <= layout.settings.trigger_ue:
+        return 0
+    top = swings_ue.argmax()
+    slow = len(levels_ue) >= layout.blocks(_SLOW_S)
+    if slow and _glides(levels_ue[:, top], noise_ue[layout.watched][top], layout):
         return layout.blocks(_LONGEST_WAIT_S)  # Mains may keep its exact frequency for a while.
     # A sine is within half the trigger of its crest for this share of its period.
     share = np.arccos(1 - layout.settings.trigger_ue / swing_ue) / np.pi
     wait = calm.sum() * min(_CREST_MARGIN * share / (1 - share), 1)
-    return min(int(wait), layout.blocks(_LONGEST_WAIT_S))
+    return min(int(wait), layout.blocks(_LONGEST_CREST_S))
 
 
-def _glides(levels_ue: FloatArray, layout: GaugeLayout) -> bool:
-    """Return whether a level changes no faster than a beat, and for much of the time."""
-    swing_ue, steps_ue = (
-        np.fmax.reduce(levels_ue) - np.fmin.reduce(levels_ue),
-        np.abs(np.diff(levels_ue)),
-    )
+def _glides(levels_ue: FloatArray, noise_ue: float, layout: GaugeLayout) -> bool:
+    """Return whether a level changes evenly, no faster than a beat, and for much of the time."""
+    levels_ue = levels_ue[~np.isnan(levels_ue)]
+    swing_ue, steps_ue = np.ptp(levels_ue), np.abs(np.diff(levels_ue))
     fastest_ue = _MARGIN * swing_ue * np.pi * _FASTEST_HZ * layout.block_rows / layout.rate_hz
-    middle = np.abs(levels_ue - np.fmin.reduce(levels_ue) - swing_ue / 2) < swing_ue / 3
-    return bool(np.mean(steps_ue > fastest_ue) < 0.02 and middle.mean() > 0.2)
+    middle = np.abs(levels_ue - levels_ue.min() - swing_ue / 2) < swing_ue / 3
+    # A gauge that wanders at random changes its pace as much as it moves.
+    even = np.abs(np.diff(levels_ue, 2)).sum() < steps_ue.sum() / 2 + noise_ue * len(steps_ue)
+    gentle = np.mean(steps_ue > fastest_ue) < _MOST_STEEP_SHARE
+    return bool(even and gentle and middle.mean() > _LEAST_MIDDLE_SHARE)

@@ -284,21 +284,18 @@ class Segmenter:
             self.beat = self.beat.followed(trigger.recent)
             if self.beat is None:
                 baseline = Baseline.of(trigger.recent[-trigger.window_blocks :], self.layout)
-        if (
-            folds_mains(self.layout.rate_hz)
-            and (
-                baseline.under(self.beat).triggered(block)
-                & trigger.fault_free(trigger.faulty_until_ns - block.end_ns)
-            ).any()
-        ):
-            self.beat = (
-                new_beat(trigger.recent, LEAST_AT_REST_S, self.layout, self.beat) or self.beat
-            )
+        if folds_mains(self.layout.rate_hz):
+            usable = trigger.fault_free(trigger.faulty_until_ns - block.end_ns)
+            if (baseline.under(self.beat).triggered(block) & usable).any():
+                beat = new_beat(trigger.recent, LEAST_AT_REST_S, self.layout, self.beat)
+                self.beat = beat or self.beat
         trigger.baseline = baseline.under(self.beat)
 
     def _search_again_under_beat(self, passage: OpenPassage, least_s: float) -> bool:
         """Requeue the passage's blocks if they show a new beat, and return whether they do."""
         beat = new_beat(passage.blocks, least_s, self.layout, self.beat)
+        if beat is None and self.beat and passage.blocks[-1].end_ns > self.beat.seen_ns:
+            beat = self.beat.grown(passage.blocks, passage.baseline.noise_ue, self.layout)
         if beat is None or passage.thinned:
             return False
         blocks = passage.blocks[passage.lead_blocks :]
@@ -339,7 +336,8 @@ class Segmenter:
                 return
         resting = passage.resting_blocks()
         if resting and not self._may_be_at_a_crest(passage, resting):
-            self._close_at_rest(passage, len(passage.blocks) - resting, resting, whole=True)
+            if not self._search_again_under_beat(passage, LONGER_THAN_MOST_TRAINS_S):
+                self._close_at_rest(passage, len(passage.blocks) - resting, resting, whole=True)
         elif not self._adopt_baseline(passage, ending=False) and passage.too_long():
             # Nothing has been still for an hour, so the noise itself may have changed.
             self._close(passage, len(passage.blocks), whole=False)

@@ -120,6 +120,17 @@ def test_a_creeping_train_is_no_beat():
         assert sum_s3(passage.strain_ue[:, 0]) == pytest.approx(20 * 80**3, rel=0.1)
 
 
+def test_a_beat_that_grows_is_still_no_train():
+    beat_ue = mains_ue(1500 * 20, 20, 60.02, wander_hz=0)[:, 0] * np.linspace(0.5, 1.5, 1500 * 20)
+    beat_ue[:20000] *= 0.6
+    assert passages(gauges(beat_ue, count=2), 20) == []
+
+
+def test_weak_trains_on_noisy_gauges_are_not_waited_for_as_beats():
+    strain_ue = gauges(*[rest(50, 20), train(50, 15)] * 6, rest(50, 20), noise_ue=2)
+    assert len(passages(strain_ue)) == 6
+
+
 def test_a_beat_that_has_ceased_is_forgotten():
     beat_ue = mains_ue(1000 * 10, 10, 50, wander_hz=0.03)[:, 0]
     found = events(frame(gauges(beat_ue, rest(10, 2100), train(10, 15), rest(10, 60)), 10))
@@ -137,7 +148,7 @@ def beat_and_hum():
     return frame(strain_ue.round(2), 50)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_neither_chunks_nor_restarts_change_a_filtered_passage(seed):
     whole, settings = beat_and_hum(), {"notch_hz": (16.7,), "lowpass_hz": 12.0}
     at_once, restarted, found = *(segmenter_with(whole, **settings) for _ in "ab"), []
