@@ -14,6 +14,7 @@ _SMALL_SHARE, _LARGER_SHARES = 0.01, (0.025, 0.06)
 _ONE_CYCLE, _TWO_CYCLES, _ONE_VEHICLE_WEIGHT = 1.3, 2.3, 1 / 6
 _BRIEF = 0.85  # of the median train's length
 _MOSTLY = 0.75
+_FELT = 0.1  # of the largest share at any sensor
 # Seen from another track, these shares of the trains are brief, and brief with one cycle too.
 _TRAINS_BRIEF, _TRAINS_BRIEF_CYCLE, _NEARLY_ONE_CYCLE = 1 / 3, 0.09, 1.5
 # The third heaviest, so that one or two exceptional loads make no train look small.
@@ -51,12 +52,15 @@ class SizeLimit(NamedTuple):
         like_one = np.where(self.shows_bogies, few_cycles, brief)
         shares = np.nan_to_num(sizes.damages / self.heavy, nan=-1)
         rows, most = np.arange(len(shares)), shares.argmax(axis=1)
+        # The sensors that felt it vote, as one gauge's noise can pass for a train's many cycles.
+        felt = shares >= _FELT * shares[rows, most][:, None]
+        voted_one = 2 * (felt & like_one).sum(axis=1) > felt.sum(axis=1)
         shares *= np.where(self.shows_bogies & few_cycles, _ONE_VEHICLE_WEIGHT, 1)
         if self.but_one_sensor:
             shares[rows, most] = -1
         largest = shares.max(axis=1)
         small = (largest >= 0) & (largest < self.share)
-        return np.asarray(small & like_one[rows, most] if self.only_like_one_vehicle else small)
+        return np.asarray(small & voted_one if self.only_like_one_vehicle else small)
 
 
 def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
