@@ -11,11 +11,13 @@ from dataclasses import dataclass
 
 from reliability.arrays import FloatArray
 from reliability.beta import BetaForecast
-from reliability.traffic import YEAR_S, NoRate
+from reliability.traffic import DAY_S, YEAR_S, NoRate
 from reliability.window import Window
 
 LEAST_PASSAGES = 30
 SIGNIFICANT_STANDARD_ERRORS = 4.5
+# Seasons move ln(rate of damage) too, by more the further back the window reaches.
+_SEASONS_A_DAY, _SEASONS_FROM_DAYS, _MOST_BY_SEASONS = 0.002, 30, 0.06
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class DamageRateChange:
     """The rate of damage in a window's last days, compared with that in the rest of it."""
 
     standard_errors: float
-    """ln(recent rate of damage / earlier rate), in units of its standard error."""
+    """ln(recent rate of damage / earlier rate), less the seasons' part, in units of its standard error."""
     beta_lost: float
     """How much lower the Miner index would be had the whole life run at the recent rate."""
     damage_ratio: float
@@ -72,7 +74,9 @@ def damage_rate_change(
         )
     error = math.sqrt(_log_variance(earlier, earlier_sum) + _log_variance(recent, recent_sum))
     ratio = recent_damage / earlier_damage
-    return DamageRateChange(math.log(ratio) / error, beta_lost, ratio / trains_ratio, trains_ratio)
+    by_seasons = _SEASONS_A_DAY * max(window.length_s / DAY_S - _SEASONS_FROM_DAYS, 0)
+    rise = math.log(ratio) - min(by_seasons, _MOST_BY_SEASONS)
+    return DamageRateChange(rise / error, beta_lost, ratio / trains_ratio, trains_ratio)
 
 
 def _log_variance(damages: FloatArray, total: float) -> float:

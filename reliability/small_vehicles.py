@@ -49,7 +49,7 @@ class SizeLimit(NamedTuple):
     def is_small(self, sizes: Sizes) -> BoolArray:
         brief = sizes.lengths_s[:, None] < self.brief_s
         few_cycles = sizes.cycles < np.where(brief, _TWO_CYCLES, _ONE_CYCLE)
-        like_one = np.where(self.shows_bogies, few_cycles, brief)
+        like_one = brief | (self.shows_bogies & few_cycles)
         shares = np.nan_to_num(sizes.damages / self.heavy, nan=-1)
         rows, most = np.arange(len(shares)), shares.argmax(axis=1)
         # The sensors that felt it vote, as one gauge's noise can pass for a train's many cycles.
@@ -94,7 +94,10 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     def surplus(limit: SizeLimit) -> float:
         return float(np.count_nonzero(~limit.is_small(sizes)) - due) / math.sqrt(due)
 
-    if abs(surplus(likeliest)) <= _BY_CHANCE:
+    if likeliest is some and surplus(none) <= 0:
+        return none
+    # Among far trains it is safer to leave out too many, so only a far larger deficit counts.
+    if -_BY_CHANCE * (2 if likeliest is some else 1) <= surplus(likeliest) <= _BY_CHANCE:
         return likeliest
     larger = [every._replace(share=share) for share in _LARGER_SHARES]
     for others in ([none, some, every], [*larger, every._replace(but_one_sensor=True)]):

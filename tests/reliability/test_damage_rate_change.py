@@ -54,6 +54,12 @@ def test_it_is_zero_unless_it_is_significant(standard_errors, found):
     assert (change_after((20, 30, DAMAGE), (7, 30, ratio * DAMAGE)).beta_drop > 0) == found
 
 
+@pytest.mark.parametrize(("beyond", "found"), [(0.05, False), (0.07, True)])
+def test_a_full_window_allows_for_the_seasons(beyond, found):
+    ratio = math.exp(4.5 * (1 / 1590 + 1 / 210) ** 0.5 + beyond)
+    assert (change_after((53, 30, DAMAGE), (7, 30, ratio * DAMAGE)).beta_drop > 0) == found
+
+
 def test_each_side_needs_thirty_passages():
     assert change_after((29 / 30, 30, DAMAGE), (7, 30, 9 * DAMAGE)) is None
     assert change_after((20, 30, DAMAGE), (7, 4, 900 * DAMAGE)) is None
