@@ -25,7 +25,7 @@ class DamageRateChange:
     """The rate of damage in a window's last days, compared with that in the rest of it."""
 
     standard_errors: float
-    """ln(recent rate of damage / earlier rate), less the seasons' part, in units of its standard error."""
+    """ln(recent rate of damage / earlier rate), less the seasons' part, in standard errors."""
     beta_lost: float
     """How much lower the Miner index would be had the whole life run at the recent rate."""
     damage_ratio: float

@@ -1,5 +1,6 @@
 """The rolling window: the passages of a sensor's last `window_days` of observed time."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,6 +61,12 @@ class Window:
         """About when it begins, were there no outage before its first passage."""
         first_s, observed_s = float(self.table[_TIME_S, 0]), float(self.table[_OBSERVED_S, 0])
         return first_s - (observed_s - self.observed_s + self.length_s)
+
+    @property
+    def recent_from_s(self) -> float:
+        """A time just before the first passage of its last `recent_days` ended."""
+        earlier = len(self.split_damages(self.traffic.recent_s)[0])
+        return float(self.table[_TIME_S, earlier]) - 1e-3 if earlier < len(self) else math.inf
 
     @property
     def mean_damage(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ingest.frame import NS_PER_S
 from reliability import kde
 from reliability.arrays import FloatArray
 from reliability.beta import BetaForecast
@@ -54,7 +55,7 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
     ranges_mpa = np.array(
         [(x.damage / x.cycles) ** (1 / properties.m) for x in damages if x.cycles]
     )
-    first_recent = len(damages) - len(past.window.split_damages(setup.basis.traffic.recent_s)[1])
+    recent_from_ns = past.window.recent_from_s * NS_PER_S
     return {
         "sensor": name,
         "target": target,
@@ -70,7 +71,7 @@ def sensor_view(db: Database, setup: Setup, name: str, days: int | None = None) 
             {
                 "time": iso(counted[place][0]),
                 "load_mpa": round(passage.damage ** (1 / properties.m), 2),
-                "recent": place >= first_recent,
+                "recent": counted[place][0] >= recent_from_ns,
             }
             for place, passage in enumerate(damages)
         ],
