@@ -13,7 +13,7 @@ _SMALL_SHARE, _LARGER_SHARES = 0.01, (0.025, 0.06)
 # cycles if it is brief; a locomotive with empty cars is not. It may be heavier, and still no train.
 _ONE_CYCLE, _TWO_CYCLES, _ONE_VEHICLE_WEIGHT = 1.3, 2.3, 1 / 6
 _BRIEF = 0.85  # of the median train's length
-_MOSTLY = 0.75
+_MANY, _MOSTLY = 0.5, 0.75
 _FELT = 0.1  # of the largest share at any sensor
 # Seen from another track, these shares of the trains are brief, and brief with one cycle too.
 _TRAINS_BRIEF, _TRAINS_BRIEF_CYCLE, _NEARLY_ONE_CYCLE = 1 / 3, 0.09, 1.5
@@ -82,7 +82,8 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     some = every._replace(only_like_one_vehicle=True)
 
     small = every.is_small(sizes)
-    if np.count_nonzero(some.is_small(sizes)) > _MOSTLY * np.count_nonzero(small):
+    like_one = np.count_nonzero(some.is_small(sizes)) / max(np.count_nonzero(small), 1)
+    if like_one > _MOSTLY:
         likeliest = every
     else:
         likeliest = (
@@ -99,8 +100,11 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     # Among far trains it is safer to leave out too many, so only a far larger deficit counts.
     if -_BY_CHANCE * (2 if likeliest is some else 1) <= surplus(likeliest) <= _BY_CHANCE:
         return likeliest
+    # More trains on both tracks are no small vehicles, however well that would fit the count.
+    slight = [none, some, every] if like_one > _MANY else [none, some]
     larger = [every._replace(share=share) for share in _LARGER_SHARES]
-    for others in ([none, some, every], [*larger, every._replace(but_one_sensor=True)]):
+    larger.append(every._replace(but_one_sensor=True))
+    for others in (slight, larger) if like_one > _MANY or not small.any() else (slight,):
         nearest = min(others, key=lambda each: abs(surplus(each)))
         if abs(surplus(nearest)) < min(_BY_CHANCE, abs(surplus(likeliest)) / 2):
             return nearest

@@ -37,6 +37,8 @@ class Day(NamedTuple):
 
 
 class _Residuals(NamedTuple):
+    """How some passages' readings differ from their patterns."""
+
     off: FloatArray
     """The readings less their patterns; 0 where unknown."""
     weights: FloatArray

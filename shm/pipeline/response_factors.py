@@ -20,7 +20,7 @@ _records: weakref.WeakKeyDictionary[Database, tuple[Hashable, ResponseRecord]] =
 
 def record_for_reader(db: Database, basis: AssessmentBasis) -> ResponseRecord:
     """Return the watch by this config. It is worked out once for each view of the ledger."""
-    key = basis_key(basis), db.total_changes, db.one("PRAGMA data_version")
+    key = basis_key(basis), responses.view_of(db)
     if db not in _records or _records[db][0] != key:
         # By way of a proxy, so that the record does not keep its connection for ever.
         _records[db] = key, ResponseRecord(cast(Database, weakref.proxy(db)), basis)

@@ -71,6 +71,11 @@ def train_times(db: Database, after_ns: int, until_ns: int) -> IntArray:
     return np.array(db.execute(query, (after_ns, until_ns)).fetchall(), np.int64).reshape(-1, 3).T
 
 
+def view_of(db: Database) -> tuple[int, int]:
+    """Return what differs whenever this connection, or another, has changed the ledger."""
+    return db.total_changes, db.one("PRAGMA data_version")
+
+
 def last_day_ns(db: Database) -> int | None:
     end_ns: int | None = db.one("SELECT max(end_ns) FROM response_days")
     return end_ns
