@@ -8,7 +8,7 @@ import numpy as np
 from reliability.arrays import BoolArray, FloatArray
 from reliability.rainflow.counting import count_cycles
 
-_LOADED_SHARE_OF_PEAK = 0.1
+_LOADED_SHARE_OF_PEAK, _BESIDE_S = 0.1, 1.5
 _LEAST_LOST_SHARE, _MOST_LOST_SHARE = 0.002, 0.8
 _MOST_TRIALS = 8
 _MOST_PEERS = 3
@@ -17,7 +17,7 @@ _MOST_PEER_ERROR = 0.5
 _LEAST_PEER_ERROR = 0.03
 
 
-def seen_share(strain_ue: FloatArray, lacking_rows: FloatArray) -> float:
+def seen_share(strain_ue: FloatArray, lacking_rows: FloatArray, rate_hz: float) -> float:
     """Return the part of a train's Σ n·S³ that is left in a gauge's strain with gaps.
 
     `lacking_rows` is how many rows are missing before each one. Gaps of the same length are cut
@@ -25,11 +25,11 @@ def seen_share(strain_ue: FloatArray, lacking_rows: FloatArray) -> float:
     stringer, and next to nothing on a chord, whose one large cycle outlasts them.
     """
     loaded = np.flatnonzero(np.abs(strain_ue) >= _LOADED_SHARE_OF_PEAK * np.abs(strain_ue).max())
-    first, past = loaded[0], loaded[-1] + 1
-    gaps = np.append(lacking_rows, 0)[first : past + 1]
-    # The train began or ended somewhere in a gap at its edge.
-    within = gaps.sum() - (gaps[0] + gaps[-1]) / 2
-    lost = min(within / (within + past - first), _MOST_LOST_SHARE)
+    # A gap beside what was seen may have held the first bogie or the last.
+    beside = round(_BESIDE_S * rate_hz)
+    first, past = max(loaded[0] - beside, 0), min(loaded[-1] + 1 + beside, len(strain_ue))
+    gaps = lacking_rows[first:past]
+    lost = min(gaps.sum() / (gaps.sum() + past - first), _MOST_LOST_SHARE)
     if lost < _LEAST_LOST_SHARE or not (whole := count_cycles(strain_ue).damage()):
         return 1.0
     trials = min(max(round(1 / lost), 2), _MOST_TRIALS)

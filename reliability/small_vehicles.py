@@ -82,7 +82,7 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     some = every._replace(only_like_one_vehicle=True)
 
     small = every.is_small(sizes)
-    like_one = np.count_nonzero(some.is_small(sizes)) / max(np.count_nonzero(small), 1)
+    like_one = float(some.is_small(sizes)[small].mean()) if small.any() else 0.0
     if like_one > _MOSTLY:
         likeliest = every
     else:

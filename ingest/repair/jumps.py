@@ -158,8 +158,16 @@ def _there_and_back(trace: Trace, edges: list[Edge]) -> list[Jump]:
         blurred = trace.hums and trace.seconds(edge.last, back.first) < _PROVEN_RISE_S
         if len(top_ue) > least_rows and not (rounded or fades or bogie or blurred):
             abrupt.remove(back)
-            jumps.append(Jump(edge, back))
+            jumps += [] if _is_whole_train(trace, edge, back) else [Jump(edge, back)]
     return jumps
+
+
+def _is_whole_train(trace: Trace, edge: Edge, back: Edge) -> bool:
+    """Tell whether all the load lies between two edges, which are then its coming and going."""
+    before_ns = trace.times_ns[edge.first] - trace.busy_ns[0]
+    after_ns = trace.busy_ns[1] - trace.times_ns[back.last]
+    lasts = trace.seconds(edge.first, back.last) > LONGEST_GLITCH_S
+    return bool(lasts and abs(edge.size_ue) <= LARGE_UE and max(before_ns, after_ns) < NS_PER_S)
 
 
 def _longest_rise_s(edge: Edge, few: bool) -> float:

@@ -86,9 +86,9 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         strain_ue,
         baseline_ue,
         health,
-        cut_start=(passage.lead_blocks == 0 and not mended.found)
+        cut_start=(passage.lead_blocks == 0 and not mended.found and movement.starts_loaded())
         or movement.may_have_begun_earlier(),
-        cut_end=not whole or (data_ended and movement.may_go_on()),
+        cut_end=(not whole and movement.ends_loaded()) or (data_ended and movement.may_go_on()),
         has_gap=_has_gap(blocks, present, layout.rate_hz),
         overlap=_overlaps(passage, mended.summary, healthy),
         thinned=passage.thinned,

@@ -70,6 +70,17 @@ class Movement:
             return False
         return bool(self._swings_ue[self.moved].max() > _HEAVY * layout.settings.min_swing_ue)
 
+    def starts_loaded(self) -> bool:
+        return self._strays(self.times_ns < self.times_ns[0] + _SURE_REST_S * NS_PER_S)
+
+    def ends_loaded(self) -> bool:
+        return self._strays(self.times_ns > self.times_ns[-1] - _SURE_REST_S * NS_PER_S)
+
+    def _strays(self, rows: BoolArray) -> bool:
+        """Tell whether a gauge is further off in these rows than a slight error of its baseline."""
+        most_ue = 2 * self.baseline.level_on_ue
+        return bool(rows.all() or (np.abs(self.strain_ue[rows]) > most_ue).any())
+
     def may_have_begun_earlier(self) -> bool:
         """Tell whether the rest before the load is too short to show that the train began there."""
         return self._too_short(self._loaded_ns[:1] - self.times_ns[0])

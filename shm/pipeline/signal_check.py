@@ -78,4 +78,4 @@ def _seen_share(
         if 0 < len(seen) < len(strain_ue):
             rows_before = seen + (0 if lacking_rows is None else lacking_rows.cumsum()[seen])
             strain_ue, lacking_rows = strain_ue[seen], np.diff(rows_before, prepend=-1.0) - 1
-    return 1.0 if lacking_rows is None else seen_share(strain_ue, lacking_rows)
+    return 1.0 if lacking_rows is None else seen_share(strain_ue, lacking_rows, passage.rate_hz)

@@ -148,7 +148,9 @@ def _sensor_status(setup: Setup, now: CurrentAssessment, health: str, source: st
         "beta_miner": now.figures.beta_miner,
         "years_to_target": now.figures.years_to_target,
         "damage": now.figures.damage,
-        "age_years": now.history.detail.timeline.age_years(now.totals.time_s),
+        "age_years": now.history.detail.timeline.age_years(now.totals.time_s)
+        if now.totals.time_s
+        else None,
         "past_share": life.past_share if life else None,
         "provisional": now.figures.provisional is not False,
         "trusted": bool(now.figures.trusted),

@@ -111,7 +111,7 @@ def test_a_passage_that_turns_out_to_be_none_leaves_influxdb(broker, influx, sta
     start_service().says("ready")
     strain = gauges(rest(HZ, 80))
     strain[40 * HZ : 52 * HZ, :2] += train(HZ)[:, None]
-    strain[50 * HZ :, 1] += 9000
+    strain[50 * HZ :, :2] += 9000 * np.random.default_rng(0).normal(size=(30 * HZ, 2))
     messages = list(payload.encode(frame(strain, HZ)))
     broker.send("shm/o'neill, span/strain", messages[:46])
     status_when(passages=1, outbox=0)

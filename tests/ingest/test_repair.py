@@ -251,3 +251,12 @@ def test_the_real_stringers_records_are_whole_and_sound(field_data, number, ever
     table = np.loadtxt(field_data / f"stringer/train{number}.csv", delimiter=",", skiprows=1)
     (passage,) = passages(table[::every, 1:], 1024 / every)
     assert (passage.health, passage.incomplete, passage.disturbances) == (("ok",) * 3, False, ())
+
+
+@pytest.mark.parametrize("rate_hz", [20, 100])
+@pytest.mark.parametrize("step_ue", [60, 150, 400])
+def test_a_load_that_comes_and_goes_at_once_is_no_jump(rate_hz, step_ue):
+    load = step_ue + train(rate_hz, 120, 6, 0.3)
+    (passage,) = passages(reading(load, rate_hz), rate_hz)
+    assert not passage.disturbances
+    assert_counted(passage, load)

@@ -15,13 +15,27 @@ def test_gaps_are_made_good_on_average_on_any_kind_of_member(ripple, lost, rows)
     for _ in range(60):
         seen = np.flatnonzero((rng.random(len(strain_ue) // rows) > lost).repeat(rows))
         lacking = np.diff(seen, prepend=seen[0] - 1) - 1.0
-        made_good.append(sum_s3(strain_ue[seen]) / seen_share(strain_ue[seen], lacking))
+        made_good.append(sum_s3(strain_ue[seen]) / seen_share(strain_ue[seen], lacking, RATE_HZ))
     assert np.mean(made_good) == pytest.approx(sum_s3(strain_ue), rel=0.06)
+
+
+@pytest.mark.parametrize("lost", [0.1, 0.2])
+def test_a_short_trains_first_or_last_bogie_is_made_good_too(lost):
+    rng, seconds, shares = np.random.default_rng(0), np.arange(10 * RATE_HZ) / RATE_HZ, []
+    for start_s in rng.uniform(3, 4, 400):
+        bogies_ue = (np.exp(-(((seconds - start_s - s) / 0.1) ** 2)) for s in (0, 0.8, 1.1, 1.9))
+        strain_ue = 100 * sum(bogies_ue)
+        seen = np.flatnonzero((rng.random(10) > lost).repeat(RATE_HZ))
+        lacking = np.diff(seen, prepend=seen[0] - 1) - 1.0
+        if strain_ue[seen].max() > 10:
+            made_good = sum_s3(strain_ue[seen]) / seen_share(strain_ue[seen], lacking, RATE_HZ)
+            shares.append(made_good / sum_s3(strain_ue))
+    assert np.mean(shares) == pytest.approx(1, abs=0.05)
 
 
 def test_a_gap_in_the_rest_before_a_train_loses_nothing():
     strain_ue = np.r_[rest(RATE_HZ, 3), train(RATE_HZ, ripple=1)]
-    assert seen_share(strain_ue, 50.0 * (np.arange(len(strain_ue)) == 20)) == 1
+    assert seen_share(strain_ue, 50.0 * (np.arange(len(strain_ue)) == 20), RATE_HZ) == 1
 
 
 def test_a_missed_passage_is_scaled_from_the_gauge_that_follows_it():
