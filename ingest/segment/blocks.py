@@ -45,6 +45,11 @@ class Block(NamedTuple):
         extremes_ue = _without_hum(extremes_ue, self.level_ue, self.spread_ue)
         return Block(*self[:5], np.array([self.start_ns, self.end_ns]), extremes_ue)
 
+    @property
+    def is_collapsed(self) -> bool:
+        """Whether two rows stand for more than two samples."""
+        return len(self.times_ns) == 2 and self.longest_step_ns < self.end_ns - self.start_ns
+
     def peaks(self, watched: BoolArray) -> "Block":
         """Return the block with only the rows in which a watched gauge has a local extreme.
 
@@ -178,6 +183,12 @@ def ends_record(gap_ns: int, layout: GaugeLayout) -> bool:
     A shorter one, such as a few lost messages, cannot hide the rest that ends a passage.
     """
     return gap_ns > (layout.settings.hold_s + _GAP_SLACK_S) * NS_PER_S
+
+
+def sampled_rows(blocks: Sequence[Block]) -> BoolArray:
+    """Return which of the blocks' rows are samples, and not the extremes of a collapsed block."""
+    sizes = [len(block.times_ns) for block in blocks]
+    return np.repeat([not block.is_collapsed for block in blocks], sizes)
 
 
 def levels_of(blocks: Sequence[Block]) -> FloatArray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ingest.frame import FloatArray, IntArray
+from ingest.frame import BoolArray, FloatArray, IntArray
 from ingest.hum import tones_in
 from ingest.segment.settings import GaugeLayout
 from ingest.tones import LEAST_TONE_HZ, Grid, alias_hz, lowpassed, notched
@@ -15,11 +15,12 @@ _LEAST_LOSS = 0.005
 
 
 def filtered_with_loss(
-    times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout
+    times_ns: IntArray, strain_ue: FloatArray, layout: GaugeLayout, sampled: BoolArray | None = None
 ) -> tuple[FloatArray, FloatArray | None]:
     """Return (rows, gauges) behind the filters, and what the lowpass took from each gauge.
 
-    That is a share of its Σ n·S³, beyond noise and hum. It is None with no filter.
+    That is a share of its Σ n·S³, beyond noise and hum. It is None with no filter. Rows that are
+    not `sampled` come in pairs, the extremes of a collapsed block, and become their middle.
     """
     rate_hz, corner_hz = layout.rate_hz, layout.settings.lowpass_hz
     # A lowpass above half the rate has nothing to stop.
@@ -28,6 +29,12 @@ def filtered_with_loss(
         return strain_ue, None
     grid, loss = Grid.of(times_ns, rate_hz), np.zeros(strain_ue.shape[1])
     strain_ue = strain_ue.copy(order="F")
+    if sampled is not None and sampled.any() and not sampled.all():
+        # A filter would take a tone from extremes that have none, and so add it.
+        pairs_ue = strain_ue[~sampled].reshape(-1, 2, strain_ue.shape[1])
+        strain_ue[~sampled] = pairs_ue.mean(axis=1).repeat(2, axis=0)
+        strain_ue[sampled], lost = filtered_with_loss(times_ns[sampled], strain_ue[sampled], layout)
+        return strain_ue, lost
     working = np.flatnonzero(~np.isnan(strain_ue).any(axis=0))
     for first in range(0, len(working), grid.gauges_at_once):
         some = working[first : first + grid.gauges_at_once]

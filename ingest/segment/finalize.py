@@ -5,7 +5,7 @@ import numpy as np
 from ingest.frame import GAP_SAMPLES, NS_PER_S, BoolArray, FloatArray, IntArray
 from ingest.health import MOST_SWING_UE, Health, PassageRows, check_gauges, fill_gaps, too_noisy
 from ingest.passage import Passage
-from ingest.segment.blocks import Block, Summary, levels_of, spreads_of
+from ingest.segment.blocks import Block, Summary, levels_of, sampled_rows, spreads_of
 from ingest.segment.events import Dismissed, Reason
 from ingest.segment.filters import filtered_with_loss
 from ingest.segment.mending import Mended, mend
@@ -34,10 +34,11 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         present[:] = ~np.isnan(strain_ue)[:, layout.watched].all(axis=1)
     if not present.all():
         times_ns, strain_ue = times_ns[present], np.asfortranarray(strain_ue[present])
+    sampled = sampled_rows(blocks)[present]
 
     summary = Summary(levels_of(blocks), spreads_of(blocks))
     stirred = layout.watched & baseline.triggered(summary).any(axis=0)
-    with hum_set_aside(passage, times_ns, strain_ue):
+    with hum_set_aside(passage, times_ns, strain_ue, sampled):
         mended = mend(baseline, blocks, summary, times_ns, strain_ue, passage.thinned)
     health = _health(passage, blocks, mended, times_ns, strain_ue, whole)
     working = np.array([state is Health.OK for state in health])
@@ -49,7 +50,7 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
     strain_ue -= baseline_ue
     filter_loss = None
     if not passage.thinned:
-        strain_ue, filter_loss = filtered_with_loss(times_ns, strain_ue, layout)
+        strain_ue, filter_loss = filtered_with_loss(times_ns, strain_ue, layout, sampled)
 
     healthy, span_ns = layout.watched & working, (int(times_ns[0]), int(times_ns[-1]))
     triggered = layout.watched & baseline.triggered(mended.summary).any(axis=0)
@@ -66,7 +67,7 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         return Dismissed(*span_ns, Reason.of_wires(disturbances))
     if (reason := movement.why_no_train()) is not None:
         return Dismissed(*span_ns, reason)
-    hum, only_hum = hum_in(passage, times_ns, strain_ue)
+    hum, only_hum = hum_in(passage, times_ns, strain_ue, sampled)
     if only_hum:
         return Dismissed(*span_ns, Reason.HUM)
     if (still := healthy & ~moved).sum() == 1 and movement.is_heavy_and_lone(healthy):
@@ -77,7 +78,7 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         strain_ue[:, still] = np.nan
     if hum:
         # Hum at the ends of the passage is no load, so these are judged without it.
-        with hum_set_aside(passage, times_ns, strain_ue):
+        with hum_set_aside(passage, times_ns, strain_ue, sampled):
             movement = Movement(times_ns, strain_ue.copy(), moved, baseline)
     return Passage(
         times_ns,

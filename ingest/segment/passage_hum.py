@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ingest.beat import folds_mains
-from ingest.frame import FloatArray, IntArray
+from ingest.frame import BoolArray, FloatArray, IntArray
 from ingest.health import fill_gaps
 from ingest.hum import LEAST_HUM_UE, Hum, Tone, find_hum, largest, tones_in
 from ingest.segment.blocks import levels_of, spreads_of
@@ -26,15 +26,16 @@ _TRAIN_OVER_DRIFT = 4.0
 
 @contextmanager
 def hum_set_aside(
-    passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray
+    passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray, sampled: BoolArray
 ) -> Iterator[None]:
     """Take the hum out of (rows, gauges) of readings for a while, and then put it back.
 
     Its peaks would pass for glitches. A sample that was not changed meanwhile is as it was read.
     """
     aside: dict[int, tuple[FloatArray, FloatArray]] = {}
+    rows = _index_of(sampled)
     if not passage.thinned:
-        grid, gauges_ue = Grid.of(times_ns, passage.layout.rate_hz), strain_ue.T
+        grid, gauges_ue = Grid.of(times_ns[rows], passage.layout.rate_hz), strain_ue.T[:, rows]
         if np.isnan(gauges_ue).any():
             gauges_ue = np.array(
                 [np.zeros(len(g)) if np.isnan(g).all() else fill_gaps(g) for g in gauges_ue]
@@ -44,12 +45,18 @@ def hum_set_aside(
             left_ue = gauges_ue[None, gauge]
             for tone in (tone for tone in tones if tone.gauge == gauge):
                 left_ue = _well_without(grid, left_ue, tone)
-            read_ue = strain_ue[:, gauge].copy()
+            read_ue = strain_ue[rows, gauge].copy()
             aside[gauge] = read_ue, np.where(np.isnan(read_ue), np.nan, left_ue[0])
-            strain_ue[:, gauge] = aside[gauge][1]
+            strain_ue[rows, gauge] = aside[gauge][1]
     yield
     for gauge, (read_ue, left_ue) in aside.items():
-        strain_ue[:, gauge] = read_ue + (strain_ue[:, gauge] - left_ue)
+        strain_ue[rows, gauge] = read_ue + (strain_ue[rows, gauge] - left_ue)
+
+
+def _index_of(sampled: BoolArray) -> BoolArray | slice:
+    """Return an index of the rows that can show a tone, which copies nothing if it can be helped."""
+    first = int(sampled.argmax())
+    return slice(first, None) if sampled[first:].all() or not sampled.any() else sampled
 
 
 def _well_without(grid: Grid, gauge_ue: FloatArray, tone: Tone) -> FloatArray:
@@ -61,10 +68,11 @@ def _well_without(grid: Grid, gauge_ue: FloatArray, tone: Tone) -> FloatArray:
 
 
 def hum_in(
-    passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray
+    passage: OpenPassage, times_ns: IntArray, strain_ue: FloatArray, sampled: BoolArray
 ) -> tuple[tuple[Hum, ...], bool]:
     """Return the hum that is large enough to matter, and whether there is no train beside it."""
-    layout, swings_ue = passage.layout, np.ptp(strain_ue, axis=0)
+    layout, swings_ue, rows = passage.layout, np.ptp(strain_ue, axis=0), _index_of(sampled)
+    times_ns, strain_ue = times_ns[rows], strain_ue[rows]
     working = np.flatnonzero(~np.isnan(swings_ue))
     grid = Grid.of(times_ns, layout.rate_hz)
     gauges_ue = strain_ue.T if len(working) == len(swings_ue) else strain_ue.T[working]
@@ -106,8 +114,9 @@ def _notched_hum_ue(passage: OpenPassage) -> float:
     """Return the largest amplitude of hum in the rows as they came, if a notch has been run."""
     if not passage.layout.settings.notch_hz:
         return 0.0
-    times_ns = np.concatenate([block.times_ns for block in passage.blocks])
-    rows_ue = np.concatenate([block.rows_ue for block in passage.blocks])
+    blocks = [block for block in passage.blocks if not block.is_collapsed] or passage.blocks
+    times_ns = np.concatenate([block.times_ns for block in blocks])
+    rows_ue = np.concatenate([block.rows_ue for block in blocks])
     found = find_hum(times_ns, rows_ue, passage.layout.rate_hz, passage.layout.channels)
     return max((hum.amplitude_ue for hum in found), default=0.0)
 

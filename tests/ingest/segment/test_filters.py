@@ -191,3 +191,14 @@ def test_a_stored_state_of_version_2_goes_on():
 def test_a_filter_that_cannot_be_is_refused(keys, message):
     with pytest.raises(ValidationError, match=message):
         Signal(**keys)
+
+
+@pytest.mark.parametrize("settings", [{"notch_hz": (16.7,)}, {"lowpass_hz": 8.0}])
+def test_a_filter_adds_no_hum_to_the_collapsed_head_of_a_slow_approach(settings):
+    approach = np.linspace(0, 2.8, 1500)
+    clean_ue = gauges(rest(100, 40), approach, np.full(500, 2.8), train(100), rest(100, 12))
+    data = frame(clean_ue + mains_ue(len(clean_ue), 100, 16.7), 100)
+    (passage,) = only(Passage, segmenter_with(data, **settings).feed(data))
+    assert np.diff(passage.times_ns).max() > 4e8
+    assert (passage.incomplete, passage.hum) == (False, ())
+    assert np.abs(passage.strain_ue[:40]).max() < 4
