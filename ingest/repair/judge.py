@@ -8,12 +8,13 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ingest.cycles import sum_ue3
 from ingest.frame import NS_PER_S, BoolArray, FloatArray
 from ingest.repair.pulses import Pulse
 from ingest.repair.trace import LARGE_UE, LEAST_PEAK_UE, LONGEST_GLITCH_S, Trace
 
 # A pulse's size over the range of the rest of its train, up to which it may be:
-_SURE_BLOW, _DEAD_BLOW, _RINGING_BLOW = 0.5, 1.4, 3.0
+_SURE_BLOW, _DEAD_BLOW, _HARDEST_BLOW = 0.5, 1.4, 3.0
 _BRIEF_BOGIE, _LOCOMOTIVE = 3.0, 6.0
 _BOGIE_S, _BRIEF_BOGIE_S = 0.075, 0.3
 _LIGHTEST_AXLE = 0.2
@@ -69,6 +70,10 @@ def judge(trace: Trace, pulses: list[Pulse], neighbours: Neighbours) -> list[Cau
             cause = Cause.WIRE  # A blow or an axle needs a wheel nearby.
         elif abs(pulse.size_ue) > LARGE_UE or (pulse.leaps and _of_large(sizes_ue[like_it], pulse)):
             cause = _cause_of_large(trace, pulse, train, int(like_it.sum()), neighbours)
+        elif not pulse.leaps and trace.touches_gap(pulse.first, pulse.last):
+            # It is a piece of a bogie's pulse, whose edge is the gap's and whose twin may be lost.
+            heavy = train.loaded_ns and abs(pulse.size_ue) > _LOCOMOTIVE * train.range_ue
+            cause = Cause.EITHER if heavy else Cause.LOAD
         elif pulse.leaps or (pulse.sudden and train.loaded_ns is None):
             cause = _cause_of_steep(trace, pulse, train, int(like_it.sum()))
         else:
@@ -79,7 +84,18 @@ def judge(trace: Trace, pulses: list[Pulse], neighbours: Neighbours) -> list[Cau
         if cause is Cause.LOAD and not (pulse.leaps and like_it.sum() >= _LEAST_AXLES):
             sound[pulse.rows] = True
             train = _train_in(trace, sound)
-    return causes
+    # A short train is mostly its own peaks, so the first were compared with too little of it.
+    return [
+        Cause.LOAD if _is_within(train, trace, pulse) else cause
+        for pulse, cause in zip(pulses, causes, strict=True)
+    ]
+
+
+def _is_within(train: _Train, trace: Trace, pulse: Pulse) -> bool:
+    """Tell whether a pulse is no steeper and no larger than the train, and comes with it."""
+    if pulse.leaps or _clear_of(train, trace, pulse):
+        return False
+    return abs(pulse.size_ue) <= train.range_ue
 
 
 def _of_large(sizes_ue: FloatArray, pulse: Pulse) -> bool:
@@ -149,7 +165,7 @@ def _cause_of_steep(trace: Trace, pulse: Pulse, train: _Train, alike: int) -> Ca
         and ratio <= (_BRIEF_BOGIE if at_an_end else 1)
     ):
         return Cause.LOAD  # A locomotive's bogie is far steeper than those of empty cars.
-    too_high = ratio > (_RINGING_BLOW if pulse.rebounds else _DEAD_BLOW)
+    too_high = ratio > (_DEAD_BLOW if pulse.flat and not pulse.rebounds else _HARDEST_BLOW)
     # A few alike may be the axles of one vehicle, unless the train goes on well beyond them.
     apart = abs(_inside_s(train, trace, pulse)) > _CLEAR_OF_TRAIN_S
     no_axle = alike == 1 or (apart and (pulse.sudden or ratio > _LOCOMOTIVE))
@@ -178,6 +194,8 @@ def _cause_of_smooth(
         return Cause.WIRE if neighbours.felt_train else Cause.EITHER
     if inside_s < _LOCOMOTIVES_S:  # They are at the head or the tail.
         alone = alike == 1 and pulse.width_s <= _BRIEF_BOGIE_S and neighbours.felt_train
+        reach = trace.rows(_LOCOMOTIVES_S)  # Its twin may be in a gap.
+        alone = alone and not trace.touches_gap(pulse.first - reach, pulse.last + reach)
         return Cause.EITHER if alone and ratio > _BRIEF_BOGIE else Cause.LOAD
     heaviest = _BRIEF_BOGIE if pulse.width_s <= _BRIEF_BOGIE_S else _LOCOMOTIVE
     return Cause.WIRE if ratio > heaviest and neighbours.felt_train else Cause.EITHER
@@ -188,19 +206,4 @@ def notable(trace: Trace, pulses: list[Pulse]) -> bool:
     without_ue = trace.strain_ue.copy()
     for pulse in pulses:
         without_ue[pulse.first : pulse.last + 1] = trace.line(pulse.first, pulse.last)
-    return _sum_ue3(without_ue) < (1 - _NOTABLE_SHARE) * _sum_ue3(trace.strain_ue)
-
-
-def _sum_ue3(strain_ue: FloatArray) -> float:
-    """Return Σ n·ε³ by rainflow counting, which `ingest` may not import."""
-    top = int(strain_ue.argmax())
-    closed_ue = np.r_[strain_ue[top:], strain_ue[: top + 1]]
-    closed_ue = closed_ue[np.append(True, np.diff(closed_ue) != 0)]
-    turns = np.flatnonzero(np.diff(np.sign(np.diff(closed_ue)))) + 1
-    stack: list[float] = []
-    total_ue3 = 0.0
-    for value_ue in closed_ue[np.r_[0, turns, -1]].tolist():
-        while len(stack) > 1 and abs(value_ue - stack[-1]) >= abs(stack[-1] - stack[-2]):
-            total_ue3 += abs(stack.pop() - stack.pop()) ** 3
-        stack.append(value_ue)
-    return total_ue3
+    return sum_ue3(without_ue) < (1 - _NOTABLE_SHARE) * sum_ue3(trace.strain_ue)

@@ -20,6 +20,7 @@ _RAGGED_S = 0.06
 # A bogie at full speed takes longer to load a stringer, and a locomotive longer to pass.
 _LEAP_RISE_S, _LONGEST_LEAP_S, _TOO_BRIEF_S = 0.035, 0.26, 0.125
 _ABRUPT_S, _SUDDEN_S, _SUDDEN_SHARE = 0.003, 0.0105, 0.7
+_TOP_SHARE, _LEAST_FLAT_S, _LEAST_FLAT_ROWS = 0.9, 0.02, 3
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Pulse:
     """It is abrupt, and the logger is fast enough for that to mean 10 ms or less."""
     rebounds: bool
     """It swings to the other side too, as steel does after a blow."""
+    flat: bool
+    """It holds its top for tens of milliseconds, as no blow does."""
 
     @property
     def rows(self) -> slice:
@@ -170,6 +173,7 @@ def _measure(trace: Trace, first: int, last: int) -> Pulse:
     lasts_s = (last - first - 2 * trace.lag) / trace.rate_hz
     quick |= lasts_s <= _TOO_BRIEF_S
     brief = lasts_s <= _LONGEST_LEAP_S or abs(size_ue) > LARGE_UE
+    at_top = int(np.count_nonzero(off_ue * size_ue >= _TOP_SHARE * size_ue**2))
     return Pulse(
         first,
         last,
@@ -180,4 +184,5 @@ def _measure(trace: Trace, first: int, last: int) -> Pulse:
         abrupt=abrupt,
         sudden=sudden,
         rebounds=bool((off_ue * size_ue < -(size_ue**2) / 5).any()),
+        flat=at_top >= max(_LEAST_FLAT_ROWS, trace.rows(_LEAST_FLAT_S)),
     )

@@ -79,6 +79,11 @@ class Trace:
         steps_ue[across_gap & (steps_ue < LARGE_UE)] = 0
         return steps_ue
 
+    def touches_gap(self, first: int, last: int) -> bool:
+        """Tell whether samples are missing between two rows, or just outside them."""
+        apart_ns = np.diff(self.times_ns[max(first - 1, 0) : last + 2])
+        return bool((apart_ns > (1 + GAP_SAMPLES) * NS_PER_S / self.rate_hz).any())
+
     @cached_property
     def usual_step_ue(self) -> float:
         """A steep step of this train, with its noise and hum."""

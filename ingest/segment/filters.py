@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ingest.cycles import sum_ue3
 from ingest.frame import BoolArray, FloatArray, IntArray
 from ingest.hum import tones_in
 from ingest.segment.settings import GaugeLayout
@@ -75,26 +76,8 @@ def _lowpass_loss(
     loss = []
     for before, after in zip(before_ue, after_ue, strict=True):
         noise_ue = min((before - after)[:rows], (before - after)[-rows:], key=np.std)
-        whole_ue3 = _sum_ue3(before)
+        whole_ue3 = sum_ue3(before)
         loss.append(
-            1 - _sum_ue3(after + np.resize(noise_ue, len(after))) / whole_ue3 if whole_ue3 else 0
+            1 - sum_ue3(after + np.resize(noise_ue, len(after))) / whole_ue3 if whole_ue3 else 0
         )
     return np.array(loss)
-
-
-def _sum_ue3(strain_ue: FloatArray) -> float:
-    """Return Σ n·S³ of a repeated history: each range that its neighbours enclose is a cycle."""
-    top = int(strain_ue.argmax())
-    points_ue, total = np.concatenate([strain_ue[top:], strain_ue[: top + 1]]), 0.0
-    points_ue = points_ue[np.diff(points_ue, prepend=np.inf) != 0]
-    rising = np.diff(points_ue) > 0
-    points_ue = points_ue[
-        np.concatenate([[True], rising[1:] != rising[:-1], [True]])[: len(points_ue)]
-    ]
-    while len(points_ue) > 1:
-        ranges_ue = np.concatenate([[np.inf], np.abs(np.diff(points_ue)), [np.inf]])
-        inner_ue = ranges_ue[1:-1]
-        cycles = np.flatnonzero((inner_ue < ranges_ue[:-2]) & (inner_ue <= ranges_ue[2:]))
-        total += float((inner_ue[cycles] ** 3).sum())
-        points_ue = np.delete(points_ue, np.concatenate([cycles, cycles + 1]))
-    return total

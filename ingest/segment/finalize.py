@@ -34,7 +34,7 @@ def finalize(passage: OpenPassage, blocks: list[Block], whole: bool) -> Passage 
         present[:] = ~np.isnan(strain_ue)[:, layout.watched].all(axis=1)
     if not present.all():
         times_ns, strain_ue = times_ns[present], np.asfortranarray(strain_ue[present])
-    sampled = sampled_rows(blocks)[present]
+    sampled = sampled_rows(blocks)[present] | passage.thinned  # Nothing is filtered then.
 
     summary = Summary(levels_of(blocks), spreads_of(blocks))
     stirred = layout.watched & baseline.triggered(summary).any(axis=0)

@@ -78,7 +78,8 @@ class Movement:
 
     def _strays(self, rows: BoolArray) -> bool:
         """Tell whether a gauge is further off in these rows than a slight error of its baseline."""
-        most_ue = 2 * self.baseline.level_on_ue
+        # That error is one of the level, and single samples have their noise on top of it.
+        most_ue = 2 * (self.baseline.level_on_ue + np.nan_to_num(self.baseline.noise_ue))
         return bool(rows.all() or (np.abs(self.strain_ue[rows]) > most_ue).any())
 
     def may_have_begun_earlier(self) -> bool:

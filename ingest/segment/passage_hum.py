@@ -54,7 +54,7 @@ def hum_set_aside(
 
 
 def _index_of(sampled: BoolArray) -> BoolArray | slice:
-    """Return an index of the rows that can show a tone, which copies nothing if it can be helped."""
+    """Return an index of these rows: where it can be, a slice, which copies nothing."""
     first = int(sampled.argmax())
     return slice(first, None) if sampled[first:].all() or not sampled.any() else sampled
 

@@ -88,7 +88,7 @@ def test_a_glitch_is_cut_out_and_listed_with_what_was_removed(seed):
 def test_samples_that_were_cut_out_or_missing_are_marked_as_filled():
     strain = reading(train(100), 100)
     assert passages(strain, 100)[0].filled is None
-    strain[3500, 0] += 300
+    strain[3500, 0] += 800
     strain[3600:3610, 1] = np.nan
     strain[3700:3720, 2] = 9999  # The logger's limit hides the train.
     (passage,) = passages(strain, 100)
@@ -173,7 +173,14 @@ def test_loads_are_counted_in_full_and_not_doubted(rate_hz, load, count):
 
 @pytest.mark.parametrize(
     ("blow_ue", "times_s", "doubted"),
-    [([45, -16], [4], 0), ([45, -16], [3.9, 4, 4.1], 0), ([30], [4], 0), ([180], [4], 1)],
+    [
+        ([45, -16], [4], 0),
+        ([45, -16], [3.9, 4, 4.1], 0),
+        ([30], [4], 0),
+        ([180], [4], 1),
+        ([300], [4], 1),
+        ([550], [4], 1),
+    ],
 )
 def test_a_blow_is_counted_and_doubted_only_if_it_matters(blow_ue, times_s, doubted):
     load = bogies(200)
@@ -184,6 +191,15 @@ def test_a_blow_is_counted_and_doubted_only_if_it_matters(blow_ue, times_s, doub
     (passage,) = passages(strain, 200)
     assert sum_s3(passage.strain_ue[:, 0]) == pytest.approx(sum_s3(load), rel=0.04)
     assert kinds(passage) == [("A", "doubtful")] * doubted
+
+
+@pytest.mark.parametrize(("rows", "at_s"), [(6, 4), (1, -2)], ids=["flat", "clear of the train"])
+def test_a_pulse_of_a_blows_size_is_cut_if_no_blow_can_have_made_it(rows, at_s):
+    strain = reading(bogies(200), 200)
+    add(strain[:, 0], 200, at_s, np.full(rows, 400))
+    (passage,) = passages(strain, 200)
+    assert_counted(passage, bogies(200))
+    assert kinds(passage) == [("A", "glitch")]
 
 
 def on_two_spans(load, apart_s, rate_hz=50, trains=1):
@@ -251,6 +267,34 @@ def test_the_real_stringers_records_are_whole_and_sound(field_data, number, ever
     table = np.loadtxt(field_data / f"stringer/train{number}.csv", delimiter=",", skiprows=1)
     (passage,) = passages(table[::every, 1:], 1024 / every)
     assert (passage.health, passage.incomplete, passage.disturbances) == (("ok",) * 3, False, ())
+
+
+def stringer(field_data, number):
+    """A real train at 204.8 Hz, with 8 s of rest on either side."""
+    real = np.loadtxt(field_data / f"stringer/train{number}.csv", delimiter=",", skiprows=1)[
+        ::5, 1:
+    ]
+    noise = np.random.default_rng(0).normal(0, real[:60].std(axis=0), (1640, 3))
+    return np.r_[noise + real[:40].mean(axis=0), real, noise + real[-40:].mean(axis=0)]
+
+
+@pytest.mark.parametrize("number", [4, 5, 8])
+def test_what_lost_seconds_leave_of_a_real_train_is_no_glitch(field_data, number):
+    whole, rng = frame(stringer(field_data, number), 204.8), np.random.default_rng(number)
+    for _ in range(20):
+        seconds = (np.arange(len(whole)) + rng.integers(205)) // 205
+        found = only(Passage, events(whole.rows((rng.random(99) > 0.25)[seconds])))
+        assert not any(passage.disturbances for passage in found)
+
+
+@pytest.mark.parametrize("number", [4, 5, 8])
+def test_a_glitch_casts_no_doubt_on_the_axles_of_a_real_train(field_data, number):
+    real = stringer(field_data, number)
+    loaded = np.flatnonzero(real[:, 0] - real[0, 0] > 50)
+    for row in np.linspace(loaded[0], loaded[-1], 12).astype(int):
+        strain = real.copy()
+        strain[row : row + 12, 0] += 3500
+        assert kinds(*passages(strain, 204.8)) == [("A", "glitch")]
 
 
 @pytest.mark.parametrize("rate_hz", [20, 100])
