@@ -42,6 +42,8 @@ _BLIND_BELOW_HZ, _PRESUMED_LOSS = 8.0, 0.06
 # The damage lost over the damage seen is the first figure times a small bend from one row to the
 # next. That factor has doubled when the bend reaches the second.
 _LOST_PER_BEND, _DOUBLING_BEND = 3.7, 0.15
+# Round peaks bend too, but lose little. They have next to nothing above this share of the rate.
+_FAST_FROM, _MOST_LOSS_PER_FAST_SHARE = 0.135, 4.4
 
 # A second difference of white noise has this many times its variance.
 _NOISE_GAIN = 6.0
@@ -81,7 +83,11 @@ def sampling_loss(
         for tone_hz in sorted({each.frequency_hz for each in hum if not each.beat}):
             gauges_ue = notched(Grid.of(times_ns, rate_hz), gauges_ue, tone_hz)
         bends = [_bend(gauge_ue, rows, lag, rate_hz) for gauge_ue in gauges_ue]
-        loss[doubtful] = np.maximum(_loss_of(np.array(bends), lag), presumed)
+        losses = _loss_of(np.array(bends), lag)
+        if (high := losses >= least).any():
+            most = _MOST_LOSS_PER_FAST_SHARE * _fast_shares(times_ns, gauges_ue[high], rate_hz)
+            losses[high] = np.minimum(losses[high], most)
+        loss[doubtful] = np.maximum(losses, presumed)
     return np.where(loss >= least, loss, 0.0)
 
 
@@ -96,6 +102,17 @@ def _loss_of(bends: FloatArray, lag: int) -> FloatArray:
     # A pointed peak's bend grows as the lag does, and a round one's as its square.
     lost_over_seen = _LOST_PER_BEND * bends * (1 + bends / _DOUBLING_BEND) / lag**1.5
     return np.asarray(lost_over_seen / (1 + lost_over_seen))
+
+
+def _fast_shares(times_ns: IntArray, gauges_ue: FloatArray, rate_hz: float) -> FloatArray:
+    """Return each gauge's RMS strain under load at high frequencies, as a share of its range."""
+    grid = Grid.of(times_ns, rate_hz)
+    gains = -np.expm1(-((grid.frequencies_hz / (_FAST_FROM * rate_hz)) ** 8))
+    squares, weights = grid.filtered(gauges_ue, gains) ** 2, gauges_ue**2
+    rest_rows = max(round(_LEAST_REST_S * rate_hz), _LEAST_REST_ROWS)
+    noise = np.minimum(squares[:, :rest_rows].mean(axis=1), squares[:, -rest_rows:].mean(axis=1))
+    excess = (squares * weights).sum(axis=1) / weights.sum(axis=1) - noise
+    return np.asarray(np.sqrt(np.maximum(excess, 0)) / np.ptp(gauges_ue, axis=1))
 
 
 def _rough_bends(strain_ue: FloatArray) -> FloatArray:

@@ -22,6 +22,7 @@ _LEAST_IN_A_PATTERN, _MOST_SPLITS = 8, 2
 # Loads may be steady by chance, under trains of one kind.
 _LEAST_SCATTER = np.array([[0.02], [0.005]])
 _LARGEST_SCATTER = 3.0
+_FAR, _BEYOND_FAR = 1.0, 0.02
 # Of the differences between normal values of unit scatter, 80% are smaller.
 _STEP_QUANTILE = 1.2816 * math.sqrt(2)
 _SMALL_VEHICLE, _WEAK_GAUGE = math.log(1 / 3), math.log(0.2)
@@ -108,5 +109,7 @@ def _best_cut(scores: FloatArray) -> float:
 def nearest(readings: FloatArray, patterns: Patterns) -> NDArray[np.intp]:
     """Return the place of each passage's pattern. A train's weight has no bearing on it."""
     off = readings[..., None, LOAD, :] - patterns.centres[:, LOAD]
-    distance = mean(np.abs(off - mean(off, -1)[..., None]), -1)
+    apart = np.abs(off - median(off, -1)[..., None])
+    # One gauge that has come off, however far it is, must not outweigh the others.
+    distance = mean(np.minimum(apart, _FAR) + _BEYOND_FAR * apart, -1)
     return np.asarray(np.nan_to_num(distance, nan=np.inf).argmin(-1))

@@ -33,6 +33,7 @@ class Acknowledged(NamedTuple):
     time_s: float
     """The end of the last day that they saw."""
     size: float
+    onset_s: float | None = None
 
 
 @dataclass
@@ -204,7 +205,10 @@ class Watch:
         seen = np.zeros(len(days), dtype=bool)
         for each in self._acknowledged:
             at = max(int(self.ends_s.searchsorted(each.time_s, "right")) - 1, 0)
-            if each.gauge == change.gauge and at >= change.onset:
+            # A step at another time is another step, as when the data has been replaced.
+            apart_s = abs((each.onset_s or self.ends_s[change.onset]) - self.ends_s[change.onset])
+            other = change.sudden and apart_s > _BEFORE_DAYS * DAY_S
+            if each.gauge == change.gauge and at >= change.onset and not other:
                 # It explains no more than was seen, whatever data or events have come since.
                 size, room = np.nan_to_num(sizes, nan=change.size), abs(change.limit)
                 fits = (size > min(each.size, 0) - room) & (size < max(each.size, 0) + room)

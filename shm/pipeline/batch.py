@@ -30,8 +30,12 @@ from shm.store.result_columns import FindingColumns, ResultColumns
 _LACKING_IF_CUT = 2.0
 _LACKING_IF_MISSED = 3.0
 _LACKING_OF_MADE_GOOD = 1 / 3
+# A gap takes more of a short train, so chance evens out less. It is divided by the length.
+_LACKING_OF_GAPS_S = 7.0
 # A beat hides the trains that are weaker than it, and shows in only some short records.
 _LACKING_WITH_A_BEAT = 0.5
+# A gauge that has fallen further reads mostly noise, so it has missed its trains.
+_MOST_MADE_UP = 4.0
 _LARGEST_RANGE = PassageDamages._fields.index("max_range_mpa")
 
 
@@ -59,6 +63,10 @@ class Batch:
         self._doubts = [doubts.get(number) for number in numbers] if doubts else []
         self._factors = ResponseFactors(db, basis)
         self._response = {sensor: self._factors.of(sensor, times_ns[1]) for sensor in sensors}
+        for sensor, (factors, changed) in self._response.items():
+            if (come_off := factors > _MOST_MADE_UP).any():
+                self._results[sensor] = self._results[sensor].without_readings(come_off)
+                self._response[sensor] = np.where(come_off, 1.0, factors), changed
         self._incomplete = np.array([record.incomplete for _, record in numbered])
 
     def first_with(self, sensor: str) -> int | None:
@@ -69,12 +77,13 @@ class Batch:
     def loads(self) -> Loads:
         """What the passages are compared by."""
         shape = len(self._column), len(self.numbered)
-        sum_ue3, excluded = np.empty(shape), np.zeros(shape, dtype=bool)
+        (sum_ue3, as_read), excluded = np.empty((2, *shape)), np.zeros(shape, dtype=bool)
         cut = np.zeros(len(self.numbered), dtype=bool)
         for column, (sensor, results) in enumerate(self._results.items()):
             timeline = self._basis.detail(sensor).timeline
             scale = self._gains(sensor)[1] / timeline.stress_ratio_at(self._start_s)
             sum_ue3[column] = results.sum_ue3 * scale**3
+            as_read[column] = scale**-3
             excluded[column] = timeline.excludes(self._start_s, self._end_s)
             if results.findings is not None:
                 sum_ue3[column] /= results.findings.left_share
@@ -94,6 +103,7 @@ class Batch:
             confirmed=confirmed,
             cut=cut,
             sum_ue3=np.where(missed | excluded.T, np.nan, sum_ue3.T),
+            as_read=as_read.T,
             cycles=table(lambda results: results.sum_ue3) / largest_ue**3,
             measured=table(lambda results: results.measured) > 0,
             missed=missed,
@@ -223,8 +233,11 @@ class Batch:
             unscaled[place] = count
         # An earlier version did not record what an incomplete passage lacked.
         cut = self.loads.cut | (self._incomplete & results.counted & ~found.present)
+        of_gaps = (_LACKING_OF_GAPS_S / np.maximum(self.loads.length_s, 1)).clip(
+            _LACKING_OF_MADE_GOOD, 1
+        )
         doubts: Doubts[FloatArray] = Doubts(
-            incomplete=np.where(cut, _LACKING_IF_CUT, 0) + _LACKING_OF_MADE_GOOD * found.gap_loss,
+            incomplete=np.where(cut, _LACKING_IF_CUT, 0) + of_gaps * found.gap_loss,
             missed_trains=unsure,
             undersampled=found.sampling_loss / (1 - found.sampling_loss)
             + _LACKING_OF_MADE_GOOD * found.filter_loss

@@ -6,12 +6,13 @@ the first group with itself, so the result is the same however the passages arri
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ingest.frame import BoolArray, FloatArray, IntArray
+from reliability.low_readings import SteadyRatios, due_damages, steady_ratios
 from reliability.making_good import StandIn, scaled_from_peers
 from reliability.small_vehicles import SizeLimit, Sizes, size_limit
 from reliability.traffic import DAY_S
@@ -20,6 +21,7 @@ GROUP = 128
 # A gauge that is out for longer misses light and heavy trains alike.
 _LONGEST_RUN = 10
 _LEAST_DUE_IN_HOURS = 30
+_LACKING_FOR_A_LOW_READING = 0.1
 
 
 class Loads(NamedTuple):
@@ -34,6 +36,8 @@ class Loads(NamedTuple):
     cut: BoolArray
     sum_ue3: FloatArray
     """Corrected and made good, as though nothing had been strengthened. NaN if not counted."""
+    as_read: FloatArray
+    """The factor that takes `sum_ue3` back to before the events' corrections."""
     cycles: FloatArray
     """How many of the largest range would do the damage that was seen."""
     measured: BoolArray
@@ -74,13 +78,21 @@ class Compared:
         return bool(self.small.any() or self.substitutes or self.unscaled)
 
 
+class _Learned(NamedTuple):
+    """What a group of passages shows to be usual."""
+
+    limit: SizeLimit
+    corrected: list[SteadyRatios]
+    as_read: list[SteadyRatios]
+
+
 class Comparison:
     """Compares passages as they come, and keeps the last two groups."""
 
     def __init__(self, kept: Loads | None, count: int) -> None:
         """Start after `count` passages, given those from `first_needed` on."""
         self._kept, self.count = kept, count
-        self._limit: tuple[int, SizeLimit] | None = None
+        self._learned: tuple[int, _Learned] | None = None
 
     @staticmethod
     def first_needed(count: int) -> int:
@@ -102,9 +114,11 @@ class Comparison:
 
         for first, past in pairwise([start, *edges, len(loads.numbers)]):
             group, usual = loads.part(slice(first, past)), usual_for(first)
-            limit = self._limit_of(usual, (offset + first) // GROUP)
+            limit, *ratios = self._learned_from(usual, (offset + first) // GROUP)
             found.small[first - start : past - start] = limit.is_small(_sizes(group, usual))
-            for place, sensor, substitute in _substitutes(group, usual, limit):
+            for place, sensor, substitute in chain(
+                _substitutes(group, usual, limit), _for_low_readings(group, usual, *ratios)
+            ):
                 found.substitutes.setdefault(sensor, {})[first - start + place] = substitute
         for place, sensor, run in _short_runs(loads, start):
             failed = (each for each in run if loads.failed[each, sensor])
@@ -113,14 +127,40 @@ class Comparison:
                 found.unscaled.setdefault(sensor, {})[place - start] = count
         return found
 
-    def _limit_of(self, usual: Loads, group: int) -> SizeLimit:
-        if not group or self._limit is None or self._limit[0] != group:
-            due = float(usual.due[1:].sum()) + 1
-            has_rate = due > (1 if np.ptp(usual.end_s) >= DAY_S else _LEAST_DUE_IN_HOURS)
-            seen = usual.part(usual.confirmed) if usual.confirmed.any() else usual
-            limit = size_limit(_sizes(seen, seen), due if has_rate else None)
-            self._limit = group, limit
-        return self._limit[1]
+    def _learned_from(self, usual: Loads, group: int) -> _Learned:
+        if not group or self._learned is None or self._learned[0] != group:
+            self._learned = group, _learn(usual)
+        return self._learned[1]
+
+
+def _learn(usual: Loads) -> _Learned:
+    due = float(usual.due[1:].sum()) + 1
+    has_rate = due > (1 if np.ptp(usual.end_s) >= DAY_S else _LEAST_DUE_IN_HOURS)
+    seen = usual.part(usual.confirmed) if usual.confirmed.any() else usual
+    limit = size_limit(_sizes(seen, seen), due if has_rate else None)
+    corrected = as_read = steady_ratios(_measured(usual))
+    if (usual.as_read != 1).any():
+        as_read = steady_ratios(_measured(usual) * usual.as_read)
+    return _Learned(limit, corrected, as_read)
+
+
+def _measured(loads: Loads) -> FloatArray:
+    return np.where(loads.measured, _whole(loads), np.nan)
+
+
+def _for_low_readings(
+    group: Loads, usual: Loads, corrected: list[SteadyRatios], as_read: list[SteadyRatios]
+) -> Iterator[tuple[int, int, Substitute]]:
+    """Yield the readings that are far too low, both as read and as the events correct them."""
+    due = due_damages(_measured(group), corrected)
+    if np.isnan(due).all():
+        return
+    due[np.isnan(due_damages(_measured(group) * group.as_read, as_read))] = np.nan
+    for place, sensor in np.argwhere(~np.isnan(due)).tolist():
+        damage, own = float(due[place, sensor]), _whole(usual)[:, sensor]
+        like = np.where(own > 0, np.abs(own - damage), np.inf).argmin()
+        stand_in = StandIn(damage, _LACKING_FOR_A_LOW_READING * damage)
+        yield place, sensor, Substitute(int(usual.numbers[like]), stand_in)
 
 
 def _whole(loads: Loads) -> FloatArray:

@@ -19,6 +19,7 @@ from shm.store.passages import EARLIEST_NS, LATEST_NS, SensorResult
 LEAST_DAY_NS = 23 * 3600 * NS_PER_S
 _LEAST_PASSAGES = 8
 _LEAST_SEEN_SHARE = 0.7
+_MOST_HUM_SHARE = 0.1  # of the range
 _LEAST_LOAD_UE = 0.1
 _READINGS_AT_ONCE = 40_000
 
@@ -37,7 +38,7 @@ def own_readings(passage: Passage, results: Mapping[str, SensorResult] | None = 
             continue
         seen_share = 0.0 if passage.has_gap else 1.0
         if (findings := result.findings) is not None:
-            disturbed = findings.marks or findings.cut or findings.hum_hz is not None
+            disturbed = findings.marks or findings.cut or _hums(passage, column, findings.hum_ue)
             seen_share = 0.0 if disturbed else findings.seen_share
         if seen_share < _LEAST_SEEN_SHARE:
             continue
@@ -48,6 +49,10 @@ def own_readings(passage: Passage, results: Mapping[str, SensorResult] | None = 
         values[0, column] = (sum_ue3 / seen_share) ** (1 / 3)
     values[1] = np.where(np.isnan(values[0]), np.nan, passage.strain_ue.sum(0) / passage.rate_hz)
     return values
+
+
+def _hums(passage: Passage, column: int, hum_ue: float) -> bool:
+    return hum_ue > 0 and hum_ue > _MOST_HUM_SHARE * float(np.ptp(passage.strain_ue[:, column]))
 
 
 def as_logarithms(values: FloatArray) -> FloatArray:

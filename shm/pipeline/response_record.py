@@ -70,7 +70,10 @@ class ResponseRecord:
         """Of the days that the watch has: those on which gauges could be compared."""
         self.acknowledged = [
             Acknowledged(
-                self.gauges.index(name), seen["until_ns"] / NS_PER_S, math.log(seen["ratio"])
+                self.gauges.index(name),
+                seen["until_ns"] / NS_PER_S,
+                math.log(seen["ratio"]),
+                seen["onset_ns"] / NS_PER_S,
             )
             for stored, seen in responses.acknowledged(db, Rule.RESPONSE_CHANGED)
             if (name := basis.present_id(stored)) in self.gauges

@@ -76,7 +76,7 @@ def notes_on_repairs(
 _MADE_GOOD: dict[str, Callable[[DamageTotals[float]], float]] = {
     "Missed passages, scaled from the gauges that saw them": lambda t: t.scaled,
     "Missed passages, taken to be like the sensor's others": lambda t: t.missed - t.scaled,
-    "Passages seen in part or behind lowpass_hz, whose damage is made good": lambda t: (
+    "Passages seen in part, read too low or filtered, whose damage is made good": lambda t: (
         t.made_good - t.scaled
     ),
 }

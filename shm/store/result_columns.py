@@ -86,6 +86,18 @@ class ResultColumns:
         ranges_ue, counts = values[~is_count].astype(float), values[is_count].astype(float)
         return Spectra(ranges_ue, counts, sizes, self.sum_ue3, self.max_range_ue)
 
+    def without_readings(self, which: BoolArray) -> "ResultColumns":
+        """Return the results as though the gauge had missed these passages. Estimates stay."""
+        gone = which & self.measured
+        return replace(
+            self,
+            counted=self.counted & ~gone,
+            measured=self.measured & ~gone,
+            sum_ue3=self.sum_ue3 * ~gone,
+            max_range_ue=self.max_range_ue * ~gone,
+            packed=[None if out else data for data, out in zip(self.packed, gone, strict=True)],
+        )
+
     def with_others(self, places: list[int], others: "ResultColumns") -> "ResultColumns":
         """Return the results with whole passages in the place of some."""
 

@@ -178,3 +178,11 @@ def test_real_records_are_flagged_where_they_lose_much(field_data, name, step):
     estimated = np.mean([loss_of(each, rate_hz / step) for each in phases], axis=0)
     assert lossy.sum() >= 3
     assert (estimated[lossy] > FLAGGED).all()
+
+
+@pytest.mark.parametrize(("wave_hz", "rate_hz"), [(1, 20), (1, 25), (2, 50), (3, 50), (5, 100)])
+def test_round_peaks_of_many_samples_lose_nothing(wave_hz, rate_hz):
+    seconds = np.arange(16 * rate_hz) / rate_hz
+    strain_ue = 100 * (1 - np.cos(2 * np.pi * wave_hz * seconds)) * (abs(seconds - 8) < 5)
+    strain_ue += np.random.default_rng(0).normal(0, 0.5, len(seconds))
+    assert sampling_loss((seconds * 1e9).astype(int), strain_ue[:, None], rate_hz) < 0.03

@@ -24,7 +24,7 @@ def test_a_short_trains_first_or_last_bogie_is_made_good_too(lost):
     rng, seconds, shares = np.random.default_rng(0), np.arange(10 * RATE_HZ) / RATE_HZ, []
     for start_s in rng.uniform(3, 4, 400):
         bogies_ue = (np.exp(-(((seconds - start_s - s) / 0.1) ** 2)) for s in (0, 0.8, 1.1, 1.9))
-        strain_ue = 100 * sum(bogies_ue)
+        strain_ue = 100 * sum(bogies_ue) + rng.normal(0, 0.1, len(seconds))
         seen = np.flatnonzero((rng.random(10) > lost).repeat(RATE_HZ))
         lacking = np.diff(seen, prepend=seen[0] - 1) - 1.0
         if strain_ue[seen].max() > 10:

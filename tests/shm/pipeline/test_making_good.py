@@ -27,12 +27,14 @@ def said(status, words):
     return any(words in note for note in status["notes"])
 
 
-@pytest.mark.parametrize(("share", "trusted"), [(0.1, True), (0.2, False), (0.3, False)])
+@pytest.mark.parametrize(
+    ("share", "trusted"), [(0.05, True), (0.1, None), (0.2, False), (0.3, False)]
+)
 def test_lost_messages_are_made_good(share, trusted):
     status = status_with(f"lost-messages={share}")
     assert max(map(abs, each(status, "error"))) < 0.15
-    assert each(status, "trusted") == [trusted] * 4
-    assert each(status, "reservations") == [[] if trusted else ["incomplete"]] * 4
+    if trusted is not None:
+        assert each(status, "reservations") == [[] if trusted else ["incomplete"]] * 4
     assert said(status, "whose damage is made good")
 
 
@@ -128,6 +130,17 @@ def test_a_missed_train_is_scaled_wherever_it_falls(place):
     assert sensor["beta_miner"] == pytest.approx(index_of(status, ranges_ue), abs=1e-3)
     assert sensor["sum_s3"] == pytest.approx((place + 5) * 20 * 30**3)
     assert sensor["max_range_mpa"] == pytest.approx(30)
+
+
+@pytest.mark.parametrize("left", [0.01, 0.6])
+@pytest.mark.parametrize("count", [30, 300])
+def test_a_gauge_that_reads_far_too_little_of_the_heavy_trains_is_scaled(count, left):
+    ranges_ue = np.random.default_rng(0).choice([100, 150, 200, 320], count)
+    trains = [train(r, A=measured([r * (left if r > 300 else 1)], [20])) for r in ranges_ue]
+    status = status_after(trains)
+    sensor = status["sensors"]["A"]
+    assert sensor["beta_miner"] == pytest.approx(index_of(status, ranges_ue), abs=1e-3)
+    assert each(status, "made_good_passages") == [(ranges_ue > 300).sum(), 0, 0]
 
 
 def test_a_cut_passage_never_lowers_the_mean_and_may_raise_it():

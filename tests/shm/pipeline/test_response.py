@@ -262,6 +262,23 @@ def test_an_estimate_that_a_changed_gauge_may_feed_is_not_trusted(tmp_path):
     assert bridge.figures("S1")["reservations"] == []
 
 
+@pytest.mark.parametrize("until_day", [24, 99])
+def test_a_gauge_that_comes_off_has_missed_its_trains(tmp_path, sound, until_day):
+    def off(name, day):
+        return 0.003 if name == "S6" and 14.3 < day < until_day else 1.0
+
+    figures = Bridge(tmp_path).run(days(0, 30), off).figures()
+    assert figures["missed_passages"] > 100
+    assert figures["beta_miner"] == pytest.approx(sound["S6"]["beta_miner"], abs=0.15)
+
+
+def test_an_acknowledgement_does_not_cover_a_step_at_another_time(tmp_path):
+    bridge = Bridge(tmp_path).run(days(0, 50), CRACK)
+    bridge.acknowledge()
+    shm.forget(from_="2024-01-10", until="2024-03-01", yes=True, config=bridge.config)
+    assert list(bridge.run(days(9, 50), step("S6", 40.3, 0.6)).alerts()) == ["S6"]
+
+
 def test_only_whole_and_undisturbed_readings_are_compared():
     strain_ue = np.outer([0, 50, 100, 50, 0], [1.0, 2.0])
     whole = Passage(np.arange(5) * 10**8, 10, ("a", "b"), strain_ue, np.zeros(2), (Health.OK,) * 2)
@@ -269,9 +286,15 @@ def test_only_whole_and_undisturbed_readings_are_compared():
     for fault in ("cut_start", "cut_end", "has_gap", "overlap", "thinned"):
         assert np.isnan(own_readings(replace(whole, **{fault: True}))).all()
     glitch = Mark(DisturbanceKind.DOUBTFUL, 0, 1, 900)
-    for findings in (Findings(marks=(glitch,)), Findings(hum_hz=50), Findings(seen_share=0.5)):
+    for findings in (
+        Findings(marks=(glitch,)),
+        Findings(hum_hz=50, hum_ue=30),
+        Findings(seen_share=0.5),
+    ):
         results = {"a": measured([100]), "b": measured([200], findings=findings)}
         assert np.isnan(own_readings(whole, results)).tolist() == [[False, True]] * 2
+    faint = {"a": measured([100]), "b": measured([200], findings=Findings(hum_hz=50, hum_ue=2))}
+    assert not np.isnan(own_readings(whole, faint)).any()
     estimated = {"a": measured([100]), "b": measured([900], source="virtual")}
     assert own_readings(whole, estimated)[0] == pytest.approx([100, 200])
 
