@@ -202,3 +202,12 @@ def test_a_filter_adds_no_hum_to_the_collapsed_head_of_a_slow_approach(settings)
     assert np.diff(passage.times_ns).max() > 4e8
     assert (passage.incomplete, passage.hum) == (False, ())
     assert np.abs(passage.strain_ue[:40]).max() < 4
+
+
+def test_noise_on_a_slight_offset_is_no_load_at_the_end_of_a_record():
+    clean_ue = gauges(rest(200, 30), train(200), np.full(600, 4.0), count=1, noise_ue=0.9)
+    data = frame(clean_ue + mains_ue(len(clean_ue), 200, 16.7), 200)
+    segmenter = segmenter_with(data, notch_hz=(16.7,))
+    (passage,) = only(Passage, segmenter.feed(data) + segmenter.finish())
+    assert np.abs(passage.strain_ue[-300:]).max() > 6
+    assert not passage.incomplete
