@@ -100,15 +100,14 @@ def size_limit(sizes: Sizes, due: float | None) -> SizeLimit:
     # Among far trains it is safer to leave out too many, so only a far larger deficit counts.
     if -_BY_CHANCE * (2 if likeliest is some else 1) <= surplus(likeliest) <= _BY_CHANCE:
         return likeliest
-    # More trains on both tracks are no small vehicles, however well that would fit the count.
-    slight = [none, some, every] if like_one > _MANY else [none, some]
     larger = [every._replace(share=share) for share in _LARGER_SHARES]
-    larger.append(every._replace(but_one_sensor=True))
-    for others in (slight, larger) if like_one > _MANY or not small.any() else (slight,):
+    steps = [[none, some, every], [*larger, every._replace(but_one_sensor=True)]]
+    # More trains on both tracks are no small vehicles, however well that would fit the count.
+    for others in steps if like_one > _MANY or not small.any() else [[none, some]]:
         nearest = min(others, key=lambda each: abs(surplus(each)))
         if abs(surplus(nearest)) < min(_BY_CHANCE, abs(surplus(likeliest)) / 2):
             return nearest
-    return likeliest
+    return some if likeliest is none and surplus(none) > 0 else likeliest
 
 
 def _has_vehicles(limit: SizeLimit, small: Sizes) -> bool:
