@@ -17,6 +17,9 @@ _USUAL_QUANTILE = 0.7  # Above the median, as the low readings are among them.
 # Against one gauge alone, that one may as well have read too much, so more is asked.
 _FAR_LESS_THAN_ONE = 0.01
 _LOADED_SHARE, _HEAVY_RANK = 0.05, 3
+# The first train on another track looks the same, but the gauges that feel it were far less
+# strained until then, several read less at once, and it would be heavier than any train.
+_MOST_RATIO, _MOST_LOW_SHARE, _MOST_HEAVY_TRAINS = 10.0, 0.25, 10.0
 _SENSORS_AT_ONCE = 64
 
 
@@ -42,6 +45,7 @@ def steady_ratios(damages: FloatArray) -> list[SteadyRatios]:
         ratios = quantile(each, _USUAL_QUANTILE, least=_LEAST_TRAINS)
         near = (each < ratios * _STEADY_WITHIN) & (each > ratios / _STEADY_WITHIN)
         steady: BoolArray = near.sum(axis=0) >= _STEADY_SHARE * np.isfinite(each).sum(axis=0)
+        steady &= ratios < _MOST_RATIO
         np.fill_diagonal(steady, False)
         found.append(SteadyRatios(sensors, np.where(steady, ratios, np.nan), least))
     return found
@@ -55,6 +59,8 @@ def due_damages(damages: FloatArray, learned: list[SteadyRatios]) -> FloatArray:
         by_each = ratios * own[:, None, :]
         lowest = np.fmin.reduce(by_each, axis=2)
         share = np.where(np.isfinite(by_each).sum(axis=2) > 1, _FAR_LESS, _FAR_LESS_THAN_ONE)
-        if (low := (own < share * lowest) & (lowest >= least)).any():
+        low = (own < share * lowest) & (lowest >= least)
+        low &= low.sum(axis=1, keepdims=True) <= max(_MOST_LOW_SHARE * own.shape[1], 1)
+        if (low := low & (lowest < _MOST_HEAVY_TRAINS * least / _LOADED_SHARE)).any():
             due[:, sensors][low] = median(by_each[low], axis=1)
     return due

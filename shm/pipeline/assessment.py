@@ -11,6 +11,7 @@ from ingest.frame import NS_PER_S
 from reliability.history import Assessment, History
 from reliability.reference import ENOUGH_PASSAGES, ReferenceKind
 from reliability.reservations import Reservation, in_order
+from reliability.totals import columns_of
 from reliability.traffic import YEAR_DAYS
 from shm.alerts.updates import PassageUpdate, SensorUpdate, TimeWithoutTrains
 from shm.config.basis import AssessmentBasis
@@ -75,14 +76,25 @@ class DamageAssessor:
         if not 0 < passages.count_before(self._db, changed_ns) < GROUP:
             return changed_ns
         first = first_passages(self._db)
-        so_far = (self.history(sensor).totals for sensor in sensors)
-        if any(t.small_vehicles or t.made_good or t.missed_trains for t in so_far):
-            return first[0][1].end_ns
+        times_ns = [changed_ns, *filter(None, map(self._first_compared_ns, sensors))]
         reader = BatchReader(self._db, self.basis, sensors, self.estimates, EARLIEST_NS)
         with self._faults.around_counting(self._db, _ASSESSMENT, first[0][1].end_ns):
-            if reader.compare(reader.read(first)):
-                return first[0][1].end_ns
-        return changed_ns
+            if (place := reader.compare(reader.read(first)).first_place) is not None:
+                times_ns.append(first[place][1].end_ns)
+        return min(times_ns)
+
+    def _first_compared_ns(self, sensor: str) -> int | None:
+        """Return the end of the first passage whose stored damage rests on other passages."""
+        totals = self.history(sensor).totals
+        if not (totals.small_vehicles or totals.made_good or totals.missed_trains):
+            return None
+        if (block_id := histories.holding(self._db, sensor, EARLIEST_NS)) is None:
+            return None
+        keys, table = histories.get(self._db, block_id)
+        each = columns_of(table)
+        return int(
+            keys[0, (each.small_vehicles + each.made_good + each.missed_trains > 0).argmax()]
+        )
 
     def update(
         self, sensors: Sequence[str], changed_ns: int | None, new_basis: bool = False, seen: int = 0

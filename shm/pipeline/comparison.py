@@ -4,7 +4,7 @@ Passages are taken in groups, by their order. Each is compared with the group be
 the first group with itself, so the result is the same however the passages arrived.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -74,8 +74,12 @@ class Compared:
     def with_nothing(cls, count: int) -> "Compared":
         return cls(np.zeros(count, dtype=bool))
 
-    def __bool__(self) -> bool:
-        return bool(self.small.any() or self.substitutes or self.unscaled)
+    @property
+    def first_place(self) -> int | None:
+        """The first passage that the comparison bears on."""
+        by_sensor: list[Iterable[int]] = [*self.substitutes.values(), *self.unscaled.values()]
+        places: list[int] = [place for each in by_sensor for place in each]
+        return min(places + np.flatnonzero(self.small).tolist(), default=None)
 
 
 class _Learned(NamedTuple):

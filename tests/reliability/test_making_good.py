@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from reliability.low_readings import due_damages, steady_ratios
 from reliability.making_good import scaled_from_peers, seen_share
 from tests.support.signals import rest, sum_s3, train
 
@@ -43,3 +44,16 @@ def test_a_missed_passage_is_scaled_from_the_gauge_that_follows_it():
     peers = np.array([own / 2, own[::-1], np.full(6, np.nan)]).T
     assert scaled_from_peers(own, peers, np.array([10.0, 0, 3])).damage == pytest.approx(20)
     assert scaled_from_peers(own, peers, np.array([np.nan, 5, 3])) is None
+
+
+@pytest.mark.parametrize("on_each", [(1, 1), (1, 2), (3, 2), (2, 6)])
+@pytest.mark.parametrize("felt_across", [0.02, 0.15, 0.35])
+def test_a_train_on_another_track_is_no_low_reading(on_each, felt_across):
+    rng = np.random.default_rng(0)
+    gains = np.array([np.repeat(each, on_each) for each in ([1, felt_across], [felt_across, 1])])
+    for count in (5, 8, 20, 128):
+        for second_share in (0, 0.02, 0.2, 0.5):
+            tracks = np.r_[rng.random(count) < second_share, 1, 0].astype(int)
+            loads = gains[tracks] * rng.uniform(80, 250, (count + 2, 1))
+            damages = (loads * rng.normal(1, 0.02, loads.shape)) ** 3
+            assert np.isnan(due_damages(damages, steady_ratios(damages[:count]))).all()
