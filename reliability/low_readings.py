@@ -16,7 +16,7 @@ _STEADY_WITHIN, _STEADY_SHARE, _LEAST_TRAINS = 1.5, 0.5, 4
 _USUAL_QUANTILE = 0.7  # Above the median, as the low readings are among them.
 # Against one gauge alone, that one may as well have read too much, so more is asked.
 _FAR_LESS_THAN_ONE = 0.01
-_LOADED_SHARE, _HEAVY_RANK = 0.05, 3
+_LOADED_SHARE, _HEAVY_RANK, _PASSAGES_A_RANK = 0.05, 3, 24
 # The first train on another track looks the same, but the gauges that feel it were far less
 # strained until then, several read less at once, and it would be heavier than any train.
 _MOST_RATIO, _MOST_LOW_SHARE, _MOST_HEAVY_TRAINS = 10.0, 0.25, 10.0
@@ -34,18 +34,18 @@ class SteadyRatios(NamedTuple):
 
 def steady_ratios(damages: FloatArray) -> list[SteadyRatios]:
     """Learn the ratios from (passages, sensors), in which NaN is what was not measured."""
-    found = []
+    found, rank = [], min(1 + len(damages) // _PASSAGES_A_RANK, _HEAVY_RANK)
     for first in range(
         0, damages.shape[1] if len(damages) >= _LEAST_TRAINS else 0, _SENSORS_AT_ONCE
     ):
         own = damages[:, (sensors := slice(first, first + _SENSORS_AT_ONCE))]
-        least = _LOADED_SHARE * np.sort(np.nan_to_num(own), axis=0)[-_HEAVY_RANK]
+        least = _LOADED_SHARE * np.sort(np.nan_to_num(own), axis=0)[-rank]
         loaded = np.where((own >= least) & (own > 0), own, np.nan)
         each = own[:, :, None] / loaded[:, None, :]
         ratios = quantile(each, _USUAL_QUANTILE, least=_LEAST_TRAINS)
         near = (each < ratios * _STEADY_WITHIN) & (each > ratios / _STEADY_WITHIN)
         steady: BoolArray = near.sum(axis=0) >= _STEADY_SHARE * np.isfinite(each).sum(axis=0)
-        steady &= ratios < _MOST_RATIO
+        steady &= (ratios < _MOST_RATIO) & (near.sum(axis=0) >= _LEAST_TRAINS)
         np.fill_diagonal(steady, False)
         found.append(SteadyRatios(sensors, np.where(steady, ratios, np.nan), least))
     return found

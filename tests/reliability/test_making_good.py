@@ -4,6 +4,7 @@ import pytest
 from reliability.low_readings import due_damages, steady_ratios
 from reliability.making_good import scaled_from_peers, seen_share
 from tests.support.signals import rest, sum_s3, train
+from tests.support.traffic import simulated_results
 
 RATE_HZ = 50
 
@@ -57,3 +58,12 @@ def test_a_train_on_another_track_is_no_low_reading(on_each, felt_across):
             loads = gains[tracks] * rng.uniform(80, 250, (count + 2, 1))
             damages = (loads * rng.normal(1, 0.02, loads.shape)) ** 3
             assert np.isnan(due_damages(damages, steady_ratios(damages[:count]))).all()
+
+
+def test_no_clean_simulated_train_is_a_low_reading():
+    pool = np.array([[r.spectrum.sum_ue3 for r in each.values()] for each in simulated_results()])
+    rng = np.random.default_rng(0)
+    for count in rng.choice([4, 6, 10, 30, 128], 300):
+        gauges = rng.permutation(20)[: rng.choice([2, 3, 4, 8, 20])]
+        damages = pool[rng.permutation(len(pool))[:count]][:, gauges]
+        assert np.isnan(due_damages(damages, steady_ratios(damages))).all()
