@@ -67,6 +67,7 @@ class Batch:
             if (come_off := factors > _MOST_MADE_UP).any():
                 self._results[sensor] = self._results[sensor].without_readings(come_off)
                 self._response[sensor] = np.where(come_off, 1.0, factors), changed
+        self._gains = {sensor: self._gains_of(sensor) for sensor in sensors}
         self._incomplete = np.array([record.incomplete for _, record in numbered])
 
     def first_with(self, sensor: str) -> int | None:
@@ -81,7 +82,7 @@ class Batch:
         cut = np.zeros(len(self.numbered), dtype=bool)
         for column, (sensor, results) in enumerate(self._results.items()):
             timeline = self._basis.detail(sensor).timeline
-            scale = self._gains(sensor)[1] / timeline.stress_ratio_at(self._start_s)
+            scale = self._gains[sensor][1] / timeline.stress_ratio_at(self._start_s)
             sum_ue3[column] = results.sum_ue3 * scale**3
             as_read[column] = scale**-3
             excluded[column] = timeline.excludes(self._start_s, self._end_s)
@@ -117,7 +118,7 @@ class Batch:
         detail, results = self._basis.detail(sensor), self._results[sensor]
         timeline, start_s, end_s = detail.timeline, self._start_s, self._end_s
         substitutes = compared.substitutes.get(self._column[sensor], {})
-        gain, with_response = self._gains(sensor)
+        gain, with_response = self._gains[sensor]
         whole, whole_gain = self._substituted(sensor, substitutes, with_response)
         outcome = np.where(compared.small, Outcome.SMALL_VEHICLE, Outcome.COUNTED)
         outcome[~whole.counted] = Outcome.MISSED
@@ -160,7 +161,7 @@ class Batch:
         instead = {place: revised[n].results for place, n in enumerate(numbers) if n in revised}
         return result_columns.read(self._db, numbers, ids, instead)
 
-    def _gains(self, sensor: str) -> tuple[FloatArray, FloatArray]:
+    def _gains_of(self, sensor: str) -> tuple[FloatArray, FloatArray]:
         """Return the factors on a sensor's ranges: of its events, and with a fall made up too."""
         results, factors = self._results[sensor], self._response[sensor][0]
         stated = self._basis.detail(sensor).timeline.gain_at(self._start_s)

@@ -59,6 +59,12 @@ class Substitute(NamedTuple):
     """The id of the passage whose spectrum is scaled."""
     stand_in: StandIn
 
+    @classmethod
+    def among(cls, numbers: IntArray, damages: FloatArray, stand_in: StandIn) -> "Substitute":
+        """Choose the passage whose damage is nearest, of those that have any."""
+        apart = np.where(damages > 0, np.abs(damages - stand_in.damage), np.inf)
+        return cls(int(numbers[apart.argmin()]), stand_in)
+
 
 @dataclass(frozen=True)
 class Compared:
@@ -156,15 +162,16 @@ def _for_low_readings(
     group: Loads, usual: Loads, corrected: list[SteadyRatios], as_read: list[SteadyRatios]
 ) -> Iterator[tuple[int, int, Substitute]]:
     """Yield the readings that are far too low, both as read and as the events correct them."""
-    due = due_damages(_measured(group), corrected)
+    measured = _measured(group)
+    due = due_damages(measured, corrected)
     if np.isnan(due).all():
         return
-    due[np.isnan(due_damages(_measured(group) * group.as_read, as_read))] = np.nan
+    due[np.isnan(due_damages(measured * group.as_read, as_read))] = np.nan
+    whole = _whole(usual)
     for place, sensor in np.argwhere(~np.isnan(due)).tolist():
-        damage, own = float(due[place, sensor]), _whole(usual)[:, sensor]
-        like = np.where(own > 0, np.abs(own - damage), np.inf).argmin()
+        damage = float(due[place, sensor])
         stand_in = StandIn(damage, _LACKING_FOR_A_LOW_READING * damage)
-        yield place, sensor, Substitute(int(usual.numbers[like]), stand_in)
+        yield place, sensor, Substitute.among(usual.numbers, whole[:, sensor], stand_in)
 
 
 def _whole(loads: Loads) -> FloatArray:
@@ -198,8 +205,7 @@ def _substitutes(
         if group.cut[place] and so_far < own.mean():
             stand_in = StandIn(float(own.mean()), 0.0)
         if stand_in is not None and own.any():
-            like = np.where(own > 0, np.abs(own - stand_in.damage), np.inf).argmin()
-            yield place, sensor, Substitute(int(numbers[like]), stand_in)
+            yield place, sensor, Substitute.among(numbers, own, stand_in)
 
 
 def _scaled(loads: Loads, place: int, sensor: int, usual: Loads) -> StandIn | None:

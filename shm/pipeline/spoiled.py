@@ -8,6 +8,7 @@ import numpy as np
 from ingest.disturbance import DisturbanceKind
 from ingest.frame import FloatArray
 from ingest.passage import Passage
+from ingest.repair.trace import runs
 from shm.store.findings import Findings
 
 _MOST_HUM_SHARE = 0.03
@@ -23,8 +24,8 @@ def spoiled_gauges(passage: Passage, own_scale: bool = False) -> set[str]:
     if passage.filled is not None:
         most_rows = max(_HARMLESS_GAP_ROWS, _HARMLESS_GAP_S * passage.rate_hz)
         for column in np.flatnonzero(passage.filled.any(axis=0)).tolist():
-            edges = np.flatnonzero(np.diff(passage.filled[:, column], prepend=False, append=False))
-            if (edges[1::2] - edges[::2]).max() > most_rows:
+            first, past = runs(passage.filled[:, column])
+            if (past - first).max() > most_rows:
                 spoiled.add(passage.channels[column])
     return spoiled
 
